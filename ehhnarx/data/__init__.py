@@ -1,0 +1,1 @@
+"""Measured data: the container, orders and regressors, file readers."""

@@ -1,0 +1,101 @@
+"""Names and units of channels, and how two sets of channels are matched."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._checks import warn
+
+Labels = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Channels are numbered outputs first, then inputs."""
+
+    output_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    output_units: tuple[str, ...]
+    input_units: tuple[str, ...]
+    time_unit: str = "s"
+
+    def __post_init__(self) -> None:
+        if (len(self.output_units), len(self.input_units)) != (self.ny, self.nu):
+            raise ValueError("every channel needs one name and one unit")
+        if "" in self.names:
+            raise ValueError("a channel name is empty; name every channel, or none")
+        if len(set(self.names)) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise ValueError(f"two channels are named {twice!r}; give each its own name")
+        for text in (*self.names, *self.units, self.time_unit):
+            if "\0" in text:
+                raise ValueError(f"{text!r} holds a NUL character, which a model file cannot")
+
+    @property
+    def ny(self) -> int:
+        return len(self.output_names)
+
+    @property
+    def nu(self) -> int:
+        return len(self.input_names)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.output_names + self.input_names
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self.output_units + self.input_units
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each name with its unit, as in ``level [m]``."""
+        pairs = zip(self.names, self.units, strict=True)
+        return tuple(f"{name} [{unit}]" if unit else name for name, unit in pairs)
+
+    def columns_in(self, other: Channels) -> list[int]:
+        """Where each of these channels lies in `other`: by name if possible, else by position."""
+        if set(self.output_names) & set(other.input_names) and (
+            set(self.input_names) & set(other.output_names)
+        ):
+            raise ValueError(
+                f"the data's outputs {list(other.output_names)} and inputs "
+                f"{list(other.input_names)} look swapped; iddata takes the outputs first"
+            )
+        outputs = _match("outputs", self.output_names, other.output_names, "y{}")
+        inputs = _match("inputs", self.input_names, other.input_names, "u{}")
+        columns = outputs + [other.ny + column for column in inputs]
+        for name, unit, column in zip(self.names, self.units, columns, strict=True):
+            if unit and other.units[column] not in ("", unit):
+                warn(f"{name!r} is expected in {unit}, but the data are in {other.units[column]}")
+        return columns
+
+
+def channel_labels(argument: str, given: Labels, count: int, default: str) -> tuple[str, ...]:
+    """One text a channel, from the user's argument or a pattern such as ``y{}``."""
+    if given is None:
+        return tuple(default.format(number + 1) for number in range(count))
+    labels = (given,) if isinstance(given, str) else tuple(given)
+    if not all(isinstance(label, str) for label in labels):
+        raise TypeError(f"{argument} must be text, not {given!r}")
+    if len(labels) != count:
+        raise ValueError(f"{argument} has {len(labels)} entries for {count} channels")
+    return tuple(map(str, labels))
+
+
+def _match(kind: str, wanted: tuple[str, ...], found: tuple[str, ...], default: str) -> list[int]:
+    unnamed = found == channel_labels(kind, None, len(found), default)
+    if set(wanted) <= set(found) and (len(wanted) == len(found) or not unnamed):
+        return [found.index(name) for name in wanted]
+    if len(wanted) != len(found):
+        raise ValueError(
+            f"expected {len(wanted)} {kind} {list(wanted)}, "
+            f"but the data have {len(found)} {list(found)}"
+        )
+    if any(name in found and found[place] != name for place, name in enumerate(wanted)):
+        raise ValueError(
+            f"expected the {kind} {list(wanted)}, but the data have {list(found)}, which match "
+            "neither by name nor by position; rename or reorder them"
+        )
+    return list(range(len(wanted)))

@@ -1,0 +1,283 @@
+"""The container for sampled outputs and inputs."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real_array
+from .._types import Floats
+from .channels import Channels, Labels, channel_labels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IdData:
+    """Immutable sampled data of one or more experiments. Build it with `iddata` or `merge`.
+
+    Experiments lie one after another in `.y` and `.u`; `.experiments` separates them.
+    A slice such as ``data[:700]`` selects samples and keeps the joins.
+    """
+
+    signals: Floats  # (samples, ny + nu), outputs first
+    channels: Channels
+    ts: float
+    bounds: tuple[int, ...]  # first sample of each experiment, then the length
+    start_times: tuple[float, ...]
+    flat: tuple[bool, bool] = (False, False)  # whether y and u came as (N,)
+
+    def __post_init__(self) -> None:
+        self.signals.flags.writeable = False
+
+    @property
+    def ny(self) -> int:
+        return self.channels.ny
+
+    @property
+    def nu(self) -> int:
+        return self.channels.nu
+
+    @property
+    def y(self) -> Floats:
+        """Outputs, (N,) or (N, ny) as they were given."""
+        return self.signals[:, 0] if self.flat[0] else self.signals[:, : self.ny]
+
+    @property
+    def u(self) -> Floats | None:
+        """Inputs, (N,) or (N, nu) as they were given; None for a time series."""
+        if self.nu == 0:
+            return None
+        return self.signals[:, self.ny] if self.flat[1] else self.signals[:, self.ny :]
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.channels.output_names
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.channels.input_names
+
+    @property
+    def output_units(self) -> tuple[str, ...]:
+        return self.channels.output_units
+
+    @property
+    def input_units(self) -> tuple[str, ...]:
+        return self.channels.input_units
+
+    @property
+    def time_unit(self) -> str:
+        return self.channels.time_unit
+
+    @property
+    def time(self) -> Floats:
+        """The time of each sample, (N,)."""
+        parts = zip(self.start_times, np.diff(self.bounds), strict=True)
+        return np.concatenate([start + self.ts * np.arange(length) for start, length in parts])
+
+    @property
+    def experiments(self) -> tuple[IdData, ...]:
+        return tuple(self[first:stop] for first, stop in pairwise(self.bounds))
+
+    def __len__(self) -> int:
+        return len(self.signals)
+
+    def __getitem__(self, samples: slice) -> IdData:
+        if not isinstance(samples, slice):
+            raise TypeError("IdData takes a slice of samples, as in data[:700]; values are in .y")
+        first, stop, step = samples.indices(len(self))
+        if step < 1:
+            raise ValueError("IdData cannot be reversed; use a positive step")
+        kept = np.arange(first, stop, step)
+        if len(kept) == 0:
+            raise ValueError(f"the slice selects none of the {len(self)} samples")
+        experiment = np.searchsorted(self.bounds, kept, side="right") - 1
+        present, firsts = np.unique(experiment, return_index=True)
+        return replace(
+            self,
+            signals=np.ascontiguousarray(self.signals[samples]),
+            ts=self.ts * step,
+            bounds=(*firsts.tolist(), len(kept)),
+            start_times=tuple(
+                self.start_times[number] + self.ts * int(kept[row] - self.bounds[number])
+                for number, row in zip(present, firsts, strict=True)
+            ),
+        )
+
+    def __repr__(self) -> str:
+        labels = self.channels.labels
+        count = len(self.start_times)
+        lines = [
+            f"IdData: {len(self)} samples"
+            + (f" in {count} experiments" if count > 1 else "")
+            + f", ts = {self.ts:g} {self.time_unit}".rstrip(),
+            f"  outputs: {', '.join(labels[: self.ny])}",
+            f"  inputs:  {', '.join(labels[self.ny :]) or 'none'}",
+        ]
+        if missing := int(np.isnan(self.signals).sum()):
+            lines.append(f"  missing values: {missing}")
+        return "\n".join(lines)
+
+    def select(self, columns: list[int]) -> IdData:
+        """Keep the channels with these numbers, which list outputs before inputs."""
+        if columns == list(range(self.ny + self.nu)):
+            return self
+        names, units = self.channels.names, self.channels.units
+        outputs = [column for column in columns if column < self.ny]
+        inputs = columns[len(outputs) :]
+        channels = Channels(
+            tuple(names[column] for column in outputs),
+            tuple(names[column] for column in inputs),
+            tuple(units[column] for column in outputs),
+            tuple(units[column] for column in inputs),
+            self.time_unit,
+        )
+        signals = np.ascontiguousarray(self.signals[:, columns])
+        return replace(self, signals=signals, channels=channels)
+
+    def describe_sample(self, sample: int) -> str:
+        """Name a row of `.y` for a message."""
+        if len(self.start_times) == 1:
+            return f"sample {sample}"
+        number = int(np.searchsorted(self.bounds, sample, side="right")) - 1
+        return f"sample {sample - self.bounds[number]} of experiment {number}"
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A column a channel, indexed by time, or by experiment and time."""
+        import pandas as pd
+
+        index = pd.Index(self.time, name="time")
+        if len(self.start_times) > 1:
+            number = np.repeat(np.arange(len(self.start_times)), np.diff(self.bounds))
+            index = pd.MultiIndex.from_arrays([number, index], names=["experiment", "time"])
+        return pd.DataFrame(self.signals, index, list(self.channels.names), copy=True)
+
+    def plot(self, *, channels: Sequence[str | int] | None = None, ax: Any = None) -> Any:
+        """Plot channels against time, one axes each."""
+        from .plot import plot_data
+
+        return plot_data(self, channels=channels, ax=ax)
+
+
+def iddata(
+    y: ArrayLike,
+    u: ArrayLike | None = None,
+    ts: float = 1.0,
+    *,
+    output_names: Labels = None,
+    input_names: Labels = None,
+    output_units: Labels = None,
+    input_units: Labels = None,
+    time_unit: str = "s",
+    start_time: float = 0.0,
+) -> IdData:
+    """Collect one experiment.
+
+    Parameters
+    ----------
+    y, u : array_like, (N,) or (N, channels)
+        Outputs and inputs, samples in rows. NaN marks a missing sample. Leave `u` out for a
+        time series. pandas objects lend their names.
+    ts : float
+        Sample time, in `time_unit`.
+    output_names, input_names, output_units, input_units : str or list of str
+        One entry a channel. Names default to y1, y2, ... and u1, u2, ...
+    start_time : float
+        Time of the first sample.
+    """
+    if isinstance(ts, bool) or not isinstance(ts, numbers.Real):
+        raise TypeError(f"ts must be a number, not {ts!r}")
+    if not 0 < float(ts) < math.inf:
+        raise ValueError(f"ts must be a positive, finite sample time, not {ts!r}")
+    if not math.isfinite(start_time):
+        raise ValueError(f"start_time must be finite, not {start_time!r}")
+    outputs = _signal("y", y)
+    inputs = np.empty((len(outputs), 0)) if u is None else _signal("u", u)
+    if outputs.size == 0:
+        raise ValueError("y is empty; give at least one sample of one output")
+    if len(inputs) != len(outputs):
+        raise ValueError(
+            f"y has {len(outputs)} samples and u has {len(inputs)} (shapes {outputs.shape} and "
+            f"{inputs.shape}); give both the same length, with samples in rows"
+        )
+    ny = 1 if outputs.ndim == 1 else outputs.shape[1]
+    signals = np.column_stack([outputs, inputs])
+    nu = signals.shape[1] - ny
+    channels = Channels(
+        output_names=channel_labels("output_names", _names(output_names, y), ny, "y{}"),
+        input_names=channel_labels("input_names", _names(input_names, u), nu, "u{}"),
+        output_units=channel_labels("output_units", output_units, ny, ""),
+        input_units=channel_labels("input_units", input_units, nu, ""),
+        time_unit=str(time_unit),
+    )
+    if np.isinf(signals).any():
+        sample, channel = np.argwhere(np.isinf(signals))[0]
+        raise ValueError(
+            f"{channels.names[channel]!r} is infinite at sample {sample}; "
+            "correct the value, or mark it as missing with NaN"
+        )
+    flat = (outputs.ndim == 1, inputs.ndim == 1)
+    return IdData(signals, channels, float(ts), (0, len(signals)), (float(start_time),), flat)
+
+
+def merge(*experiments: IdData) -> IdData:
+    """Join experiments on the same plant. No regressor ever spans two of them."""
+    if not experiments or not all(isinstance(data, IdData) for data in experiments):
+        raise TypeError("merge takes IdData objects, as in merge(d1, d2) or merge(*records)")
+    first = experiments[0]
+    blocks, bounds = [], [0]
+    for number, data in enumerate(experiments):
+        if not math.isclose(data.ts, first.ts, rel_tol=1e-6):
+            raise ValueError(
+                f"experiment {number} has ts = {data.ts:g} and the first has {first.ts:g}; "
+                "resample them to one sample time"
+            )
+        if (data.ny, data.nu) != (first.ny, first.nu):
+            raise ValueError(
+                f"experiment {number} has {data.ny} outputs and {data.nu} inputs, and the first "
+                f"has {first.ny} and {first.nu}; give all the same channels"
+            )
+        blocks.append(data.signals[:, first.channels.columns_in(data.channels)])
+        bounds += [bounds[-1] + bound for bound in data.bounds[1:]]
+    return replace(
+        first,
+        signals=np.ascontiguousarray(np.concatenate(blocks)),
+        bounds=tuple(bounds),
+        start_times=tuple(time for data in experiments for time in data.start_times),
+    )
+
+
+def require_iddata(name: str, value: Any) -> IdData:
+    if not isinstance(value, IdData):
+        raise TypeError(f"{name} must be an IdData, not {type(value).__name__}; use iddata(y, u)")
+    return value
+
+
+def _signal(name: str, values: Any) -> Floats:
+    array = real_array(name, values)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must be (samples,) or (samples, channels), not {array.shape}")
+    # A short history of many channels is legitimate, so only a long row gives the layout away.
+    if array.ndim == 2 and array.shape[1] > max(array.shape[0], 16):
+        raise ValueError(
+            f"{name} has the shape {array.shape}, which looks like channels × samples; "
+            f"put samples in rows: transpose it with {name}.T"
+        )
+    return array
+
+
+def _names(given: Labels, values: Any) -> Labels:
+    """The given names, else those of a pandas object."""
+    if given is not None:
+        return given
+    found = list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    return found if all(isinstance(name, str) and name for name in found) else None

@@ -1,0 +1,29 @@
+"""The range of each channel in the estimation data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Minimum, maximum and mean of each channel, outputs first."""
+
+    lower: Floats
+    upper: Floats
+    mean: Floats
+
+    @classmethod
+    def of(cls, signals: Floats) -> Ranges:
+        lower, upper = np.nanmin(signals, axis=0), np.nanmax(signals, axis=0)
+        return cls(lower, upper, np.clip(np.nanmean(signals, axis=0), lower, upper))
+
+    @property
+    def span(self) -> Floats:
+        """The divisor that maps each channel to [0, 1]; never zero."""
+        width = self.upper - self.lower
+        return np.where(width > 0, width, np.maximum(np.abs(self.lower), 1.0))
