@@ -1,0 +1,1 @@
+"""The EHH network as a static function. Nothing here knows of time."""
