@@ -1,0 +1,48 @@
+"""Nonlinear system identification with efficient hinging hyperplanes (EHH) NARX models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .data.iddata import IdData, iddata, merge
+from .dynamics.system import DivergenceWarning
+from .model import EHHNARX, ehh_narx, load
+from .network.network import EHHNetwork
+from .training.options import Descent, Growth
+
+if TYPE_CHECKING:
+    from .analysis.compare import compare
+    from .analysis.resid import resid
+    from .data.read import read_data
+
+__all__ = [
+    "EHHNARX",
+    "Descent",
+    "DivergenceWarning",
+    "EHHNetwork",
+    "Growth",
+    "IdData",
+    "__version__",
+    "compare",
+    "ehh_narx",
+    "iddata",
+    "load",
+    "merge",
+    "read_data",
+    "resid",
+]
+
+# Imported on first use, so that a controller does not pay for them.
+_LAZY = {"compare": ".analysis.compare", "resid": ".analysis.resid", "read_data": ".data.read"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "sippy":
+        return import_module(".sippy", __name__)
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "sippy"])

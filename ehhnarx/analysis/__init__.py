@@ -1,0 +1,1 @@
+"""Judging a model: comparison with data, residuals, ANOVA, plots."""

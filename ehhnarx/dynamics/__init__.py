@@ -1,0 +1,1 @@
+"""A frozen NARX system and everything that runs it."""

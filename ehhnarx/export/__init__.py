@@ -1,0 +1,1 @@
+"""Writers that turn a frozen system into files and other libraries' objects."""

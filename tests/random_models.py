@@ -1,0 +1,86 @@
+"""Random legal networks and models, and a plain reference simulator."""
+
+import numpy as np
+
+from ehhnarx import EHHNetwork, Growth, iddata
+from ehhnarx.data.orders import Orders
+from ehhnarx.data.ranges import Ranges
+from ehhnarx.dynamics.system import NarxSystem
+from ehhnarx.model import from_system
+from ehhnarx.training.report import assess
+
+
+def random_network(rng, n, lower=None, span=None, gain=1.0):
+    """A network on axes, learned directions or both, with some zero weights."""
+    learned = rng.normal(size=(rng.integers(0, 4), n)) / np.sqrt(n)
+    directions = np.vstack([np.eye(n)[rng.random(n) < 0.6], learned])
+    n_sources = rng.integers(0, 9) if len(directions) else 0
+    source_directions = rng.integers(0, max(len(directions), 1), n_sources)
+    nodes = [frozenset([source]) for source in range(n_sources)]
+    parents = []
+    for _ in range(rng.integers(0, 20) if n_sources else 0):
+        left, right = rng.integers(0, len(nodes), 2)
+        used = [source_directions[s] for node in (left, right) for s in nodes[node]]
+        if len(set(used)) == len(used) and nodes[left] | nodes[right] not in nodes:
+            nodes.append(nodes[left] | nodes[right])
+            parents.append((left, right))
+    scale = gain / (n + len(nodes))
+    return EHHNetwork(
+        lower=rng.normal(size=n) if lower is None else lower,
+        span=rng.uniform(0.5, 3, n) if span is None else span,
+        directions=directions,
+        source_directions=source_directions,
+        knots=rng.uniform(-0.3, 0.8, n_sources),
+        parents=np.array(parents, dtype=int).reshape(-1, 2),
+        weights=scale * rng.uniform(-1, 1, len(nodes)) * (rng.random(len(nodes)) < 0.8),
+        linear=scale * rng.uniform(-1, 1, n),
+        bias=rng.normal(),
+    )
+
+
+def model_of(orders, networks, data):
+    """A model with hand-made networks, as if estimated on `data`."""
+    system = NarxSystem(orders, tuple(networks), data.channels, Ranges.of(data.signals), data.ts)
+    facts = {"cost_history": np.ones(1), "options": Growth(), "seed": 0, "seconds": 0.0}
+    return from_system(system, assess(system, data, notes=(), **facts))
+
+
+def linear_model(data, na, nb, nk, coefficients, bias=0.0):
+    """y_i(t) = bias + coefficients[i] @ regressors, exactly."""
+    orders = Orders.broadcast(na, nb, nk, data.ny, data.nu)
+    networks = [
+        EHHNetwork.affine(np.zeros(len(row)), np.ones(len(row)), np.array(row, float), bias)
+        for row in coefficients
+    ]
+    return model_of(orders, networks, data)
+
+
+def random_model(seed, samples=40, min_inputs=0):
+    """A contracting model of 1 to 3 outputs and up to 3 inputs, and random data that fit it."""
+    rng = np.random.default_rng(seed)
+    ny, nu = rng.integers(1, 4), rng.integers(min_inputs, 4)
+    na, nb, nk = rng.integers(0, 4, (ny, ny)), *rng.integers(0, 3, (2, ny, nu))
+    na[:, 0] += na.sum(axis=1) + nb.sum(axis=1) == 0
+    orders = Orders.broadcast(na, nb, nk, ny, nu)
+    signals = rng.normal(size=(samples, ny + nu)) * rng.uniform(0.5, 2, ny + nu)
+    data = iddata(signals[:, :ny], signals[:, ny:] if nu else None, ts=0.5)
+    ranges = Ranges.of(data.signals)
+    networks = [
+        random_network(rng, len(channels), ranges.lower[channels], ranges.span[channels])
+        for channels, _ in orders.regressors
+    ]
+    return model_of(orders, networks, data), data
+
+
+def reference_run(model, signals):
+    """Free run in plain Python through the AHH form; returns (samples, ny)."""
+    signals = np.array(signals)
+    ny = len(model.networks)
+    functions = [network.to_ahh() for network in model.networks]
+    for t in range(model.max_lag, len(signals)):
+        for i, function in enumerate(functions):
+            x = [signals[t - lag, j] for j in range(ny) for lag in range(1, model.na[i, j] + 1)]
+            for j, (nb, nk) in enumerate(zip(model.nb[i], model.nk[i], strict=True)):
+                x += [signals[t - lag, ny + j] for lag in range(nk, nk + nb)]
+            signals[t, i] = function(x)
+    return signals[:, :ny]
