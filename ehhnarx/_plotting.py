@@ -1,0 +1,144 @@
+"""What all plots share. Importing this module does not import matplotlib."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._types import Floats
+
+if TYPE_CHECKING:
+    from .data.iddata import IdData
+
+Choice = str | int | Sequence[str | int] | None
+
+MOST_PANELS = 12  # drawn without being asked for by name
+_LETTERS_PER_INCH = 19
+_BUCKETS = 2000  # more than an axes has pixels across
+
+
+def plain(text: str) -> str:
+    """Users' text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def channel_number(choice: Any, names: Sequence[str]) -> int:
+    """The place of a channel given by name or by number."""
+    if isinstance(choice, str) and choice in names:
+        return names.index(choice)
+    if isinstance(choice, numbers.Integral) and 0 <= int(choice) < len(names):
+        return int(choice)
+    raise ValueError(
+        f"there is no channel {choice!r}; give one of {list(names)}, "
+        f"or a number from 0 to {len(names) - 1}"
+    )
+
+
+def chosen_channels(choice: Choice, names: Sequence[str]) -> list[int]:
+    if choice is None:
+        if len(names) > MOST_PANELS:
+            raise ValueError(
+                f"{len(names)} channels are too many for one figure; choose some by name or "
+                f"number, as in channels={list(names[:2])}"
+            )
+        return list(range(len(names)))
+    listed: Any = choice if np.ndim(choice) else [choice]
+    if len(listed) == 0:
+        raise ValueError("channels is empty; choose at least one")
+    return [channel_number(one, names) for one in listed]
+
+
+def panels(
+    ax: Any, count: int, *, columns: int = 1, size: tuple[float, float] = (9, 2.4), **sharing: Any
+) -> list[Any]:
+    """`count` axes: the user's, or those of a new figure. A single one serves every panel."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        rows = -(-count // columns)
+        figsize = (size[0] * columns, size[1] * rows + 1)
+        _, grid = plt.subplots(
+            rows, columns, figsize=figsize, layout="constrained", squeeze=False, **sharing
+        )
+        for spare in grid.flat[count:]:
+            spare.remove()
+        return list(grid.flat[:count])
+    given = list(np.ravel(ax))
+    if len(given) not in (1, count):
+        raise ValueError(f"this plot has {count} panels, but ax holds {len(given)} axes")
+    return given * (count // len(given))
+
+
+def overlaid(axes: list[Any]) -> bool:
+    """Whether several panels share one axes, and so need a legend to tell them apart."""
+    return len(axes) > 1 and axes[0] is axes[-1]
+
+
+def as_returned(axes: list[Any]) -> Any:
+    """One axes as itself and several as an array, as `plt.subplots` returns them."""
+    return axes[0] if axes[0] is axes[-1] else np.array(axes, dtype=object)
+
+
+def legend(ax: Any, lines: list[Any]) -> None:
+    """A legend above the axes, where it hides no data and needs no search for a free spot."""
+    labels = [line.get_label() for line in lines]
+    room = _LETTERS_PER_INCH * ax.bbox.width / ax.figure.dpi
+    entry = 8 + max(map(len, labels))  # letters, with the sample of the line
+    box = ax.legend(
+        lines,
+        ["-"] * len(lines),  # matplotlib would drop a label that starts with an underscore
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(1, min(len(lines), int(room // entry))),
+        frameon=False,
+        borderaxespad=0.1,
+        fontsize="small",
+    )
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def time_axis(axes: list[Any], data: IdData) -> Floats:
+    """Label the time axis and return each sample's place on it. Experiments follow each other."""
+    time, joins = data.time, list(data.bounds[1:-1])
+    for join in joins:
+        time[join:] += max(0.0, time[join - 1] + data.ts - time[join])
+    for ax in dict.fromkeys(axes):
+        ax.margins(x=0)
+        ax.grid(alpha=0.3)
+        if joins:
+            ax.vlines(time[joins], 0, 1, "0.5", ":", transform=ax.get_xaxis_transform())
+    label = f"time [{data.time_unit}]" if data.time_unit else "time"
+    axes[-1].set_xlabel(plain(label + (", experiments one after another" if joins else "")))
+    return time
+
+
+def plot_signal(ax: Any, data: IdData, time: Floats, values: Floats, **style: Any) -> Any:
+    """Draw a line that breaks between experiments. A long one is thinned, anew at each zoom."""
+    joins = list(data.bounds[1:-1])
+    time, values = np.insert(time, joins, time[joins]), np.insert(values, joins, np.nan)
+    (line,) = ax.plot(*envelope(time, values), **style)
+
+    def redraw(changed: Any) -> None:
+        first, stop = np.searchsorted(time, sorted(changed.get_xlim()))
+        shown = slice(max(first - 1, 0), stop + 1)
+        line.set_data(*envelope(time[shown], values[shown]))
+
+    ax.callbacks.connect("xlim_changed", redraw)
+    return line
+
+
+def envelope(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The ends, and the lowest and highest sample of each short stretch: no peak is lost."""
+    if len(values) <= 4 * _BUCKETS:
+        return time, values
+    width = -(-len(values) // _BUCKETS)
+    buckets = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
+    missing, starts = np.isnan(buckets), width * np.arange(len(buckets))
+    lowest = starts + np.where(missing, np.inf, buckets).argmin(axis=1)
+    highest = starts + np.where(missing, -np.inf, buckets).argmax(axis=1)
+    kept = np.unique(np.concatenate([[0, len(values) - 1], lowest, highest]))
+    return time[kept], values[kept]
