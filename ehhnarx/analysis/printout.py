@@ -1,0 +1,135 @@
+"""A model as text, with channel names and in physical units."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+from ..dynamics.system import NarxSystem
+from ..network.network import EHHNetwork
+from ..training.report import Report
+
+_EXACT_DIGITS = 17
+_SHORT_DIGITS = 5
+_MOST_LINEAR, _MOST_NODES, _MOST_IN_DIRECTION, _MOST_OUTPUTS = 16, 8, 4, 6
+
+
+class Variable(NamedTuple):
+    """What a hinge acts on: `coefficients @ regressors`, which is `offset + scale * projection`."""
+
+    name: str
+    coefficients: Floats
+    offset: float
+    scale: float
+    learned: bool
+
+
+def variables(network: EHHNetwork, regressors: Sequence[str]) -> list[Variable]:
+    """Each direction in physical units: a regressor, or a learned v1, v2, ... without a unit."""
+    found = []
+    for direction, axis, number in zip(
+        network.directions, network.axes, np.cumsum(network.axes < 0), strict=True
+    ):
+        name, scale = (f"v{number}", 1.0) if axis < 0 else (regressors[axis], network.span[axis])
+        coefficients = direction * scale / network.span
+        offset = float(coefficients @ network.lower)
+        found.append(Variable(name, coefficients, offset, float(scale), bool(axis < 0)))
+    return found
+
+
+def spell_out(
+    variable: Variable, network: EHHNetwork, regressors: Sequence[str], *, short: bool
+) -> str:
+    """A learned direction as a sum of regressors; if `short`, of those that weigh most."""
+    limit = _MOST_IN_DIRECTION if short else None
+    kept, left = _leading(np.abs(variable.coefficients) * network.span, limit)
+    digits = _SHORT_DIGITS if short else _EXACT_DIGITS
+    terms = [f"{_signed(variable.coefficients[j], digits)} * {regressors[j]}" for j in kept]
+    terms += [f"+ ... ({left} more)"] if left else []
+    return f"{variable.name} = {' '.join(terms).removeprefix('+ ') or 0}"
+
+
+def summary(system: NarxSystem, report: Report) -> str:
+    """What `print(model)` shows."""
+    channels = system.channels
+    lines = [
+        f"EHH-NARX model: {system.orders}, ts = {system.ts:g} {channels.time_unit}".rstrip(),
+        f"  outputs: {', '.join(channels.labels[: system.ny])}",
+        f"  inputs:  {', '.join(channels.labels[system.ny :]) or 'none'}",
+    ]
+    shown = [_equation(system, i, short=True) for i in range(min(system.ny, _MOST_OUTPUTS))]
+    if system.ny > _MOST_OUTPUTS:
+        shown.append(f"... and {system.ny - _MOST_OUTPUTS} more outputs")
+    if any("... " in text for text in shown):
+        shown.append(
+            "These are the leading terms; equations() gives all of them, in full precision."
+        )
+    return "\n\n".join(["\n".join(lines), *shown, repr(report)])
+
+
+def equations(system: NarxSystem) -> str:
+    """Every term, with enough digits to recompute the model."""
+    return "\n\n".join(_equation(system, output, short=False) for output in range(system.ny))
+
+
+def _equation(system: NarxSystem, output: int, *, short: bool) -> str:
+    network, regressors = system.networks[output], system.regressor_names(output)
+    digits = _SHORT_DIGITS if short else _EXACT_DIGITS
+    slopes = network.linear / network.span
+    lines = [
+        f"{system.channels.output_names[output]}(t) = "
+        + _number(network.bias - slopes @ network.lower, digits)
+    ]
+    linear, linear_left = _leading(np.abs(network.linear), _MOST_LINEAR if short else None)
+    lines += [f"    {_signed(slopes[j], digits)} * {regressors[j]}" for j in linear]
+
+    acted_on = variables(network, regressors)
+    nodes, nodes_left = _leading(_node_reach(network), _MOST_NODES if short else None)
+    lines += [f"    {_node(network, node, acted_on, digits)}" for node in nodes]
+    counts = {"linear": linear_left, "hinge": nodes_left}
+    if left := [f"{count} more {kind} terms" for kind, count in counts.items() if count]:
+        lines.append(f"    + ... ({' and '.join(left)})")
+
+    used = {network.source_directions[s] for node in nodes for s in network.node_sources[node]}
+    if learned := [acted_on[row] for row in sorted(used) if acted_on[row].learned]:
+        lines.append("  where")
+        lines += [f"    {spell_out(v, network, regressors, short=short)}" for v in learned]
+    return "\n".join(lines)
+
+
+def _node(network: EHHNetwork, node: int, acted_on: list[Variable], digits: int) -> str:
+    """weight * max(0, min(...)), which equals the minimum of the hinges and is shorter."""
+    sources, weight = network.node_sources[node], network.weights[node]
+    parts = []
+    for source in sources:
+        variable = acted_on[network.source_directions[source]]
+        knot = variable.offset + variable.scale * network.knots[source]
+        excess = f"{variable.name} {_signed(-knot, digits)}"
+        if len(sources) == 1:
+            return f"{_signed(weight / variable.scale, digits)} * max(0, {excess})"
+        scale = _number(variable.scale, digits)
+        parts.append(excess if variable.scale == 1 else f"({excess}) / {scale}")
+    return f"{_signed(weight, digits)} * max(0, min({', '.join(parts)}))"
+
+
+def _node_reach(network: EHHNetwork) -> Floats:
+    """A bound on what each node adds within the training ranges; zero only for a zero weight."""
+    highest = np.maximum(network.directions, 0).sum(axis=1)[network.source_directions]
+    reach = np.maximum(highest - network.knots, 1e-9)
+    return np.abs(network.weights) * [reach[list(s)].min() for s in network.node_sources]
+
+
+def _leading(sizes: Floats, limit: int | None) -> tuple[list[int], int]:
+    """The places of the largest sizes above zero, in their own order, and how many are left."""
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
+    return sorted(ranked[:limit]), len(ranked) - len(ranked[:limit])
+
+
+def _number(value: float, digits: int) -> str:
+    # repr gives the shortest text that reads back as the same number.
+    return repr(float(value)) if digits == _EXACT_DIGITS else f"{value:.{digits}g}"
+
+
+def _signed(value: float, digits: int) -> str:
+    return f"{'-' if value < 0 else '+'} {_number(abs(value), digits)}"
