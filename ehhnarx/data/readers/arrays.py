@@ -1,0 +1,117 @@
+"""Files of named arrays: MATLAB's of any version, HDF5, and numpy's. Nothing is unpickled."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .labels import tidy
+from .table import Column, Table
+
+Variables = Iterator[tuple[str, Any]]  # what is no plain array has the value None
+
+_NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
+
+
+def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
+    """Each vector is a column, and a matrix is several. The longer axis is time."""
+    try:
+        found = list(variables(path))
+    except Exception as error:  # the three libraries raise a dozen kinds for a damaged file
+        raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
+    columns, constants, unusable = [], [], []
+    for name, value in found:
+        name, array = tidy(name), np.squeeze(np.asarray(value))
+        unit = ""
+        if array.dtype.kind == "m":
+            array, unit = array / np.timedelta64(1, "s"), "s"
+        if array.dtype.kind == "M" and array.ndim == 1:
+            columns.append(Column(np.datetime_as_string(array).tolist(), name, variable=name))
+        elif array.dtype.kind not in "biufc" or array.ndim > 2 or array.size == 0:
+            unusable.append(name)
+        elif array.ndim == 0:
+            constants.append(Column(array.reshape(1), name, unit))
+        elif array.ndim == 1:
+            columns.append(Column(array, name, unit, name))
+        else:
+            series = array if array.shape[1] > array.shape[0] else array.T
+            columns += [Column(cells, f"{name}[{n}]", unit, name) for n, cells in enumerate(series)]
+    remark = ""
+    if unusable:
+        remark = (
+            f"{', '.join(map(repr, unusable))} cannot be read: save objects, tables, cells and "
+            "text as plain vectors or matrices of numbers"
+        )
+    if not columns:
+        raise ValueError(f"it has no vector or matrix of numbers; {remark}".removesuffix("; "))
+    if len(columns) > 1 and len({column.variable for column in columns}) == 1:
+        # A lone matrix is a table without a header.
+        columns = [replace(column, label="") for column in columns]
+    return Table(columns, constants, remark=remark)
+
+
+def mat_variables(path: Path) -> Variables:
+    """MATLAB's formats up to version 7."""
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(), open(path, "rb") as file:
+        warnings.simplefilter("ignore")  # about objects, which are named as unreadable anyway
+        contents = loadmat(file)
+    for name, value in contents.items():
+        if not name.startswith("__"):
+            yield from _fields(name, value)
+
+
+def hdf5_variables(path: Path) -> Variables:
+    """MATLAB's version 7.3, or any other HDF5 file. No link to another file is followed."""
+    with h5py.File(path, "r") as file:
+        names: list[str] = []
+        file.visit(names.append)
+        for name in names:
+            item = file[name]
+            if isinstance(item, h5py.Dataset) and not name.startswith("#"):
+                yield name.replace("/", "."), _dataset(item)
+
+
+def numpy_variables(path: Path) -> Variables:
+    with open(path, "rb") as file:
+        contents = np.load(file, allow_pickle=False)
+        if isinstance(contents, np.ndarray):
+            yield from _fields("", contents)
+            return
+        for name in contents.files:
+            try:
+                yield from _fields(name, contents[name])
+            except ValueError:  # an array of Python objects
+                yield name, None
+
+
+def _fields(name: str, value: Any) -> Variables:
+    """A variable, or each field of a struct under the name ``struct.field``."""
+    if type(value) is not np.ndarray:
+        yield name, None
+    elif value.dtype.names is None:
+        yield name, value
+    else:
+        for field in value.dtype.names:
+            inner = value[field]
+            is_boxed = inner.dtype == object and inner.size == 1
+            yield from _fields(f"{name}.{field}".lstrip("."), inner.item() if is_boxed else inner)
+
+
+def _dataset(dataset: h5py.Dataset) -> Any:
+    matlab_class = dataset.attrs.get("MATLAB_class", "double")
+    matlab_class = matlab_class.decode() if isinstance(matlab_class, bytes) else str(matlab_class)
+    is_plain = matlab_class.startswith(_NUMERIC_CLASSES) and not dataset.attrs.get("MATLAB_empty")
+    is_plain = is_plain and "MATLAB_sparse" not in dataset.parent.attrs
+    if not is_plain or dataset.external or dataset.is_virtual:
+        return None
+    values = dataset[()]
+    if dataset.dtype.names == ("real", "imag"):
+        values = values["real"] + 1j * values["imag"]
+    # MATLAB stores its arrays transposed.
+    return np.transpose(values) if "MATLAB_class" in dataset.attrs else values

@@ -1,0 +1,264 @@
+"""Finding the table among rows of cells: titles, names, units, samples and what follows them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from statistics import median_high, mode
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from .cells import Kind, decimal_marks, kind_of
+from .labels import bare_unit, folded, looks_like_unit, split_unit, tidy
+from .table import Cell, Column, Table
+
+Row = Sequence[Cell]
+T = TypeVar("T")
+
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std|stdev):?", re.I)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a text file or a sheet, without its blank lines."""
+
+    rows: list[Row]
+    places: list[int]  # the line or row number of each
+    place_word: str
+    comments: list[tuple[int, Row]] = field(default_factory=list)  # with their places
+    # Where blanks separate the cells, an empty one leaves no trace and the rest move up.
+    keeps_empty_cells: bool = True
+
+    def place(self, row: int) -> str:
+        return f"{self.place_word} {self.places[row]}"
+
+
+def sample_of(rows: Sequence[T] | NDArray[Any]) -> list[T]:
+    """Rows spread over the second half, where titles have ended."""
+    return list(rows[len(rows) // 2 :: 1 + len(rows) // 200])
+
+
+def find_table(grid: Grid, wanted: Collection[str]) -> Table:
+    """Make columns of the rows. The `wanted` names help to tell the header from titles."""
+    filled = [row for row, cells in enumerate(grid.rows) if _is_filled(cells)]
+    empty = []
+    if len(filled) < len(grid.rows):
+        rows, places = [grid.rows[row] for row in filled], [grid.places[row] for row in filled]
+        empty = sorted(set(grid.places) - set(places))
+        grid = replace(grid, rows=rows, places=places)
+    if _runs_sideways(grid.rows):
+        grid, empty = _transposed(grid), []
+    layout = _Layout(grid, {folded(name) for name in wanted})
+    first, stop = layout.first, layout.stop
+    cells = list(zip_longest(*grid.rows[first:stop], fillvalue=""))
+    columns = [
+        Column(
+            cells[number] if number < len(cells) else ("",) * (stop - first),
+            tidy(_cell(layout.names, number)),
+            bare_unit(tidy(_cell(layout.units, number))),
+        )
+        for number in range(layout.width)
+    ]
+    used = [n for n, column in enumerate(columns) if column.label or _is_filled(column.cells)]
+    sample = [*grid.rows[first : min(first + 20, stop)], *sample_of(grid.rows[first:stop])]
+    marks = decimal_marks(cell for row in sample for cell in row)
+    return Table(
+        columns[used[0] : used[-1] + 1],
+        places=grid.places[first:stop],
+        place_word=grid.place_word,
+        decimal=marks.pop() if len(marks) == 1 else "",
+        empty_rows=[p for p in empty if grid.places[first] < p < grid.places[stop - 1]],
+        warnings=tuple(layout.warnings),
+    )
+
+
+class _Layout:
+    """Which rows hold names, units and samples. Samples are the rows `first` to `stop`."""
+
+    def __init__(self, grid: Grid, wanted: set[str]) -> None:
+        self.grid, self.wanted = grid, wanted
+        self.warnings: list[str] = []
+        sample = [row for row in sample_of(grid.rows) if Kind.VALUE in map(kind_of, row)]
+        sample = sample or [row for row in grid.rows[:200] if Kind.VALUE in map(kind_of, row)]
+        if not sample:
+            raise ValueError("it has no rows of numbers" if grid.rows else "it is empty")
+        tallies = [Counter(map(kind_of, cells)) for cells in zip_longest(*sample, fillvalue="")]
+        self.numeric = [n for n, seen in enumerate(tallies) if seen[Kind.VALUE] > seen[Kind.TEXT]]
+        self.usual_length = mode(map(len, sample))
+        usual_values = median_high(self._count(row, Kind.VALUE) for row in sample)
+        self.first = next(
+            (
+                row
+                for row, cells in enumerate(grid.rows)
+                if not self._count(cells, Kind.TEXT)
+                and 2 * self._count(cells, Kind.VALUE) > usual_values
+            ),
+            grid.rows.index(sample[0]),
+        )
+        self.names: Row = ()
+        self.units: Row = ()
+        self._read_head()
+        self.stop = len(grid.rows)
+        self.width = max(self.usual_length, len(self.names))
+        self._drop_foot()
+        self._check_lengths()
+
+    def _count(self, row: Row, kind: Kind) -> int:
+        """How many cells of this kind a row has in the columns of numbers."""
+        return sum(kind_of(_cell(row, number)) is kind for number in self.numeric)
+
+    def _read_head(self) -> None:
+        grid, start = self.grid, self.grid.places[self.first]
+        comments = {place: row for place, row in grid.comments if place < start}
+        above = dict(zip(grid.places, grid.rows[: self.first], strict=False)) | comments
+        head = dict(sorted(above.items()))
+        header = self._header(head, comments)
+        if header is None:
+            self._read_head_without_names()
+            return
+        self.names = head[header]
+        for place, row in head.items():
+            if place <= header:
+                continue
+            if not self.units and self._fits(row) and _is_units(row):
+                self.units = row
+            elif place not in comments and self._is_sample(row):
+                self.first = grid.places.index(place)
+                return
+
+    def _header(self, head: dict[int, Row], comments: Collection[int]) -> int | None:
+        """The place of the row of names."""
+        ranks: dict[int, tuple[int, ...]] = {}
+        for place, row in head.items():
+            labels = [tidy(cell) for cell in row]
+            spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
+            asked = len(self.wanted & spellings)
+            names = {tidy(_cell(row, number)) for number in self.numeric} - {""}
+            is_wordy = 2 * self._count(row, Kind.TEXT) > len(self.numeric)
+            is_remark = place in comments and any(label.endswith(":") for label in labels)
+            if (asked or is_wordy) and not is_remark:
+                is_units = bool(ranks) and _is_units(row) and self._fits(head[max(ranks)])
+                fits = self._fits(row)
+                ranks[place] = (asked, fits, not is_units, place not in comments, len(names), place)
+        if not ranks:
+            return None
+        asked, fits, *_, place = max(ranks.values())
+        if fits:
+            return place
+        mismatch = (
+            f"{self.grid.place_word} {place} has {len(head[place])} names, but "
+            f"{self.grid.place(self.first)} has {len(self.grid.rows[self.first])} cells"
+        )
+        if asked and place not in comments:
+            raise ValueError(
+                f"{mismatch}; name every column, and put quotes around names with blanks "
+                "and numbers with commas"
+            )
+        if self.grid.keeps_empty_cells and len(head[place]) > 1 and place not in comments:
+            self.warnings.append(f"{mismatch}, so it was taken for a title")
+        return None
+
+    def _read_head_without_names(self) -> None:
+        rows = self.grid.rows
+        while self.first > 0 and self._fits(rows[self.first - 1]):
+            if not self._is_sample(rows[self.first - 1]):
+                break
+            self.first -= 1
+        # pandas numbers the columns of a frame that has no names.
+        top = [tidy(cell) for cell in rows[self.first]]
+        numbering = list(map(str, range(len(top))))
+        if len(rows) > self.first + 1 and len(top) > 1:
+            if top == ["", *numbering[:-1]] and tidy(rows[self.first + 1][0]):
+                self.names, self.first = top, self.first + 1
+            elif top == numbering and all("." in tidy(cell) for cell in rows[self.first + 1]):
+                self.warnings.append(
+                    f"{self.grid.place(self.first)} was read as a sample; "
+                    "if it only numbers the columns, remove it"
+                )
+
+    def _fits(self, row: Row) -> bool:
+        """Whether a row has a cell for every column of numbers."""
+        if self.grid.keeps_empty_cells:
+            return len(row) > max(self.numeric, default=0)
+        return len(row) in (self.usual_length, len(self.grid.rows[self.first]))
+
+    def _is_sample(self, row: Row) -> bool:
+        """Whether a row is a sample, though maybe with missing or spoilt cells."""
+        sound = self._count(row, Kind.VALUE) + self._count(row, Kind.MISSING)
+        return sound >= max(1, self._count(row, Kind.TEXT))
+
+    def _drop_foot(self) -> None:
+        rows = self.grid.rows
+        while self.stop > self.first + 1:
+            row = rows[self.stop - 1]
+            is_summary = any(
+                _SUMMARY.fullmatch(tidy(cell))
+                and not any(_cell(other, n) == cell for other in rows[self.first : self.stop - 1])
+                for n, cell in enumerate(row)
+            )
+            is_words = self._count(row, Kind.TEXT) and not self._is_sample(row)
+            is_cut_off = self.stop == len(rows) and not self._fits(row)
+            if not (is_summary or is_words or is_cut_off):
+                break
+            self.stop -= 1
+        if self.stop < len(rows):
+            self.warnings.append(
+                f"the table was ended before {self.grid.place(self.stop)}, which starts with "
+                f"{next(filter(None, map(tidy, rows[self.stop])), '')!r} and is no whole sample"
+            )
+
+    def _check_lengths(self) -> None:
+        grid, short = self.grid, []
+        for row in range(self.first, self.stop):
+            cells = grid.rows[row]
+            if len(cells) == self.usual_length:
+                continue
+            if _is_filled(cells[self.width :]) or not (grid.keeps_empty_cells or self._fits(cells)):
+                raise ValueError(
+                    f"{grid.place(row)} has {len(cells)} cells where the table has {self.width}; "
+                    "give it one cell a column, with NaN for a missing sample"
+                )
+            if not self._fits(cells):
+                short.append(row)
+        if short:
+            self.warnings.append(
+                f"{len(short)} rows end early, the first at {grid.place(short[0])}; "
+                "their last cells were taken as missing"
+            )
+
+
+def _cell(row: Row, number: int) -> Cell:
+    return row[number] if number < len(row) else ""
+
+
+def _is_filled(cells: Iterable[Cell]) -> bool:
+    return any(not isinstance(cell, str) or cell.strip() for cell in cells)
+
+
+def _is_units(row: Row) -> bool:
+    labels = [label for label in map(tidy, row) if label]
+    units = sum(map(looks_like_unit, labels))
+    kinds = [kind_of(label) for label in labels if label != "1"]
+    return bool(kinds) and 2 * units >= len(labels) and not {Kind.VALUE, Kind.MISSING} & set(kinds)
+
+
+def _runs_sideways(rows: list[Row]) -> bool:
+    """Whether each row is a whole series: a lone row of numbers, or a few very long ones."""
+    width = max(map(len, rows), default=0)
+    if width < 2 or (len(rows) > 1 and width <= max(len(rows), 16)):
+        return False
+    widest = (row for row in rows if 2 * len(row) > width)
+    return all(2 * sum(kind_of(cell) is Kind.TEXT for cell in row) < len(row) for row in widest)
+
+
+def _transposed(grid: Grid) -> Grid:
+    width = max(map(len, grid.rows))
+    series = [
+        row for row in grid.rows if 2 * len(row) > width or Kind.VALUE in map(kind_of, row[2:])
+    ]
+    rows: list[Row] = list(zip_longest(*series, fillvalue=""))
+    return Grid(rows, list(range(1, width + 1)), "cell")
