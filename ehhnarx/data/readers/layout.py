@@ -146,8 +146,8 @@ class _Layout:
                 ranks[place] = (asked, fits, not is_units, place not in comments, len(names), place)
         if not ranks:
             return None
-        asked, fits, *_, place = max(ranks.values())
-        if fits:
+        asked, *_, place = max(ranks.values())
+        if self._fits(head[place]):
             return place
         mismatch = (
             f"{self.grid.place_word} {place} has {len(head[place])} names, but "

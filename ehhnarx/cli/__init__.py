@@ -1,0 +1,59 @@
+"""The ``ehhnarx`` command: a thin layer that turns every failure into one line and a status."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .arguments import build_parser
+from .commands import UsageError
+
+__all__ = ["main"]
+
+_FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal
+    try:
+        with warnings.catch_warnings():
+            for category in (UserWarning, RuntimeWarning):
+                warnings.simplefilter("default", category)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            arguments = build_parser().parse_args(argv)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except SystemExit as ended:  # --help and --version
+        return int(ended.code or 0)
+    except KeyboardInterrupt:
+        _tell("error", "interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more at exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        _tell("error", _describe(error))
+        return _MISUSED if isinstance(error, UsageError) else _FAILED
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, UsageError | ValueError | TypeError | OSError | RuntimeError):
+        return str(error)
+    return f"{type(error).__name__}: {error} (python -X dev -m ehhnarx shows the traceback)"
+
+
+def _tell(level: str, message: object) -> None:
+    """Print one line, with the options of `read_data` spelled as the command line has them."""
+    line = " ".join(str(message).splitlines()).replace("time=False", "--no-time")
+    line = re.sub(r"\b(ts|decimal|encoding|sheet)=(?=NUMBER|NAME|')", r"--\1 ", line)
+    print(f"ehhnarx: {level}: {line}", file=sys.stderr)

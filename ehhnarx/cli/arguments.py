@@ -1,0 +1,166 @@
+"""The commands' arguments."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from typing import NoReturn
+
+from .._version import __version__
+from . import commands
+from .commands import UsageError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ehhnarx",
+        description="Identify nonlinear dynamic systems from logged data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"ehhnarx {__version__}")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        added = choices.add_parser(
+            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        added.set_defaults(run=run)
+        return added
+
+    _add_estimate(command(commands.estimate))
+    _add_compare(command(commands.compare))
+    _add_sim(command(commands.sim))
+    _add_show(command(commands.show))
+    _add_export(command(commands.export))
+    return parser
+
+
+def _add_estimate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="data, one experiment a file")
+    parser.add_argument("--save", metavar="MODEL", help="write the model to this HDF5 file")
+    _add_holdout(parser, "keep the end out of the estimation, and score the model on it")
+    _add_plot(parser, "the fit on the held-out end, or else on all the data")
+    _add_reading(parser, needs_output=True)
+
+    orders = parser.add_argument_group(
+        "orders", "A number, a row such as 1,3, or a matrix such as '2,0;1,2'. Chosen if left out."
+    )
+    orders.add_argument("--na", type=_orders, help="past outputs")
+    orders.add_argument("--nb", type=_orders, help="samples of each input")
+    orders.add_argument("--nk", type=_orders, help="delay of each input; 1 if --nb is given")
+
+    add = parser.add_argument_group("estimator").add_argument
+    add("--method", choices=list(commands.METHODS), default="growth", help="default: growth")
+    add("--focus", choices=["simulation", "prediction"], help="growth: the error to minimise")
+    add("--directions", choices=["auto", "axes", "learned"], help="growth: what hinges act on")
+    add("--max-neurons", type=int, metavar="N", help="growth: a cap; 0 gives a linear model")
+    add("--knots", type=int, metavar="N", help="descent: sources per regressor")
+    add("--intermediates", type=int, metavar="N", help="descent: intermediate nodes")
+    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same model")
+    add("--jobs", type=int, metavar="N", help="jobs that run at once; default: all cores")
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("models", nargs="+", metavar="MODEL", help="saved models")
+    parser.add_argument("file", metavar="FILE", help="data")
+    parser.add_argument(
+        "--k", type=_horizon, action="append", help="a horizon, or inf; repeats; default: 1 and inf"
+    )
+    _add_holdout(parser, "score only the end")
+    _add_plot(parser, "measured and predicted outputs")
+    _add_reading(parser, needs_output=False)
+
+
+def _add_sim(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The run starts from measured outputs if --output names them, or if the file has all the "
+        "model's channels and --input is left out. Otherwise it starts at rest."
+    )
+    parser.add_argument("model", metavar="MODEL", help="a saved model")
+    parser.add_argument("file", metavar="FILE", help="data; inputs are enough")
+    parser.add_argument("--save", metavar="CSV", help="write here, not to standard output")
+    _add_plot(parser, "the simulated outputs and the inputs")
+    _add_reading(parser, needs_output=False)
+
+
+def _add_show(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a saved model")
+    parser.add_argument("--equations", action="store_true", help="every term, in full precision")
+    _add_plot(parser, "the network of the first output")
+
+
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a saved model")
+    parser.add_argument(
+        "folder", nargs="?", default=".", metavar="FOLDER", help="default: the current one"
+    )
+    parser.add_argument("--name", help="of the files and functions; default: the model file's")
+    parser.add_argument(
+        "--dtype", choices=["double", "float"], default="double", help="default: double"
+    )
+
+
+def _add_holdout(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--holdout", type=_holdout, metavar="SIZE", help=f"{purpose}: 0.25, 25%% or 300 samples"
+    )
+
+
+def _add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
+    parser.add_argument("--plot", metavar="IMAGE", help=f"draw {subject} to .png, .pdf or .svg")
+
+
+def _add_reading(parser: argparse.ArgumentParser, *, needs_output: bool) -> None:
+    group = parser.add_argument_group(
+        "data file",
+        "CSV, text separated by blanks, .xlsx, .mat or .npz. A COLUMN is a name or a 0-based "
+        "number." + ("" if needs_output else " The channels default to the model's names."),
+    )
+    add = group.add_argument
+    add("--output", action="append", required=needs_output, metavar="COLUMN", help="repeats")
+    add("--input", action="append", metavar="COLUMN", help="repeats")
+    add("--ts", type=float, metavar="SECONDS", help="sample time; default: what the file says")
+    time = group.add_mutually_exclusive_group()
+    time.add_argument("--time", metavar="COLUMN", help="the time, if it is not recognised")
+    time.add_argument(
+        "--no-time",
+        dest="time",
+        action="store_const",
+        const=False,
+        help="ignore what the file says of time",
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
+    add("--encoding", metavar="NAME", help="of text that is neither Unicode nor Western")
+    add("--sheet", metavar="NAME", help="of a workbook")
+
+
+def _orders(text: str) -> int | list[list[int]]:
+    rows = [row.replace(",", " ").split() for row in text.strip("[] ").split(";")]
+    if not all(row and all(map(str.isdecimal, row)) for row in rows):
+        raise argparse.ArgumentTypeError(f"give whole numbers such as 3 or 1,3, not {text!r}")
+    matrix = [list(map(int, row)) for row in rows]
+    return matrix[0][0] if len(matrix) == len(matrix[0]) == 1 else matrix
+
+
+def _horizon(text: str) -> float:
+    if text.lower() == "inf":
+        return math.inf
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"give a number of samples or inf, not {text!r}")
+    return int(text)
+
+
+def _holdout(text: str) -> float:
+    """A share below 1, or a number of samples."""
+    if re.fullmatch(r"(\d+\.?\d*|\.\d+)%?", text):
+        size = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if 0 < size < 1 or (size >= 1 and text.isdecimal()):
+            return size
+    raise argparse.ArgumentTypeError(
+        f"give a share such as 0.25 or 25%, or a number of samples, not {text!r}"
+    )
