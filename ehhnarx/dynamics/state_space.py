@@ -1,5 +1,6 @@
 """A system in state-space form: y = h(x, u), and x_next shifts y and u into x."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,19 +29,23 @@ class Wiring:
         return cls(regressors, places(channels, lags - 1))
 
 
-def state_names(system: NarxSystem) -> list[str]:
-    names = system.channels.names
+def state_names(system: NarxSystem, channel_names: Sequence[str] | None = None) -> list[str]:
+    names = channel_names or system.channels.names
     return [f"{names[channel]}(t-{lag})" for channel, lag in zip(*system.state_layout, strict=True)]
 
 
 def local_matrices(
     system: NarxSystem, x: Floats, u: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """A, B, C and D of the linear piece at (x, u)."""
+    """A, B, C and D of the linear piece at (x, u).
+
+    A time series has no u: its B and D are those of an error added to each output.
+    """
     wiring, nx, ny = Wiring.of(system), len(x), system.ny
     point = np.concatenate([x, np.zeros(ny), u])
     slopes = np.eye(len(point))  # of [x, y, u] by [x, y, u]
     for row, (network, read) in enumerate(zip(system.networks, wiring.regressors, strict=True), nx):
         slopes[row, read] = network.gradient(point[read])
     update, outputs = slopes[wiring.next_state], slopes[nx : nx + ny]
-    return update[:, :nx], update[:, nx + ny :], outputs[:, :nx], outputs[:, nx + ny :]
+    first_input = nx + ny if system.nu else nx
+    return update[:, :nx], update[:, first_input:], outputs[:, :nx], outputs[:, first_input:]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import warn
-from .._types import Floats, Mask
+from .._types import Floats
 from .state_space import local_matrices
 from .steady_search import search_steady_states
 from .system import NarxSystem
@@ -90,7 +90,7 @@ def _best_point(system: NarxSystem, given: Floats) -> OperatingPoint | None:
     if len(levels) == 0:
         return None
     free = np.isnan(given)
-    near: Mask = (_spans_outside(system, levels)[:, free] <= _NEAR_SPANS).all(axis=1)
+    near = (_spans_outside(system, levels)[:, free] <= _NEAR_SPANS).all(axis=1)
     if near.any():
         levels = levels[near]
     distances = np.linalg.norm((levels - system.ranges.mean) / system.ranges.span, axis=1)

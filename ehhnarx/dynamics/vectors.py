@@ -33,7 +33,7 @@ def vector(argument: str, values: Any, names: Sequence[str]) -> Floats:
 
 def require_finite(argument: str, values: Floats, names: Sequence[str]) -> Floats:
     if not np.isfinite(values).all():
-        place = np.argmin(np.isfinite(values))
+        place = int(np.argmin(np.isfinite(values)))
         raise ValueError(
             f"{argument} has {values[place]} for {names[place]!r}; give a finite number"
         )
