@@ -1,0 +1,41 @@
+"""Compiling a model's C export strictly, and calling it like a stepper."""
+
+import ctypes
+import subprocess
+
+import numpy as np
+
+STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-Wconversion", "-Wdouble-promotion"]
+OK, BAD_INPUT, DIVERGED = range(3)
+
+
+def cc(*arguments):
+    subprocess.run(["cc", "-std=c99", *STRICT, "-Wshadow", *arguments], check=True)
+
+
+class CompiledModel:
+    def __init__(self, model, folder, dtype="double"):
+        _, source = model.to_c(folder, "plant", dtype=dtype)
+        cc("-O1", "-shared", "-fPIC", source, "-o", folder / "plant.so")
+        self.library = ctypes.CDLL(str(folder / "plant.so"))
+        self.real = np.float64 if dtype == "double" else np.float32
+        self.nx = len(model._system.state_layout[0])
+        self.memory = np.zeros(self.nx + 2, self.real)  # holds the struct: x, then an int
+        self.y = np.zeros(len(model.networks), self.real)
+
+    @property
+    def state(self):
+        return self.memory[: self.nx].copy()
+
+    def pointer(self, values):
+        array = np.array(values, self.real, ndmin=1)
+        return array.ctypes if array.size else None
+
+    def init(self, x):
+        return self.library.plant_init(self.memory.ctypes, self.pointer(x))
+
+    def step(self, u, y=None):
+        """The status and the prediction."""
+        given = [self.pointer(u)] if y is None else [self.pointer(u), self.pointer(y)]
+        function = self.library.plant_step if y is None else self.library.plant_step_measured
+        return function(self.memory.ctypes, *given, self.y.ctypes), self.y.copy()
