@@ -1,12 +1,12 @@
 """A model as text, with channel names and in physical units."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Floats
 from ..dynamics.system import NarxSystem
+from ..network.anova import Variables
 from ..network.network import EHHNetwork
 from ..training.report import Report
 
@@ -15,39 +15,17 @@ _SHORT_DIGITS = 5
 _MOST_LINEAR, _MOST_NODES, _MOST_IN_DIRECTION, _MOST_OUTPUTS = 16, 8, 4, 6
 
 
-class Variable(NamedTuple):
-    """What a hinge acts on: `coefficients @ regressors`, which is `offset + scale * projection`."""
-
-    name: str
-    coefficients: Floats
-    offset: float
-    scale: float
-    learned: bool
-
-
-def variables(network: EHHNetwork, regressors: Sequence[str]) -> list[Variable]:
-    """Each direction in physical units: a regressor, or a learned v1, v2, ... without a unit."""
-    found = []
-    for direction, axis, number in zip(
-        network.directions, network.axes, np.cumsum(network.axes < 0), strict=True
-    ):
-        name, scale = (f"v{number}", 1.0) if axis < 0 else (regressors[axis], network.span[axis])
-        coefficients = direction * scale / network.span
-        offset = float(coefficients @ network.lower)
-        found.append(Variable(name, coefficients, offset, float(scale), bool(axis < 0)))
-    return found
-
-
 def spell_out(
-    variable: Variable, network: EHHNetwork, regressors: Sequence[str], *, short: bool
+    coefficients: Floats, network: EHHNetwork, regressors: Sequence[str], *, short: bool
 ) -> str:
     """A learned direction as a sum of regressors; if `short`, of those that weigh most."""
-    limit = _MOST_IN_DIRECTION if short else None
-    kept, left = _leading(np.abs(variable.coefficients) * network.span, limit)
+    kept, left = _leading(
+        np.abs(coefficients) * network.span, _MOST_IN_DIRECTION if short else None
+    )
     digits = _SHORT_DIGITS if short else _EXACT_DIGITS
-    terms = [f"{_signed(variable.coefficients[j], digits)} * {regressors[j]}" for j in kept]
+    terms = [f"{_signed(coefficients[j], digits)} * {regressors[j]}" for j in kept]
     terms += [f"+ ... ({left} more)"] if left else []
-    return f"{variable.name} = {' '.join(terms).removeprefix('+ ') or 0}"
+    return " ".join(terms).removeprefix("+ ") or "0"
 
 
 def summary(system: NarxSystem, report: Report) -> str:
@@ -79,37 +57,42 @@ def _equation(system: NarxSystem, output: int, *, short: bool) -> str:
     slopes = network.linear / network.span
     lines = [
         f"{system.channels.output_names[output]}(t) = "
-        + _number(network.bias - slopes @ network.lower, digits)
+        + _number(network.bias - float(slopes @ network.lower), digits)
     ]
     linear, linear_left = _leading(np.abs(network.linear), _MOST_LINEAR if short else None)
     lines += [f"    {_signed(slopes[j], digits)} * {regressors[j]}" for j in linear]
 
-    acted_on = variables(network, regressors)
+    variables = Variables.of(network)
+    names = variables.names(regressors)
     nodes, nodes_left = _leading(_node_reach(network), _MOST_NODES if short else None)
-    lines += [f"    {_node(network, node, acted_on, digits)}" for node in nodes]
+    lines += [f"    {_node(network, node, variables, names, digits)}" for node in nodes]
     counts = {"linear": linear_left, "hinge": nodes_left}
     if left := [f"{count} more {kind} terms" for kind, count in counts.items() if count]:
         lines.append(f"    + ... ({' and '.join(left)})")
 
-    used = {network.source_directions[s] for node in nodes for s in network.node_sources[node]}
-    if learned := [acted_on[row] for row in sorted(used) if acted_on[row].learned]:
+    rows = {network.source_directions[s] for node in nodes for s in network.node_sources[node]}
+    if learned := sorted(variables.of_direction[row] for row in rows if network.axes[row] < 0):
         lines.append("  where")
-        lines += [f"    {spell_out(v, network, regressors, short=short)}" for v in learned]
+    for variable in learned:
+        total = spell_out(variables.coefficients[variable], network, regressors, short=short)
+        lines.append(f"    {names[variable]} = {total}")
     return "\n".join(lines)
 
 
-def _node(network: EHHNetwork, node: int, acted_on: list[Variable], digits: int) -> str:
+def _node(
+    network: EHHNetwork, node: int, variables: Variables, names: Sequence[str], digits: int
+) -> str:
     """weight * max(0, min(...)), which equals the minimum of the hinges and is shorter."""
     sources, weight = network.node_sources[node], network.weights[node]
     parts = []
     for source in sources:
-        variable = acted_on[network.source_directions[source]]
-        knot = variable.offset + variable.scale * network.knots[source]
-        excess = f"{variable.name} {_signed(-knot, digits)}"
+        variable = variables.of_direction[network.source_directions[source]]
+        span = variables.span[variable]
+        knot = variables.lower[variable] + span * network.knots[source]
+        excess = f"{names[variable]} {_signed(-knot, digits)}"
         if len(sources) == 1:
-            return f"{_signed(weight / variable.scale, digits)} * max(0, {excess})"
-        scale = _number(variable.scale, digits)
-        parts.append(excess if variable.scale == 1 else f"({excess}) / {scale}")
+            return f"{_signed(weight / span, digits)} * max(0, {excess})"
+        parts.append(excess if span == 1 else f"({excess}) / {_number(span, digits)}")
     return f"{_signed(weight, digits)} * max(0, min({', '.join(parts)}))"
 
 

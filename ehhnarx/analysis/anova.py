@@ -1,0 +1,176 @@
+"""Which variables a model's one-step predictor depends on, and how much."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._plotting import channel_number
+from .._types import Floats
+from ..data.iddata import IdData
+from ..dynamics.system import NarxSystem
+from ..network.anova import Component, Variables, decompose, gcv_of
+from ..network.network import EHHNetwork
+from .printout import spell_out
+from .tables import Table, Tabular
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 15  # printed for each output
+_SAMPLE_ROWS = 10_000  # ranking the regressors evaluates the network once for each of them
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """All that one output owes to exactly these variables. Callable on its regressors."""
+
+    output: str
+    variables: tuple[str, ...]
+    sigma: float  # its standard deviation on the data, in the output's unit
+    gcv_without: float  # with its nodes removed and the other weights as they are
+    _component: Component = field(repr=False)
+
+    @property
+    def function(self) -> EHHNetwork:
+        """The term as a function of its own variables alone, in physical units."""
+        return self._component.function
+
+    def __call__(self, regressors: ArrayLike) -> Floats:
+        return self._component(regressors)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OutputAnova(Tabular):
+    """One output's predictor as `bias` plus the sum of `terms`, the largest σ first."""
+
+    output: str
+    bias: float
+    terms: tuple[Term, ...]
+    gcv: float  # of the whole network
+    importance: dict[str, float]  # RMS change of the output with a regressor held at its mean
+    directions: dict[str, dict[str, float]]  # each learned variable's coefficients
+    _spelled: tuple[str, ...]
+    _labels: dict[str, str]  # the output and each variable, with units
+    _sample: Floats  # rows of regressors
+
+    def _tables(self) -> list[Table]:
+        shown, label = self.terms[:_MOST_ROWS], self._labels[self.output]
+        rows = [[", ".join(t.variables), f"{t.sigma:.4g}", f"{t.gcv_without:.4g}"] for t in shown]
+        notes = list(self._spelled)
+        if len(self.terms) > len(shown):
+            notes.insert(0, f"{len(self.terms) - len(shown)} smaller terms are in to_pandas().")
+        title = f"ANOVA of the one-step predictor of {label}; GCV with all terms {self.gcv:.4g}"
+        ranked = [[name, f"{size:.4g}"] for name, size in self.importance.items()][:_MOST_ROWS]
+        return [
+            Table(title, ["variables", "sigma", "GCV without"], rows, 1, notes),
+            Table(
+                f"Leading regressors of {label}, by the RMS change when one is held at its mean",
+                ["regressor", "importance"],
+                ranked,
+                1,
+            ),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anova(Tabular):
+    """The result of `model.anova`. Index it by an output's name or number for that output."""
+
+    outputs: tuple[OutputAnova, ...]
+
+    def __getitem__(self, output: int | str) -> OutputAnova:
+        return self.outputs[channel_number(output, [part.output for part in self.outputs])]
+
+    def __iter__(self) -> Any:
+        return iter(self.outputs)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of all outputs, output by output."""
+        return tuple(term for part in self.outputs for term in part.terms)
+
+    def _tables(self) -> list[Table]:
+        return [table for part in self.outputs for table in part._tables()]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each term."""
+        import pandas as pd
+
+        rows = [(t.output, ", ".join(t.variables), t.sigma, t.gcv_without) for t in self.terms]
+        return pd.DataFrame(rows, columns=["output", "variables", "sigma", "gcv_without"])
+
+    def plot(self, *, output: int | str = 0, ax: Any = None) -> Any:
+        """Plot one output's ranked terms, then the leading ones as curves and surfaces.
+
+        Given axes, the ranking takes the first and a term each of the others.
+        """
+        from .anova_plot import plot_anova
+
+        return plot_anova(self[output], ax)
+
+
+def anova(system: NarxSystem, data: IdData) -> Anova:
+    """Decompose each output's network, and size its terms on the complete rows of `data`."""
+    aligned = system.align(data)
+    return Anova(tuple(_output_anova(system, aligned, output) for output in range(system.ny)))
+
+
+def _output_anova(system: NarxSystem, data: IdData, output: int) -> OutputAnova:
+    network, name = system.networks[output], system.channels.output_names[output]
+    regressors, target = system.orders.regression(data, output)
+    if len(target) == 0:
+        raise ValueError(
+            f"the data have no complete row for {name!r}; "
+            f"give more than {system.max_lag} samples in a row"
+        )
+    variables, regressor_names = Variables.of(network), system.regressor_names(output)
+    names = variables.names(regressor_names)
+    errors = target - network(regressors)
+    terms = []
+    for component in decompose(network):
+        values = component(regressors)
+        involved = tuple(names[variable] for variable in component.variables)
+        without = gcv_of(network, errors + values, component)
+        terms.append(Term(name, involved, float(values.std()), without, component))
+
+    # Evenly spaced rows could fall in step with a periodic input.
+    sample = regressors[np.random.default_rng(0).permutation(len(target))[:_SAMPLE_ROWS]]
+    importance = _importance(network, sample)
+    learned = {names[v]: variables.coefficients[v] for v in range(len(regressor_names), len(names))}
+    units = [system.channels.units[channel] for channel in system.orders.regressors[output][0]]
+    with_units = {
+        n: f"{n} [{unit}]" for n, unit in zip(regressor_names, units, strict=True) if unit
+    }
+    return OutputAnova(
+        output=name,
+        bias=network.bias,
+        terms=tuple(sorted(terms, key=lambda term: -term.sigma)),
+        gcv=gcv_of(network, errors),
+        importance={names[j]: float(importance[j]) for j in np.argsort(-importance, kind="stable")},
+        directions={
+            variable: dict(zip(regressor_names, row.tolist(), strict=True))
+            for variable, row in learned.items()
+        },
+        _spelled=tuple(
+            f"{variable} = {spell_out(row, network, regressor_names, short=True)}"
+            for variable, row in learned.items()
+        ),
+        _labels={n: n for n in names} | with_units | {name: system.channels.labels[output]},
+        _sample=sample,
+    )
+
+
+def _importance(network: EHHNetwork, regressors: Floats) -> Floats:
+    """Unlike a term's σ, this sees a regressor in interactions and in learned directions too."""
+    predicted = network(regressors)
+    changes = np.empty(network.n_regressors)
+    held = regressors.copy()
+    for j, column in enumerate(regressors.T):
+        held[:, j] = column.mean()
+        changes[j] = np.sqrt(np.mean((network(held) - predicted) ** 2))
+        held[:, j] = column
+    return changes
