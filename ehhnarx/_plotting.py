@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._checks import warn
 from ._types import Floats
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 Choice = str | int | Sequence[str | int] | None
 
-MOST_PANELS = 12  # drawn without being asked for by name
+MOST_PANELS = 16  # drawn without being asked for by name
 _LETTERS_PER_INCH = 19
 _BUCKETS = 2000  # more than an axes has pixels across
 
@@ -40,11 +41,11 @@ def channel_number(choice: Any, names: Sequence[str]) -> int:
 def chosen_channels(choice: Choice, names: Sequence[str]) -> list[int]:
     if choice is None:
         if len(names) > MOST_PANELS:
-            raise ValueError(
-                f"{len(names)} channels are too many for one figure; choose some by name or "
-                f"number, as in channels={list(names[:2])}"
+            warn(
+                f"only the first {MOST_PANELS} of {len(names)} channels are drawn; choose others "
+                f"by name or number, as in channels={list(names[-2:])}"
             )
-        return list(range(len(names)))
+        return list(range(min(len(names), MOST_PANELS)))
     listed: Any = choice if np.ndim(choice) else [choice]
     if len(listed) == 0:
         raise ValueError("channels is empty; choose at least one")
