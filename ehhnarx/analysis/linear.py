@@ -81,8 +81,8 @@ class LinearSystem:
         state = self._initial_state(y[:window], u[:window])
         if k >= len(y) - window:
             y[window:] = np.nan
-            return self._one_step(y, u, state)[window:]
-        predicted = self._one_step(y, u, state)[window:]
+            return self.one_step(y, u, state)[window:]
+        predicted = self.one_step(y, u, state)[window:]
         innovations = np.nan_to_num(y[window:] - predicted)
         # Take back what the k - 1 newest measurements added to each prediction.
         response = self.gain
@@ -96,11 +96,12 @@ class LinearSystem:
         state = np.zeros(len(self.a))
         if self.finite_memory or len(state) == 0:
             return state
-        effects = [self._one_step(0 * y, 0 * u, unit).ravel() for unit in np.eye(len(state))]
-        errors = y - self._one_step(y, u, state)
-        return np.linalg.lstsq(np.transpose(effects), errors.ravel(), rcond=None)[0]
+        effects = [self.one_step(0 * y, 0 * u, unit).ravel() for unit in np.eye(len(state))]
+        errors = y - self.one_step(y, u, state)
+        return np.linalg.lstsq(np.transpose(effects), errors.ravel(), rcond=None)[0].astype(float)
 
-    def _one_step(self, y: Floats, u: Floats, state: Floats) -> Floats:
+    def one_step(self, y: Floats, u: Floats, state: Floats) -> Floats:
+        """The one-step predictions from `state`, for C-ordered (samples, channels) arrays."""
         predicted = np.zeros_like(y)
         _filter(self.a, self.b, self.c, self.d, self.gain, y, u, state.copy(), 0 * state, predicted)
         return predicted
@@ -182,7 +183,7 @@ def _over_one_denominator(ratios: list[tuple[Floats, Floats]]) -> tuple[Floats, 
     """
     from scipy.signal import deconvolve
 
-    common = np.ones(1)
+    common: Any = np.ones(1)
     for _, denominator in sorted(ratios, key=lambda ratio: -len(ratio[1])):
         if np.abs(deconvolve(common, denominator)[1]).max() > 1e-10:
             common = np.convolve(common, denominator)
