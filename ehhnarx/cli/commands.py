@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import warn
-from .._plotting import MOST_PANELS
 from ..analysis.compare import compare as compare_models
 from ..data.channels import channel_labels
 from ..data.iddata import IdData, iddata, merge
@@ -41,14 +39,13 @@ def estimate(args: Namespace) -> None:
         model.save(args.save)  # first, so that no later failure loses it
     print(model)
     print(f"\nSaved {args.save}" if args.save else "\nNot saved; --save MODEL keeps a model.")
-    if first_held_out is not None:
-        print(f"\nOn the last {len(data) - first_held_out} samples, which were held out:")
-    if first_held_out is not None or args.plot:
-        result = compare_models(data[first_held_out:], model, k=_HORIZONS)
-        if first_held_out is not None:
-            print(result)
+    if args.holdout or args.plot:
+        scored = data[first_held_out:]
+        result = compare_models(scored, model, k=_HORIZONS)
+        if args.holdout:
+            print(f"\nOn the last {len(scored)} samples, which were held out:\n{result}")
         if args.plot:
-            save_plot(args.plot, result.plot(channels=_plottable(data.output_names)))
+            save_plot(args.plot, result.plot())
 
 
 def compare(args: Namespace) -> None:
@@ -61,7 +58,7 @@ def compare(args: Namespace) -> None:
     inputs = f" from {', '.join(data.input_names)}" if data.nu else ""
     print(f"{args.file}: {', '.join(data.output_names)}{inputs}\n{result}")
     if args.plot:
-        save_plot(args.plot, result.plot(channels=_plottable(result.output_names)))
+        save_plot(args.plot, result.plot())
 
 
 def sim(args: Namespace) -> None:
@@ -80,7 +77,7 @@ def sim(args: Namespace) -> None:
             run = _sim_from_rest(args, model)
     write_csv(args.save, run)
     if args.plot:
-        save_plot(args.plot, run.plot(channels=_plottable(run.channels.names)))
+        save_plot(args.plot, run.plot())
     if np.isnan(run.y[-1]).any():
         raise RuntimeError("the run diverged, so the outputs that were written end in NaN")
 
@@ -179,9 +176,3 @@ def _holdout_start(data: IdData, size: float | None) -> int | None:
     if count >= len(data):
         raise ValueError(f"--holdout asks for {count} of only {len(data)} samples; lower it")
     return len(data) - count
-
-
-def _plottable(names: Sequence[str]) -> Sequence[str]:
-    if len(names) > MOST_PANELS:
-        warn(f"the plot shows the first {MOST_PANELS} of {len(names)} channels")
-    return list(names[:MOST_PANELS])

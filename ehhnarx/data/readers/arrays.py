@@ -34,7 +34,7 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
         elif array.dtype.kind not in "biufc" or array.ndim > 2 or array.size == 0:
             unusable.append(name)
         elif array.ndim == 0:
-            constants.append(Column(array.reshape(1), name, unit))
+            constants.append(Column(array.reshape(1), name, unit, name))
         elif array.ndim == 1:
             columns.append(Column(array, name, unit, name))
         else:

@@ -85,19 +85,21 @@ def _decimal_mark(table: Table, column: Column) -> str:
     """The mark that the column proves, else the one that the rest of the file does."""
     if table.decimal_is_given:
         return table.decimal
-    marked = ((row, cell) for row, cell in enumerate(column.cells) if isinstance(cell, str))
-    doubtful = None
-    for row, cell in marked:
-        if "," in cell or "." in cell:
-            marks = _possible_marks(cell)
+    doubtful: dict[str, int] = {}  # the first row with each sign
+    has_small_integer = False
+    for row, cell in enumerate(column.cells):
+        if isinstance(cell, str) and (marks := _possible_marks(cell)):
             if len(marks) == 1:
                 return marks
-            if marks and "," in cell and doubtful is None:
-                doubtful = f"{table.place(row)}: {cell.strip()!r} in {table.describe(column)}"
-    if doubtful and not table.decimal:
+            has_small_integer |= cell.strip(" +-").isdecimal() and len(cell.strip(" +-")) < 4
+            doubtful = {sign: row for sign in ".," if sign in cell} | doubtful
+    # Some loggers write one column with a comma and the next with a point.
+    sign = "." if table.decimal == "," and not has_small_integer else "" if table.decimal else ","
+    if sign in doubtful:
+        row = doubtful[sign]
         raise ValueError(
-            f"{doubtful} has a decimal comma or a thousands comma; "
-            "give decimal=',' for the first, or decimal='.' for the second"
+            f"{table.place(row)}: {column.cells[row]!r} in {table.describe(column)} may be a "
+            "fraction or count thousands; give the decimal mark, decimal=',' or decimal='.'"
         )
     return table.decimal or "."
 

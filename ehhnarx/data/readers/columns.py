@@ -33,7 +33,7 @@ def column_keys(argument: str, given: Any) -> list[Key]:
     for key in keys:
         if isinstance(key, bool) or not isinstance(key, str | numbers.Integral):
             raise TypeError(f"{argument} takes column names or 0-based numbers, not {key!r}")
-    return [str(key) if isinstance(key, str) else int(key) for key in keys]
+    return [tidy(key) if isinstance(key, str) else int(key) for key in keys]
 
 
 def names_among(keys: Sequence[Key]) -> list[str]:
@@ -47,7 +47,7 @@ def choose_columns(table: Table, keys: Sequence[Key]) -> list[Choice]:
 
 def _choose(table: Table, key: Key) -> list[Choice]:
     if isinstance(key, str):
-        if found := _by_name(table, tidy(key)):
+        if found := _by_name(table, key):
             return found
         if not key.isdecimal():
             raise UnknownColumnError(_unknown_name(table, key))

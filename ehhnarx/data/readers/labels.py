@@ -6,7 +6,7 @@ import unicodedata
 _UNIT = re.compile(
     r"[-–1%°]|[\[(].*[\])]|\S*[/°%²³^·℃]\S*|[pnuµμmcdhkMG]?(s|m|g|l|L|V|A|W|N|J|K|Pa|Hz|Nm|bar|Ω)"
     r"|(?i:(sec|second|min|minute|hour|day|volt|amp|met(er|re)|lit(er|re)|deg|degree|ohm)s?"
-    r"|h|rad|rpm|psi|ppm|pu|db|deg ?[cf]|c|f|kwh)"
+    r"|h|rad|rpm|psi|ppm|pu|db|deg ?[cf]|c|f|kwh|mol|percent|counts|mmhg|mmh2o|a\.u\.)"
 )
 _NAME_AND_UNIT = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from statistics import median_high, mode
+from statistics import median_high
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from .table import Cell, Column, Table
 Row = Sequence[Cell]
 T = TypeVar("T")
 
+_DETAIL = re.compile(r"(\D+?)[ :=]+(\d[\d.,]*(?:[eE][+-]?\d+)?) ?([^\W\d]*)")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std|stdev):?", re.I)
 
 
@@ -54,20 +55,21 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
         grid, empty = _transposed(grid), []
     layout = _Layout(grid, {folded(name) for name in wanted})
     first, stop = layout.first, layout.stop
-    cells = list(zip_longest(*grid.rows[first:stop], fillvalue=""))
+    body = grid.rows[first:stop]
     columns = [
         Column(
-            cells[number] if number < len(cells) else ("",) * (stop - first),
+            [row[number] if number < len(row) else "" for row in body],
             tidy(_cell(layout.names, number)),
             bare_unit(tidy(_cell(layout.units, number))),
         )
         for number in range(layout.width)
     ]
     used = [n for n, column in enumerate(columns) if column.label or _is_filled(column.cells)]
-    sample = [*grid.rows[first : min(first + 20, stop)], *sample_of(grid.rows[first:stop])]
+    sample = [*body[:20], *sample_of(body)]
     marks = decimal_marks(cell for row in sample for cell in row)
     return Table(
         columns[used[0] : used[-1] + 1],
+        _details(grid, first),
         places=grid.places[first:stop],
         place_word=grid.place_word,
         decimal=marks.pop() if len(marks) == 1 else "",
@@ -87,14 +89,23 @@ class _Layout:
         if not sample:
             raise ValueError("it has no rows of numbers" if grid.rows else "it is empty")
         tallies = [Counter(map(kind_of, cells)) for cells in zip_longest(*sample, fillvalue="")]
-        self.numeric = [n for n, seen in enumerate(tallies) if seen[Kind.VALUE] > seen[Kind.TEXT]]
-        self.usual_length = mode(map(len, sample))
+        lengths = Counter(map(len, grid.rows))
+        self.usual_length = max(map(len, sample), key=lengths.__getitem__)
+        self.numeric = [
+            number
+            for number, seen in enumerate(tallies[: self.usual_length])
+            if seen[Kind.VALUE] > seen[Kind.TEXT]
+        ]
         usual_values = median_high(self._count(row, Kind.VALUE) for row in sample)
+        # Export details may be numbers too, so samples are looked for below the wanted names.
+        named = (n for n, row in enumerate(grid.rows[:200]) if self._asked(row) == len(wanted))
+        top = next(named, 0)
         self.first = next(
             (
                 row
                 for row, cells in enumerate(grid.rows)
-                if not self._count(cells, Kind.TEXT)
+                if row >= top
+                and not self._count(cells, Kind.TEXT)
                 and 2 * self._count(cells, Kind.VALUE) > usual_values
             ),
             grid.rows.index(sample[0]),
@@ -111,6 +122,12 @@ class _Layout:
         """How many cells of this kind a row has in the columns of numbers."""
         return sum(kind_of(_cell(row, number)) is kind for number in self.numeric)
 
+    def _asked(self, row: Row) -> int:
+        """How many of the wanted names a row has."""
+        labels = [tidy(cell) for cell in row]
+        spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
+        return len(self.wanted & spellings)
+
     def _read_head(self) -> None:
         grid, start = self.grid, self.grid.places[self.first]
         comments = {place: row for place, row in grid.comments if place < start}
@@ -124,7 +141,7 @@ class _Layout:
         for place, row in head.items():
             if place <= header:
                 continue
-            if not self.units and self._fits(row) and _is_units(row):
+            if not self.units and self._fits(row) and _is_units(row, share=0.01):
                 self.units = row
             elif place not in comments and self._is_sample(row):
                 self.first = grid.places.index(place)
@@ -134,12 +151,10 @@ class _Layout:
         """The place of the row of names."""
         ranks: dict[int, tuple[int, ...]] = {}
         for place, row in head.items():
-            labels = [tidy(cell) for cell in row]
-            spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
-            asked = len(self.wanted & spellings)
+            asked = self._asked(row)
             names = {tidy(_cell(row, number)) for number in self.numeric} - {""}
             is_wordy = 2 * self._count(row, Kind.TEXT) > len(self.numeric)
-            is_remark = place in comments and any(label.endswith(":") for label in labels)
+            is_remark = place in comments and any(tidy(cell).endswith((":", "=")) for cell in row)
             if (asked or is_wordy) and not is_remark:
                 is_units = bool(ranks) and _is_units(row) and self._fits(head[max(ranks)])
                 fits = self._fits(row)
@@ -231,6 +246,13 @@ class _Layout:
             )
 
 
+def _details(grid: Grid, first: int) -> list[Column]:
+    """Single values above the table, as in ``Sample time: 5 ms``."""
+    rows = [*grid.rows[:first], *(row for at, row in grid.comments if at < grid.places[first])]
+    found = (_DETAIL.fullmatch(" ".join(filter(None, map(tidy, row)))) for row in rows)
+    return [Column([match[2]], match[1], match[3]) for match in found if match]
+
+
 def _cell(row: Row, number: int) -> Cell:
     return row[number] if number < len(row) else ""
 
@@ -239,11 +261,14 @@ def _is_filled(cells: Iterable[Cell]) -> bool:
     return any(not isinstance(cell, str) or cell.strip() for cell in cells)
 
 
-def _is_units(row: Row) -> bool:
+def _is_units(row: Row, share: float = 0.5) -> bool:
+    """Whether a row has no values, and known units in at least this share of its cells."""
     labels = [label for label in map(tidy, row) if label]
     units = sum(map(looks_like_unit, labels))
     kinds = [kind_of(label) for label in labels if label != "1"]
-    return bool(kinds) and 2 * units >= len(labels) and not {Kind.VALUE, Kind.MISSING} & set(kinds)
+    return (
+        bool(kinds) and units >= share * len(labels) and not {Kind.VALUE, Kind.MISSING} & set(kinds)
+    )
 
 
 def _runs_sideways(rows: list[Row]) -> bool:

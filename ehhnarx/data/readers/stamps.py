@@ -1,7 +1,9 @@
 """Dates and times of day, written as text."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -72,6 +74,20 @@ def stamp_seconds(stamps: Sequence[str]) -> Floats:
         days = np.append((parsed - parsed.min()) / pd.Timedelta(days=1), np.nan)[codes]
         readings.append(_from_first(DAY * days + np.nan_to_num(clock)))
     return min(readings, key=_implausibility)
+
+
+def other_seconds(texts: Sequence[str]) -> Floats | None:
+    """Seconds, if pandas reads every text as a duration, such as ``4 sec``, or as a date."""
+    import pandas as pd
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about a format that it cannot infer
+        with suppress(ValueError, OverflowError):
+            return pd.to_timedelta(texts).total_seconds().to_numpy(copy=True)
+        with suppress(ValueError, OverflowError):
+            moments = pd.to_datetime(texts, utc=True)
+            return (moments - moments.min()).total_seconds().to_numpy(copy=True)
+    return None
 
 
 def _from_first(seconds: Floats) -> Floats:

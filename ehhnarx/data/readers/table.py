@@ -27,7 +27,7 @@ class Table:
     """Columns in the file's order. Those of an array file may differ in length."""
 
     columns: list[Column]
-    constants: list[Column] = field(default_factory=list)  # scalar variables
+    constants: list[Column] = field(default_factory=list)  # scalars, or details above a table
     places: Sequence[int] | None = None  # the line or row of each sample
     place_word: str = "sample"
     decimal: str = ""  # the decimal mark, where it is known

@@ -24,6 +24,7 @@ _ESCAPED_TO_WINDOWS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|%(?![,;\t])|//|```)[#%]*")
+_QUOTED = re.compile(r'"[^"]+"')
 # A word with the unit that follows it, or a text in quotes.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\[[^\]]*\]|\([^)]*\))(?!\S))?)')
 
@@ -44,6 +45,9 @@ def read_text(
         elif line and (not line.isspace() or "\t" in line):
             lines.append(line)
             places.append(place)
+    # A spreadsheet that took each line for one cell saves it in quotes.
+    if all(_QUOTED.fullmatch(x) and kind_of(x[1:-1]) is Kind.TEXT for x in sample_of(lines)):
+        lines = [line[1:-1] if _QUOTED.fullmatch(line) else line for line in lines]
     separator = declared or _separator(lines, decimal)
     rows: list[Row] = list(_split(lines, separator))
     if len(rows) != len(lines):
@@ -135,7 +139,18 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         is_regular = separator not in ("\t", _BLANKS) or len(set(map(len, rows))) == 1
         return sum(char.isdigit() for cell in values for char in cell), is_regular
 
-    best = max(_SEPARATORS, key=merit)
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS, key=merits.__getitem__)
+    texts = [word for line in sample for word in line.split() if kind_of(word) is Kind.TEXT]
+    if best == _BLANKS and 2 * len(texts) > len(sample):
+        # Blanks also cut numbers out of a text such as "4 sec". A comma may be a decimal mark,
+        # so it needs a line of names with as many commas.
+        names = (line for line in lines[:50] if not re.search(r",\s*[-+.\d]", line))
+        has_comma_header = any(line.count(",") == sample[0].count(",") for line in names)
+        for rival in _SEPARATORS[:-1]:
+            digits, is_regular = merits[rival]
+            if digits > 0 and is_regular and (rival != "," or has_comma_header):
+                return rival
     if best == "," and _is_one_column_of_decimal_commas(lines, sample, decimal):
         return ";"
     return best
@@ -166,11 +181,9 @@ def _mend_blank_separated(rows: list[Row], lines: list[str]) -> list[Row]:
         spaced = re.split(r"\s{2,}|\t", lines[number].strip())
         if len(rows[number]) != len(usual) and len(spaced) == len(usual) > 1:
             rows[number] = spaced
-    parts = [stamp_parts(cell) for cell in usual[:2]]
-    lengths = {len(rows[number]) for number in head}
-    if parts == [(True, False), (False, True)] and lengths & {len(usual) - 1, len(usual)} == {
-        len(usual) - 1
-    }:
+    starts_with_stamp = list(map(stamp_parts, usual[:2])) == [(True, False), (False, True)]
+    name_counts = {len(rows[number]) for number in head}
+    if starts_with_stamp and len(usual) - 1 in name_counts and len(usual) not in name_counts:
         return [
             (f"{row[0]} {row[1]}", *row[2:]) if row[1:] and stamp_parts(row[0])[0] else row
             for row in rows

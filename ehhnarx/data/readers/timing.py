@@ -10,7 +10,7 @@ from ..._types import Floats
 from .cells import Kind, kind_of, numbers
 from .labels import folded, split_unit
 from .layout import sample_of
-from .stamps import DAY, is_stamp, stamp_parts, stamp_seconds
+from .stamps import DAY, is_stamp, other_seconds, stamp_parts, stamp_seconds
 from .steps import JITTER, measure_steps
 from .table import Column, Table
 
@@ -25,6 +25,9 @@ _SECONDS = {
 }
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6}
 _TIME = re.compile(r"(elapsed|date)? ?time( ?stamp)?s?|elapsed|date|tout|zeit|temps|tiempo|时间")
+_PERHAPS_TIME = re.compile(
+    r"ts?|.* time|time .*|x value|secs?|seconds?|ms|millis|micros|minutes?|hours?|days?"
+)
 _PERIOD = re.compile(r"ts|dt|tsample|sampl(e|ing) ?(time|period|interval)")
 _RATE = re.compile(r"fs|sampl(e|ing) ?(rate|frequency)")
 _COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
@@ -65,7 +68,7 @@ def read_timing(table: Table, taken: Sequence[Column], named: Sequence[Column]) 
     clock = _read_clock(table, column)
     rows = np.flatnonzero(~np.isnan(clock.times))
     if len(np.unique(clock.times[rows])) < 2:  # such as the day of the record
-        return Timing(stated)
+        return Timing(stated, warnings=clock.warnings)
     # Missing stamps are filled in; if rows are lost there too, the steps still show it.
     times = np.interp(np.arange(rows[-1] + 1), rows, clock.times[rows])
     times[: rows[0]] -= (times[rows[0] + 1] - times[rows[0]]) * np.arange(rows[0], 0, -1)
@@ -88,22 +91,27 @@ def read_timing(table: Table, taken: Sequence[Column], named: Sequence[Column]) 
 def _find_time_column(table: Table, taken: Collection[Column], length: int) -> Column | None:
     """The column that is named as time or holds stamps, else one that rises as time does."""
     free = [c for c in table.columns if c not in taken and len(c.cells) == length]
-    named = [c for c in free if _TIME.fullmatch(_name_and_unit(c)[0]) and _first_value(c) != ""]
+    names = {column: _name_and_unit(column)[0] for column in free}
+    named = [c for c in free if _TIME.fullmatch(names[c])]
     stamped = [c for c in free if is_stamp(_first_value(c))]
-    doubtful = [
-        column
-        for column in free
-        if (name := _name_and_unit(column)[0]) == "t" or name in _SECONDS or _PERIOD.fullmatch(name)
-    ]
-    counters = [c for c in free[:1] if c is table.columns[0] and _is_counter(c)]
-    for column in [c for c in named if c not in stamped] + doubtful:
+    numeric = [c for c in free if c not in stamped and _first_value(c) != ""]
+    for column in numeric:
         # A time that has its name is used even if it is faulty, so that the fault is reported.
-        is_named = column in named and not stamped
-        if is_named or _rises(table, column):
+        if column in named and (not stamped or _rises(table, column)):
             return column
+    for column in numeric:
+        if _PERHAPS_TIME.fullmatch(names[column]) or _SECONDS.get(_name_and_unit(column)[1]):
+            # A temperature or a duration may rise all through a record, but not evenly.
+            is_temperature = split_unit(column.label)[0] in ("T", "Ts")
+            is_vague = is_temperature or not _PERHAPS_TIME.fullmatch(names[column])
+            if _rises(table, column, evenly=is_vague):
+                return column
     if stamped:
         return max(stamped, key=lambda c: (stamp_parts(_first_value(c))[1], c in named))
-    return next((c for c in counters if _rises(table, c, evenly=True)), None)
+    if named:
+        return named[0]
+    first = table.columns[0]
+    return first if first in numeric and _is_counter(first) and _rises(table, first) else None
 
 
 def _read_clock(table: Table, column: Column) -> _Clock:
@@ -111,6 +119,8 @@ def _read_clock(table: Table, column: Column) -> _Clock:
     name = f"the time in {table.describe(column)}"
     if is_stamp(_first_value(column)):
         return _Clock(_stamp_times(table, column), name)
+    if _first_value(column) == "":
+        return _worded_clock(column, name)
     times = numbers(table, column)
     label, unit = _name_and_unit(column)
     unit = unit or (label if label in _SECONDS and len(label) > 1 else "")
@@ -125,6 +135,15 @@ def _read_clock(table: Table, column: Column) -> _Clock:
         note = f"{name} was read as serial dates, in days; if not, give time=False and ts=NUMBER"
         return _Clock(np.round((times - known[0]) * DAY, 3), name, warnings=(note,))
     return _Clock(times, name, counts_rows=step == 1 and _is_counter(column))
+
+
+def _worded_clock(column: Column, name: str) -> _Clock:
+    texts = [str(cell).strip() for cell in column.cells]
+    times = other_seconds(texts)
+    if times is not None:
+        return _Clock(times, name)
+    note = f"{name}, such as {texts[0][:40]!r}, is not understood, so gaps were not looked for"
+    return _Clock(np.full(len(texts), np.nan), name, warnings=(note,))
 
 
 def _stated_sample_time(table: Table, taken: Collection[Column]) -> float | None:
@@ -170,13 +189,12 @@ def _known_numbers(table: Table, column: Column) -> Floats:
 
 
 def _rises(table: Table, column: Column, *, evenly: bool = False) -> bool:
-    """Whether a column behaves as time does, some faults apart."""
+    """Whether a column behaves as time does, some faults apart, such as newest rows first."""
     steps = np.diff(_known_numbers(table, column))
-    if len(steps) == 0 or np.mean(steps > 0) < 0.75:
+    if len(steps) == 0 or (usual := np.median(steps)) == 0:
         return False
-    usual = np.median(steps)
-    is_even = np.mean(np.abs(steps - usual) < 0.1 * usual) >= 0.75
-    return bool(is_even or (steps > 0).all() or (not evenly and np.mean(steps > 0) > 0.98))
+    is_even = np.mean(np.abs(steps - usual) < JITTER * abs(usual)) >= 0.75
+    return bool(is_even or (not evenly and np.mean(steps > 0) > 0.98))
 
 
 def _counts_days(first: float, step: float) -> bool:
