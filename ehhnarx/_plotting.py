@@ -1,24 +1,17 @@
 """What all plots share. Importing this module does not import matplotlib."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ._checks import warn
-from ._types import Floats
-
-if TYPE_CHECKING:
-    from .data.iddata import IdData
 
 Choice = str | int | Sequence[str | int] | None
 
 MOST_PANELS = 16  # drawn without being asked for by name
 _LETTERS_PER_INCH = 19
-_BUCKETS = 2000  # more than an axes has pixels across
 
 
 def plain(text: str) -> str:
@@ -100,46 +93,3 @@ def legend(ax: Any, lines: list[Any]) -> None:
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
-
-
-def time_axis(axes: list[Any], data: IdData) -> Floats:
-    """Label the time axis and return each sample's place on it. Experiments follow each other."""
-    time, joins = data.time, list(data.bounds[1:-1])
-    for join in joins:
-        time[join:] += max(0.0, time[join - 1] + data.ts - time[join])
-    for ax in dict.fromkeys(axes):
-        ax.margins(x=0)
-        ax.grid(alpha=0.3)
-        if joins:
-            ax.vlines(time[joins], 0, 1, "0.5", ":", transform=ax.get_xaxis_transform())
-    label = f"time [{data.time_unit}]" if data.time_unit else "time"
-    axes[-1].set_xlabel(plain(label + (", experiments one after another" if joins else "")))
-    return time
-
-
-def plot_signal(ax: Any, data: IdData, time: Floats, values: Floats, **style: Any) -> Any:
-    """Draw a line that breaks between experiments. A long one is thinned, anew at each zoom."""
-    joins = list(data.bounds[1:-1])
-    time, values = np.insert(time, joins, time[joins]), np.insert(values, joins, np.nan)
-    (line,) = ax.plot(*envelope(time, values), **style)
-
-    def redraw(changed: Any) -> None:
-        first, stop = np.searchsorted(time, sorted(changed.get_xlim()))
-        shown = slice(max(first - 1, 0), stop + 1)
-        line.set_data(*envelope(time[shown], values[shown]))
-
-    ax.callbacks.connect("xlim_changed", redraw)
-    return line
-
-
-def envelope(time: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The ends, and the lowest and highest sample of each short stretch: no peak is lost."""
-    if len(values) <= 4 * _BUCKETS:
-        return time, values
-    width = -(-len(values) // _BUCKETS)
-    buckets = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
-    missing, starts = np.isnan(buckets), width * np.arange(len(buckets))
-    lowest = starts + np.where(missing, np.inf, buckets).argmin(axis=1)
-    highest = starts + np.where(missing, -np.inf, buckets).argmax(axis=1)
-    kept = np.unique(np.concatenate([[0, len(values) - 1], lowest, highest]))
-    return time[kept], values[kept]

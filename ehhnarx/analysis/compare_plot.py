@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _plotting as plotting
+from ..data.plot import plot_signal, time_axis
 
 if TYPE_CHECKING:
     from .compare import Comparison
@@ -16,21 +17,21 @@ def plot_predictions(result: Comparison, channels: plotting.Choice, ax: Any) -> 
     data = result.measured
     outputs = plotting.chosen_channels(channels, data.output_names)
     axes = plotting.panels(ax, len(outputs), size=(9, 2.8), sharex=True)
-    time = plotting.time_axis(axes, data)
+    time = time_axis(axes, data)
     for panel in dict.fromkeys(axes):
         shown = [output for output, owner in zip(outputs, axes, strict=True) if owner is panel]
         lines = []
         for output in shown:
             prefix = f"{data.output_names[output]}: " if len(shown) > 1 else ""
             style = {"label": plotting.plain(f"{prefix}measured"), "color": "0.6", "linewidth": 2.2}
-            lines.append(plotting.plot_signal(panel, data, time, data.signals[:, output], **style))
+            lines.append(plot_signal(panel, data, time, data.signals[:, output], **style))
             for model, horizon in np.ndindex(result.diverged.shape):
                 name = f"{result.model_names[model]}, " if len(result.model_names) > 1 else ""
                 score = result.fit_text(model, horizon, output)
                 score = score if np.isnan(result.fit[model, horizon, output]) else f"fit {score}"
                 label = plotting.plain(f"{prefix}{name}{result.horizon_names[horizon]}: {score}")
                 run = result.predictions[model, horizon, :, output]
-                lines.append(plotting.plot_signal(panel, data, time, run, label=label, linewidth=1))
+                lines.append(plot_signal(panel, data, time, run, label=label, linewidth=1))
         panel.set_ylabel(plotting.plain(", ".join(data.channels.labels[i] for i in shown)))
         _keep_measured_in_view(panel, data.signals[:, shown])
         plotting.legend(panel, lines)
