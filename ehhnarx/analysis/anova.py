@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from .._plotting import channel_number
 from .._types import Floats
 from ..data.iddata import IdData
 from ..dynamics.system import NarxSystem
-from ..network.anova import Component, Variables, decompose, gcv_of
+from ..network.anova import Component, Variables, decompose, score
 from ..network.network import EHHNetwork
 from .printout import spell_out
 from .tables import Table, Tabular
@@ -53,14 +54,15 @@ class OutputAnova(Tabular):
     gcv: float  # of the whole network
     importance: dict[str, float]  # RMS change of the output with a regressor held at its mean
     directions: dict[str, dict[str, float]]  # each learned variable's coefficients
-    _spelled: tuple[str, ...]
+    _spelled: dict[str, str]
     _labels: dict[str, str]  # the output and each variable, with units
     _sample: Floats  # rows of regressors
 
     def _tables(self) -> list[Table]:
         shown, label = self.terms[:_MOST_ROWS], self._labels[self.output]
         rows = [[", ".join(t.variables), f"{t.sigma:.4g}", f"{t.gcv_without:.4g}"] for t in shown]
-        notes = list(self._spelled)
+        named = {variable for term in shown for variable in term.variables}
+        notes = [f"{name} = {total}" for name, total in self._spelled.items() if name in named]
         if len(self.terms) > len(shown):
             notes.insert(0, f"{len(self.terms) - len(shown)} smaller terms are in to_pandas().")
         title = f"ANOVA of the one-step predictor of {label}; GCV with all terms {self.gcv:.4g}"
@@ -85,7 +87,7 @@ class Anova(Tabular):
     def __getitem__(self, output: int | str) -> OutputAnova:
         return self.outputs[channel_number(output, [part.output for part in self.outputs])]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[OutputAnova]:
         return iter(self.outputs)
 
     @property
@@ -129,13 +131,14 @@ def _output_anova(system: NarxSystem, data: IdData, output: int) -> OutputAnova:
         )
     variables, regressor_names = Variables.of(network), system.regressor_names(output)
     names = variables.names(regressor_names)
-    errors = target - network(regressors)
-    terms = []
-    for component in decompose(network):
-        values = component(regressors)
-        involved = tuple(names[variable] for variable in component.variables)
-        without = gcv_of(network, errors + values, component)
-        terms.append(Term(name, involved, float(values.std()), without, component))
+    components = decompose(network)
+    gcv, sigmas, without = score(network, components, regressors, target)
+    terms = [
+        Term(name, tuple(names[v] for v in component.variables), sigma, rest, component)
+        for component, sigma, rest in zip(
+            components, sigmas.tolist(), without.tolist(), strict=True
+        )
+    ]
 
     # Evenly spaced rows could fall in step with a periodic input.
     sample = regressors[np.random.default_rng(0).permutation(len(target))[:_SAMPLE_ROWS]]
@@ -149,16 +152,16 @@ def _output_anova(system: NarxSystem, data: IdData, output: int) -> OutputAnova:
         output=name,
         bias=network.bias,
         terms=tuple(sorted(terms, key=lambda term: -term.sigma)),
-        gcv=gcv_of(network, errors),
+        gcv=gcv,
         importance={names[j]: float(importance[j]) for j in np.argsort(-importance, kind="stable")},
         directions={
             variable: dict(zip(regressor_names, row.tolist(), strict=True))
             for variable, row in learned.items()
         },
-        _spelled=tuple(
-            f"{variable} = {spell_out(row, network, regressor_names, short=True)}"
+        _spelled={
+            variable: spell_out(row, network, regressor_names, short=True)
             for variable, row in learned.items()
-        ),
+        },
         _labels={n: n for n in names} | with_units | {name: system.channels.labels[output]},
         _sample=sample,
     )

@@ -10,6 +10,8 @@ from . import graph
 from .gcv import gcv
 from .network import EHHNetwork
 
+_BLOCK_ROWS = 2048  # node values are held for this many samples at once
+
 
 @dataclass(frozen=True, eq=False)
 class Variables:
@@ -88,12 +90,38 @@ def _component(
     return Component(tuple(involved), function, variables.coefficients[involved], nodes)
 
 
-def gcv_of(network: EHHNetwork, errors: Floats, without: Component | None = None) -> float:
-    """The GCV of a network, or of what is left of it without a component, given those errors."""
-    weighted, neurons = network.weights != 0, network.n_neurons
-    linear = np.count_nonzero(network.linear)
-    if without is not None:
-        weighted &= ~without.nodes
-        neurons = int(graph.with_ancestors(weighted, network.parents).sum())
-        linear -= np.count_nonzero(without.function.linear)
-    return gcv(float(errors @ errors), len(errors), int(1 + linear + weighted.sum()), neurons)
+def score(
+    network: EHHNetwork, components: list[Component], regressors: Floats, target: Floats
+) -> tuple[float, Floats, Floats]:
+    """The network's GCV; each component's standard deviation; the GCV without each component."""
+    from scipy.sparse import csr_array
+
+    # A row of weights for each component, over the regressors and then the nodes.
+    n, samples = network.n_regressors, len(target)
+    owned = np.zeros((len(components), n + network.n_neurons), dtype=bool)
+    for row, component in zip(owned, components, strict=True):
+        row[n:] = component.nodes
+        if component.function.linear.any():
+            row[component.variables[0]] = True
+    weights = np.concatenate([network.linear, network.weights])
+    mixing = csr_array(owned * weights)
+
+    errors = target - network(regressors)
+    first = np.array([component(regressors[0]) for component in components])
+    sums, squares, errors_without = np.zeros((3, len(components)))
+    for start in range(0, samples, _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        x = network.normalise(regressors[block])
+        values = mixing @ np.vstack([x.T, network.node_values(x)])
+        errors_without += ((values + errors[block]) ** 2).sum(axis=1)
+        values -= first[:, None]  # or a large mean would swamp a small variance
+        sums += values.sum(axis=1)
+        squares += (values**2).sum(axis=1)
+
+    without = []
+    for kept, squared_error in zip((weights != 0) & ~owned, errors_without, strict=True):
+        neurons = graph.with_ancestors(kept[n:], network.parents).sum()
+        without.append(gcv(squared_error, samples, 1 + int(kept.sum()), int(neurons)))
+    rank = 1 + int(np.count_nonzero(weights))
+    sigmas = np.sqrt(np.maximum(squares / samples - (sums / samples) ** 2, 0.0))
+    return gcv(float(errors @ errors), samples, rank, network.n_neurons), sigmas, np.array(without)

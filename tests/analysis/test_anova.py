@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
-from tests.random_models import model_of, random_model
+from tests.random_models import linear_model, model_of, random_model
 
 
 def static_model(directions):
@@ -35,7 +35,7 @@ def test_terms_sigma_and_gcv_worked_out_by_hand():
     first, second = model.anova(data).terms
     assert (first.variables, second.variables) == (("a(t)",), ("a(t)", "b(t)"))
     assert [first.sigma, second.sigma] == pytest.approx([single.std(), pair.std()])
-    # Without the first term two columns and all three neurons stay; without the pair, three and one.
+    # Left without the first term: 2 columns and 3 neurons. Without the pair: 3 and 1.
     assert first.gcv_without == pytest.approx(
         np.mean((data.y - 1 - pair) ** 2) / (1 - 11 / 200) ** 2
     )
@@ -67,6 +67,15 @@ def test_terms_add_up_to_each_one_step_prediction(seed):
         np.testing.assert_allclose(total, predicted[:, output], atol=1e-12)
         assert part.gcv == pytest.approx(model.report.gcv[output])
     assert len(result.to_pandas()) == len(result.terms)
+
+
+def test_sigma_on_a_long_record_and_a_model_without_terms():
+    model, data = random_model(5, samples=5000)
+    regressors, _ = model._system.orders.regression(data, 0)
+    for term in model.anova(data)[0].terms:
+        assert term.sigma == pytest.approx(term(regressors).std())
+    series = iddata(data.y[:, 0])
+    assert linear_model(series, 1, 0, 1, [[0.0]]).anova(series).terms == ()
 
 
 def test_rows_with_a_gap_are_left_out():
