@@ -65,6 +65,8 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
         for number in range(layout.width)
     ]
     used = [n for n, column in enumerate(columns) if column.label or _is_filled(column.cells)]
+    if used[0] > 0 and not layout.names:
+        layout.warnings.append("empty columns on the left are not counted; the first filled is 0")
     sample = [*body[:20], *sample_of(body)]
     marks = decimal_marks(cell for row in sample for cell in row)
     return Table(

@@ -241,6 +241,11 @@ def test_a_row_that_ends_early_is_named(read):
         assert_array_equal(read(CLEAN.replace(",1198.5", "")).y, [1204.25, np.nan, 1100, 987.5])
 
 
+def test_an_empty_first_column_shifts_the_numbers_with_a_warning(read):
+    with pytest.warns(UserWarning, match="empty columns on the left"):
+        assert_array_equal(read(",1,2\n,3,4\n", [1], [0]).y, [2, 4])
+
+
 def test_column_numbers_as_a_header(read):
     frame = pd.DataFrame(np.column_stack([FLOW, LEVEL]))
     assert_array_equal(read(frame.to_csv(), ["1"], ["0"]).y, LEVEL)
