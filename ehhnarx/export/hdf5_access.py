@@ -14,6 +14,7 @@ from .._types import Floats, Ints
 
 Shape = tuple[int | None, ...]  # None takes any length
 
+_HEADER_BYTES = 60_000  # of values that fit in a dataset's own header, which has a checksum
 _SPARE_BYTES = 1 << 26  # what a file that someone has compressed may unpack to, beyond its size
 _BUILT_IN_FILTERS = (h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE)
 
@@ -22,9 +23,17 @@ def store(group: h5py.Group, values: Mapping[str, Any]) -> None:
     """Write arrays as checksummed datasets; numbers, text and tuples as attributes."""
     for name, value in values.items():
         if isinstance(value, np.ndarray):
-            group.create_dataset(name, data=value, fletcher32=value.size > 0)
+            group.create_dataset(name, data=value, **_checksummed_storage(value))
         elif value is not None:
             group.attrs[name] = _attribute(value)
+
+
+def _checksummed_storage(array: np.ndarray) -> dict[str, Any]:
+    if array.nbytes > _HEADER_BYTES:
+        return {"fletcher32": True}
+    in_header = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    in_header.set_layout(h5py.h5d.COMPACT)
+    return {"dcpl": in_header} if array.size else {}
 
 
 def _attribute(value: Any) -> Any:
