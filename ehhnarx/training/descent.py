@@ -107,8 +107,8 @@ def _restarts(task: Task, options: Descent, output: int) -> list[_Run]:
 
     def runs(sizes: list[tuple[int, int]], restarts: range) -> list[_Run]:
         jobs = [
-            (x, target, _Start(*size, zeta, (task.seed, output, restart)), options)
-            for restart, size, zeta in product(restarts, sizes, zetas)
+            (x, target, _Start(knots, joins, zeta, (task.seed, output, restart)), options)
+            for restart, (knots, joins), zeta in product(restarts, sizes, zetas)
         ]
         found = task.workers.map(_descend, jobs, f"Descent, {task.data.output_names[output]}")
         each = len(sizes) * len(zetas)
