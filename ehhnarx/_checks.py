@@ -18,25 +18,25 @@ def whole_number(name: str, value: Any, minimum: int = 0) -> int:
     """Return `value` as an int, or raise an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not float(value).is_integer() or value < minimum:
+    if not (isinstance(value, numbers.Integral) or float(value).is_integer()) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
-    return int(float(value)) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
+    return int(value)  # type: ignore[call-overload]
 
 
 def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
 def real_array(name: str, values: Any) -> Floats:
     """Return a float64 copy, with masked and pandas-missing entries as NaN."""
-    if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
     try:
         raw = np.asarray(values)
         if raw.dtype.kind in "cmM":
             raise TypeError(f"it has the type {raw.dtype}")
-        if raw.dtype.kind == "O" and hasattr(values, "to_numpy"):
+        if np.ma.isMaskedArray(values):
+            raw = values.astype(float).filled(np.nan)
+        elif raw.dtype.kind == "O" and hasattr(values, "to_numpy"):
             raw = values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
         return np.array(raw, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

@@ -63,8 +63,8 @@ class Channels:
                 f"the data's outputs {list(other.output_names)} and inputs "
                 f"{list(other.input_names)} look swapped; iddata takes the outputs first"
             )
-        outputs = _match("outputs", self.output_names, other.output_names, "y{}")
-        inputs = _match("inputs", self.input_names, other.input_names, "u{}")
+        outputs = match_names("outputs", self.output_names, other.output_names)
+        inputs = match_names("inputs", self.input_names, other.input_names)
         columns = outputs + [other.ny + column for column in inputs]
         for name, unit, column in zip(self.names, self.units, columns, strict=True):
             if unit and other.units[column] not in ("", unit):
@@ -84,14 +84,16 @@ def channel_labels(argument: str, given: Labels, count: int, default: str) -> tu
     return tuple(map(str, labels))
 
 
-def _match(kind: str, wanted: tuple[str, ...], found: tuple[str, ...], default: str) -> list[int]:
+def match_names(kind: str, wanted: tuple[str, ...], found: tuple[str, ...]) -> list[int]:
+    """Where each wanted channel lies among those found; `kind` is "outputs" or "inputs"."""
+    default = "y{}" if kind == "outputs" else "u{}"
     unnamed = found == channel_labels(kind, None, len(found), default)
     if set(wanted) <= set(found) and (len(wanted) == len(found) or not unnamed):
         return [found.index(name) for name in wanted]
     if len(wanted) != len(found):
         raise ValueError(
-            f"expected {len(wanted)} {kind} {list(wanted)}, "
-            f"but the data have {len(found)} {list(found)}"
+            f"expected {len(wanted)} {kind} {_some(wanted)}, but the data have {len(found)} "
+            f"{_some(found)}; give each of them a column, with samples in rows"
         )
     if any(name in found and found[place] != name for place, name in enumerate(wanted)):
         raise ValueError(
@@ -99,3 +101,7 @@ def _match(kind: str, wanted: tuple[str, ...], found: tuple[str, ...], default: 
             "neither by name nor by position; rename or reorder them"
         )
     return list(range(len(wanted)))
+
+
+def _some(names: tuple[str, ...]) -> str:
+    return str(list(names)) if len(names) <= 8 else f"{str(list(names[:8]))[:-1]}, ...]"

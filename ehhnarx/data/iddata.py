@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,10 @@ from .channels import Channels, Labels, channel_labels
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# More unnamed columns than this, in an array wider than it is long, are taken to be samples.
+_MOST_CHANNELS = 128
+_MOST_IN_TWO_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,6 +155,15 @@ class IdData:
         number = int(np.searchsorted(self.bounds, sample, side="right")) - 1
         return f"sample {sample - self.bounds[number]} of experiment {number}"
 
+    def layout_hint(self) -> str:
+        """The end of a message about too few samples, if the arrays may have been transposed."""
+        if len(self) >= max(self.ny, self.nu):
+            return ""
+        return (
+            f". With {self.ny} outputs and {self.nu} inputs, the arrays are probably "
+            "channels × samples: transpose them, as in iddata(y.T, u.T)"
+        )
+
     def to_pandas(self) -> pd.DataFrame:
         """A column a channel, indexed by time, or by experiment and time."""
         import pandas as pd
@@ -204,17 +217,21 @@ def iddata(
     inputs = np.empty((len(outputs), 0)) if u is None else _signal("u", u)
     if outputs.size == 0:
         raise ValueError("y is empty; give at least one sample of one output")
+    output_names, input_names = pandas_names(y, output_names), pandas_names(u, input_names)
+    given = {"y": (outputs, output_names)} | ({} if u is None else {"u": (inputs, input_names)})
+    _check_layout(given)
     if len(inputs) != len(outputs):
         raise ValueError(
             f"y has {len(outputs)} samples and u has {len(inputs)} (shapes {outputs.shape} and "
             f"{inputs.shape}); give both the same length, with samples in rows"
+            + (", or leave u out for a time series" if len(inputs) == 0 else "")
         )
     ny = 1 if outputs.ndim == 1 else outputs.shape[1]
     signals = np.column_stack([outputs, inputs])
     nu = signals.shape[1] - ny
     channels = Channels(
-        output_names=channel_labels("output_names", _names(output_names, y), ny, "y{}"),
-        input_names=channel_labels("input_names", _names(input_names, u), nu, "u{}"),
+        output_names=channel_labels("output_names", output_names, ny, "y{}"),
+        input_names=channel_labels("input_names", input_names, nu, "u{}"),
         output_units=channel_labels("output_units", output_units, ny, ""),
         input_units=channel_labels("input_units", input_units, nu, ""),
         time_unit=str(time_unit),
@@ -266,18 +283,34 @@ def _signal(name: str, values: Any) -> Floats:
     array = real_array(name, values)
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must be (samples,) or (samples, channels), not {array.shape}")
-    # A short history of many channels is legitimate, so only a long row gives the layout away.
-    if array.ndim == 2 and array.shape[1] > max(array.shape[0], 16):
-        raise ValueError(
-            f"{name} has the shape {array.shape}, which looks like channels × samples; "
-            f"put samples in rows: transpose it with {name}.T"
-        )
     return array
 
 
-def _names(given: Labels, values: Any) -> Labels:
+def _check_layout(given: dict[str, tuple[Floats, Labels]]) -> None:
+    """Refuse channels × samples, yet allow a short history of many channels."""
+    wide = [name for name, (array, names) in given.items() if _looks_transposed(array, names)]
+    # An ordinary partner of the same length shows that the few rows really are samples.
+    vouched = len(wide) < len(given) and len({len(array) for array, _ in given.values()}) == 1
+    if wide and not vouched:
+        name = wide[0]
+        raise ValueError(
+            f"{name} has the shape {given[name][0].shape}, which looks like channels × samples; "
+            f"put samples in rows: transpose it with {name}.T. If the columns really are channels, "
+            f"name them with {'output' if name == 'y' else 'input'}_names"
+        )
+
+
+def _looks_transposed(array: Floats, names: Labels) -> bool:
+    if array.ndim == 1:
+        return False
+    rows, columns = array.shape
+    named = isinstance(names, Sized) and not isinstance(names, str) and len(names) == columns
+    return not named and columns > max(rows, _MOST_CHANNELS if rows > 2 else _MOST_IN_TWO_ROWS)
+
+
+def pandas_names(values: Any, given: Labels = None) -> Labels:
     """The given names, else those of a pandas object."""
     if given is not None:
         return given
-    found = list(values.columns) if hasattr(values, "columns") else [getattr(values, "name", None)]
+    found: list[Any] = list(getattr(values, "columns", [getattr(values, "name", None)]))
     return found if all(isinstance(name, str) and name for name in found) else None

@@ -104,9 +104,9 @@ class Orders:
         """The samples whose target and regressors are all present."""
         missing = np.isnan(data.signals)
         usable = self.has_history(data) & ~missing[:, output]
-        gappy = missing.any(axis=0)
+        gappy = set(np.flatnonzero(missing.any(axis=0)))
         for channel, lag in zip(*self.regressors[output], strict=True):
-            if gappy[channel]:
+            if channel in gappy:
                 usable &= ~np.roll(missing[:, channel], lag)
         return np.flatnonzero(usable)
 
@@ -143,9 +143,11 @@ def _matrix(name: str, value: Any, rows: int, columns: int) -> Ints:
     array = order_array(name, value)
     if array.shape not in ((), (columns,), (1, columns), (rows, columns)):
         kind = "output" if name == "na" else "input"
+        matlab_style = name == "na" and array.shape == (3,)
         raise ValueError(
             f"{name} has the shape {array.shape}; give a scalar, a row of {columns} "
             f"(one per {kind}) or a matrix of the shape ({rows}, {columns})"
+            + ("; give [na nb nk] as three arguments" if matlab_style else "")
         )
     matrix = np.broadcast_to(array, (rows, columns)).copy()
     matrix.flags.writeable = False

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn, whole_number
 from .._types import Floats
-from ..data.iddata import IdData
+from ..data.channels import match_names
+from ..data.iddata import IdData, pandas_names
 from . import kernels
 from .system import DivergenceWarning, NarxSystem, align
 
-_STEPS_PER_CALL = 1 << 20  # Ctrl-C is only seen between kernel calls
+_OPERATIONS_PER_CALL = 1 << 27  # Ctrl-C is only seen between kernel calls
 
 
 def check_horizon(k: Any) -> float:
@@ -58,6 +59,7 @@ def simulate_inputs(system: NarxSystem, u: ArrayLike, init: IdData | None) -> Fl
         history = resting_history(system, inputs[0])
     else:
         history = system.history(init)
+        _warn_of_input_order(system, init, "init", u)
     outputs = _continue(system, history, inputs)[:, : system.ny].copy()
     return outputs[:, 0] if np.ndim(u) == 1 and system.ny == 1 else outputs
 
@@ -65,7 +67,7 @@ def simulate_inputs(system: NarxSystem, u: ArrayLike, init: IdData | None) -> Fl
 def forecast(system: NarxSystem, past: IdData, steps: int, u: ArrayLike | None) -> IdData:
     """The `steps` samples that follow `past`."""
     steps = whole_number("steps", steps, minimum=1)
-    past = system.align(past, "past")
+    given, past = past, system.align(past, "past")
     history = system.history(replace(past, ts=system.ts, channels=system.channels), "past")
     if system.nu == 0:
         if u is not None:
@@ -75,6 +77,7 @@ def forecast(system: NarxSystem, past: IdData, steps: int, u: ArrayLike | None) 
         raise ValueError(f"this model has inputs; give their next {steps} samples as u")
     else:
         inputs = input_matrix(system, u)
+        _warn_of_input_order(system, given, "past", u)
         if len(inputs) != steps:
             raise ValueError(f"u has {len(inputs)} samples; give one for each of the {steps} steps")
     return replace(
@@ -87,9 +90,11 @@ def forecast(system: NarxSystem, past: IdData, steps: int, u: ArrayLike | None) 
 
 def input_matrix(system: NarxSystem, u: Any) -> Floats:
     """The user's inputs as a finite (samples, nu) array."""
-    names = list(system.channels.input_names)
-    if hasattr(u, "columns") and set(names) <= set(u.columns):
-        u = u[names]
+    names = system.channels.input_names
+    if isinstance(u, IdData):
+        raise TypeError("u must be an array of inputs, not an IdData; give its .u")
+    if columns := _column_names(u):
+        u = u.iloc[:, match_names("inputs", names, columns)]
     given = real_array("u", u)
     inputs = given[:, None] if given.ndim == 1 else given
     if inputs.ndim != 2 or inputs.shape[1] != system.nu or len(inputs) == 0:
@@ -105,12 +110,29 @@ def input_matrix(system: NarxSystem, u: Any) -> Floats:
     return inputs
 
 
+def _column_names(u: Any) -> tuple[str, ...]:
+    """Those of a pandas DataFrame, if it has any."""
+    return tuple(pandas_names(u) or ()) if hasattr(u, "iloc") and np.ndim(u) == 2 else ()
+
+
+def _warn_of_input_order(system: NarxSystem, past: IdData, name: str, u: Any) -> None:
+    """A bare array cannot be matched by name, and may well follow the order of `past`."""
+    wanted = system.channels.input_names
+    places = match_names("inputs", wanted, past.input_names)
+    if places != sorted(places) and not _column_names(u):
+        warn(
+            f"{name} lists its inputs as {list(past.input_names)}, but the columns of u are "
+            f"taken in the model's order, {list(wanted)}; give u as a DataFrame to match by name"
+        )
+
+
 def run_free(system: NarxSystem, signals: Floats) -> int:
     """Overwrite the outputs after the first `max_lag` rows; return where the run ended."""
     program = system.program
     work = program.work_buffer()
-    for first in range(system.max_lag, len(signals), _STEPS_PER_CALL):
-        stop = min(first + _STEPS_PER_CALL, len(signals))
+    block = 1 + _OPERATIONS_PER_CALL // len(program.theta)
+    for first in range(system.max_lag, len(signals), block):
+        stop = min(first + block, len(signals))
         end = kernels.free_run(*program, system.limits, signals, first, stop, work)
         if end < stop:
             signals[end:, : system.ny] = np.nan
@@ -129,7 +151,7 @@ def _run_sliding(system: NarxSystem, signals: Floats, k: int) -> int:
         diverged = len(signals)
     predicted = signals[:, : system.ny].copy()
     predicted[: len(opening)] = opening[:, : system.ny]
-    block = max(1, _STEPS_PER_CALL // k)
+    block = 1 + _OPERATIONS_PER_CALL // (k * len(program.theta))
     for first in range(len(opening), len(signals), block):
         stop = min(first + block, len(signals))
         end = kernels.sliding_horizon(
