@@ -4,6 +4,8 @@ By Rule 2 a node enters each of its descendants once, so a descendant equals min
 the cap joins its other sources. A candidate is scored on the node and its descendants alone.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._jit import kernel
@@ -13,6 +15,7 @@ from ..network.network import EHHNetwork
 from .workers import checkpoint
 
 _BLOCK = 256  # samples between two chances to give a candidate up
+_KEPT_AT_ONCE = 4  # parents whose values stay in the cache while their partners pass
 _OPERATIONS_PER_CALL = 1 << 27  # Ctrl-C is only seen between kernel calls
 _LEAST_GAIN = 1e-9  # of the squared error: less may be rounding
 
@@ -44,12 +47,9 @@ class _Wiring:
     def improve(self, node: int, neighbourhood: str) -> None:
         search = _Search(self, node)
         if neighbourhood == "column":
-            for kept in range(node):
-                search.try_partners(kept, kept)
+            search.try_all_pairs()
         else:
-            first, second = search.pair
-            search.try_partners(second, node)
-            search.try_partners(search.pair[1] if search.improved else first, node)
+            search.try_each_parent()
         if search.improved:
             self.parents[node - self.network.n_sources] = search.pair
             self.residual = search.target
@@ -73,7 +73,7 @@ class _Search:
     """The best legal pair of parents seen so far for one node."""
 
     def __init__(self, wiring: _Wiring, node: int) -> None:
-        self.wiring = wiring
+        self.wiring, self.node = wiring, node
         self.family = wiring.family(node)
         self.pair = tuple(wiring.parents[node - wiring.network.n_sources].tolist())
         self.error = float(wiring.residual @ wiring.residual)
@@ -93,47 +93,65 @@ class _Search:
         for cap, place in zip(self.caps, weighted, strict=True):
             wiring.values[list(graph.members(self.other_sources[place]))].min(axis=0, out=cap)
 
-    def try_partners(self, kept: int, stop: int) -> None:
-        """Pair `kept` with each node before `stop`. A better pair is (kept, partner)."""
-        variables, sources = self.wiring.variables, self.wiring.sources
-        if variables[kept] & self.barred_variables:
-            return
-        barred = variables[kept] | self.barred_variables
-        partners = np.array([k for k in range(stop) if not variables[k] & barred], dtype=np.int64)
+    def try_all_pairs(self) -> None:
+        for first in range(0, self.node, _KEPT_AT_ONCE):
+            kept = range(first, min(first + _KEPT_AT_ONCE, self.node))
+            for parent, errors in zip(kept, self._errors(kept, kept), strict=True):
+                self._adopt_best(parent, errors)
+
+    def try_each_parent(self) -> None:
+        """Replace the first parent, then the second."""
+        first, second = self.pair
+        # The first parent seldom changes, so the second round is scored ahead, in the same pass.
+        with_first, with_second = self._errors([first, second], [self.node] * 2)
+        self._adopt_best(second, with_second)
+        if self.improved:
+            first = self.pair[1]
+            (with_first,) = self._errors([first], [self.node])
+        self._adopt_best(first, with_first)
+
+    def _errors(self, kept: Sequence[int], stops: Sequence[int]) -> Floats:
+        """Pair each kept parent with the nodes before its stop; infinite where Rule 2 forbids."""
+        variables = self.wiring.variables
+        errors = np.full((len(kept), self.node), np.inf)
+        legal = np.zeros(errors.shape, dtype=bool)
+        for row, parent, stop in zip(legal, kept, stops, strict=True):
+            if not variables[parent] & self.barred_variables:
+                barred = variables[parent] | self.barred_variables
+                row[:stop] = [not used & barred for used in variables[:stop]]
+        # Sorted by partner: fetching its values from memory takes longer than scoring them.
+        partners, rows = np.nonzero(legal.T)
+        pairs = np.column_stack([np.array(kept)[rows], partners])
         batch = 1 + _OPERATIONS_PER_CALL // (len(self.weights) * len(self.target))
-        for first in range(0, len(partners), batch):
+        for first in range(0, len(pairs), batch):
             checkpoint()
-            tried, bound = partners[first : first + batch], self.error * (1 - _LEAST_GAIN)
-            errors = np.empty(len(tried))
-            _score(
-                self.wiring.values, kept, tried, self.weights, self.caps, self.target, bound, errors
+            part = slice(first, first + batch)
+            errors[rows[part], partners[part]] = _score(
+                self.wiring.values, pairs[part], self.weights, self.caps, self.target, self.error
             )
-            for place in np.argsort(errors, kind="stable")[: np.count_nonzero(errors < bound)]:
-                joined = sources[kept] | sources[tried[place]]
-                if self.taken.isdisjoint(joined | others for others in self.other_sources):
-                    self.pair, self.error = (kept, int(tried[place])), errors[place]
-                    self.improved = True
-                    break
+        return errors
+
+    def _adopt_best(self, kept: int, errors: Floats) -> None:
+        """Take (kept, partner) for the best partner that gains and duplicates no node."""
+        gaining = np.flatnonzero(errors < self.error * (1 - _LEAST_GAIN))
+        for partner in gaining[np.argsort(errors[gaining], kind="stable")]:
+            joined = self.wiring.sources[kept] | self.wiring.sources[partner]
+            if self.taken.isdisjoint(joined | others for others in self.other_sources):
+                self.pair, self.error, self.improved = (kept, partner), errors[partner], True
+                return
 
 
 @kernel
 def _score(
-    values: Floats,
-    kept: int,
-    partners: Ints,
-    weights: Floats,
-    caps: Floats,
-    target: Floats,
-    bound: float,
-    errors: Floats,
-) -> None:
-    """Fill `errors` with each partner's squared error, or a part of it that is past `bound`."""
-    node, miss = np.empty(_BLOCK), np.empty(_BLOCK)
-    for place in range(len(partners)):
+    values: Floats, pairs: Ints, weights: Floats, caps: Floats, target: Floats, bound: float
+) -> Floats:
+    """The squared error with each pair of parents, or a part of it that is past `bound`."""
+    errors, node, miss = np.empty(len(pairs)), np.empty(_BLOCK), np.empty(_BLOCK)
+    for place in range(len(pairs)):
         error = 0.0
         for first in range(0, len(target), _BLOCK):
             wanted, weight = target[first : first + _BLOCK], weights[0]
-            left, right = values[kept, first:], values[partners[place], first:]
+            left, right = values[pairs[place, 0], first:], values[pairs[place, 1], first:]
             for t in range(len(wanted)):
                 node[t] = left[t] if left[t] < right[t] else right[t]
                 miss[t] = wanted[t] - weight * node[t]
@@ -146,3 +164,4 @@ def _score(
             if error >= bound:
                 break
         errors[place] = error
+    return errors
