@@ -65,6 +65,8 @@ class OutputAnova(Tabular):
         notes = [f"{name} = {total}" for name, total in self._spelled.items() if name in named]
         if len(self.terms) > len(shown):
             notes.insert(0, f"{len(self.terms) - len(shown)} smaller terms are in to_pandas().")
+        if np.isinf(self.gcv):
+            notes.append("GCV is infinite where the network's complexity exceeds the rows of data.")
         title = f"ANOVA of the one-step predictor of {label}; GCV with all terms {self.gcv:.4g}"
         ranked = [[name, f"{size:.4g}"] for name, size in self.importance.items()][:_MOST_ROWS]
         return [
