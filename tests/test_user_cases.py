@@ -162,7 +162,7 @@ def test_a_constant_or_duplicated_channel(method, spare, message):
     [
         (lambda: iddata(U, U[1:]), ValueError, "120 samples and u has 119.*same length"),
         (lambda: iddata(U[None], U[None]), ValueError, "channels × samples.*transpose"),
-        (lambda: ehh_narx(iddata(*inputs(2, 2, 10)), 1, 1), ValueError, "too few.*in rows"),
+        (lambda: ehh_narx(iddata(*inputs(2, 2, 10)), 1, 1), ValueError, "channels × samples"),
         (lambda: ehh_narx(DATA[:10], 10, 10), ValueError, "too few for 20.*lower the orders"),
         (lambda: iddata([1, np.inf]), ValueError, "'y1' is infinite at sample 1.*NaN"),
         (lambda: ehh_narx(DATA, 1, 1, sead=1), TypeError, "sead"),

@@ -9,7 +9,7 @@ from .._types import Floats
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from .segments import Coverage
-from .simulation import _run_sliding, run_free
+from .simulation import run_free, run_sliding
 from .system import NarxSystem
 
 
@@ -39,7 +39,7 @@ def predict_around_gaps(system: NarxSystem, data: IdData, k: float) -> tuple[Flo
     diverged = None
     for first, stop in spans:
         signals = data.signals[first - lag : stop].copy()
-        end = run_free(system, signals) if k == math.inf else _run_sliding(system, signals, int(k))
+        end = run_free(system, signals) if k == math.inf else run_sliding(system, signals, int(k))
         predicted[first:stop] = signals[lag:, : system.ny]
         if end < len(signals) and diverged is None:
             diverged = first - lag + end

@@ -40,7 +40,7 @@ def predict(system: NarxSystem, data: IdData, k: float) -> IdData:
             _require_start(system, aligned, first, stop)
             end = run_free(system, experiment)
         else:
-            end = _run_sliding(system, experiment, int(k))
+            end = run_sliding(system, experiment, int(k))
         if end < len(experiment):
             _warn_divergence(aligned.describe_sample(first + end), k)
     order = np.argsort(columns)
@@ -140,7 +140,7 @@ def run_free(system: NarxSystem, signals: Floats) -> int:
     return len(signals)
 
 
-def _run_sliding(system: NarxSystem, signals: Floats, k: int) -> int:
+def run_sliding(system: NarxSystem, signals: Floats, k: int) -> int:
     """Overwrite the outputs with k-step predictions; return the first that diverged."""
     program, lag = system.program, system.max_lag
     work = program.work_buffer()

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._jit import inlined
 from .._types import Floats, Ints
+from .kernel_cache import quick_kernel
 from .kernels import free_run
-from .stepper_cache import quick_kernel
 
 
 @inlined

@@ -45,7 +45,7 @@ def estimate(
         _check_size(data, validation, orders)
         task = Task(data, validation, orders, Ranges.of(data.signals), seed, workers)
         if isinstance(method, Descent):
-            from .descent import train_descent
+            from .descent.estimator import train_descent
 
             found = train_descent(task, method)
         else:
@@ -89,6 +89,7 @@ def _check_size(data: IdData, validation: IdData | None, orders: Orders) -> None
         raise ValueError(
             f"{len(data)} samples give {rows} complete rows, too few for {widest} regressors, "
             f"which need {widest + 2}; give more samples, in rows, or lower the orders"
+            + data.layout_hint()
         )
     if validation is not None and _rows_complete_for_all(validation, orders) == 0:
         raise ValueError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +11,7 @@ import numpy as np
 from .._types import Floats
 from ..data.iddata import IdData
 from ..data.metrics import fit_percent
-from ..dynamics.segments import Coverage
-from ..dynamics.simulation import run_free
+from ..dynamics.gaps import predict_around_gaps
 from ..dynamics.system import NarxSystem
 from ..network.gcv import gcv
 from .options import Descent, Growth
@@ -114,15 +112,6 @@ def assess(system: NarxSystem, data: IdData, **facts: Any) -> Report:
 
 def free_run_fit(system: NarxSystem, data: IdData) -> Floats:
     """The fit of a free run that restarts after each missing input; NaN if it diverges."""
-    segments = Coverage.of(system.orders, data).segments(np.ones(len(data), dtype=bool))
-    measured = data.signals[:, : system.ny]
-    simulated = np.full_like(measured, np.nan)
-    # Without lags every row starts afresh, and neighbours can run as one.
-    joined = (segments.ages[1:] > 0) | (system.max_lag == 0) & (np.diff(segments.rows) == 1)
-    for start, end in pairwise([0, *(1 + np.flatnonzero(~joined)), len(segments)]):
-        first, stop = segments.rows[start], segments.rows[end - 1] + 1
-        signals = data.signals[first - system.max_lag : stop].copy()
-        if run_free(system, signals) < len(signals):
-            return np.full(system.ny, np.nan)
-        simulated[first:stop] = signals[system.max_lag :, : system.ny]
-    return fit_percent(measured, simulated)
+    simulated, diverged = predict_around_gaps(system, data, math.inf)
+    fits = fit_percent(data.signals[:, : system.ny], simulated)
+    return fits if diverged is None else np.full(system.ny, np.nan)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
+from ..workers import checkpoint
 from .active_set import ActiveSet
-from .workers import checkpoint
 
 _BLOCK_VALUES = 1 << 21  # centred at once
 _ROUNDING = 1e-14  # of a slope, relative to the terms that it sums

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ehhnarx.training import rewiring
-from ehhnarx.training.random_network import random_network
+from ehhnarx.training.descent import rewiring
+from ehhnarx.training.descent.random_network import random_network
 
 
 def case(seed, intermediates=7):

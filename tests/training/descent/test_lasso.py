@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import Lasso as ReferenceLasso
 
-from ehhnarx.training.active_set import ActiveSet
-from ehhnarx.training.lasso import Lasso
+from ehhnarx.training.descent.active_set import ActiveSet
+from ehhnarx.training.descent.lasso import Lasso
 
 seeds = st.integers(0, 10**6)
 

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ehhnarx.training.random_network import random_network
+from ehhnarx.training.descent.random_network import random_network
 
 
 def test_knots_are_zero_and_the_inner_quantiles():

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Floats, Ints
+from ..._jit import kernel
+from ..._types import Floats, Ints
 
 # Added to the diagonal, relative to it, so that dependent columns can be factorised too.
 _DAMPING = 1e-12

@@ -14,18 +14,18 @@ from itertools import product
 
 import numpy as np
 
-from .._types import Floats
-from ..dynamics.system import NarxSystem
-from ..network import graph
-from ..network.gcv import gcv
-from ..network.network import EHHNetwork
+from ..._types import Floats
+from ...dynamics.system import NarxSystem
+from ...network import graph
+from ...network.gcv import gcv
+from ...network.network import EHHNetwork
+from ..options import MAX_NEURONS, Descent
+from ..report import free_run_fit
+from ..task import Estimate, Task
+from ..workers import checkpoint
 from .lasso import Fit, Lasso
-from .options import MAX_NEURONS, Descent
 from .random_network import random_network
-from .report import free_run_fit
 from .rewiring import sweep
-from .task import Estimate, Task
-from .workers import checkpoint
 
 MAX_NODE_VALUES = 250_000_000  # samples × neurons: each job holds them all, 2 GB
 

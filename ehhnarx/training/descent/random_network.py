@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..network import graph
-from ..network.network import EHHNetwork
+from ..._types import Floats, Ints
+from ...network import graph
+from ...network.network import EHHNetwork
 
 _DRAWS = 50  # pairs to try before concluding that legal ones have become rare
 

@@ -1,0 +1,1 @@
+"""The paper's estimator. `estimator.train_descent` is the way in."""
