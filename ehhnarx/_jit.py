@@ -6,7 +6,11 @@ from typing import Any
 import numba
 
 # Sums may be reordered for SIMD. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

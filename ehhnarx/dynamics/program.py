@@ -1,6 +1,8 @@
 """A system's networks flattened into the arrays that the kernels read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,9 @@ class Program(NamedTuple):
     scaling: Floats  # lower, 1 / span
 
     def work_buffer(self) -> Floats:
-        return np.empty(int(self.layout[:, [REGRESSORS, PROJECTIONS, NODES]].sum(axis=1).max()))
+        return np.empty(
+            max(row[REGRESSORS] + row[PROJECTIONS] + row[NODES] for row in self.layout.tolist())
+        )
 
 
 def pack(orders: Orders, networks: Sequence[EHHNetwork], *, project_axes: bool = False) -> Program:
@@ -56,3 +60,40 @@ def pack(orders: Orders, networks: Sequence[EHHNetwork], *, project_axes: bool =
         np.concatenate(theta),
         np.concatenate(scaling),
     )
+
+
+class Block(NamedTuple):
+    """Where one network's parameters lie in theta."""
+
+    bias: int
+    linear: slice
+    directions: slice
+    knots: slice
+    weights: slice
+
+
+def parameter_blocks(program: Program) -> list[Block]:
+    blocks = []
+    for row in program.layout.tolist():
+        n, at = row[REGRESSORS], row[THETA_AT]
+        edges = accumulate([at + 1, n, row[PROJECTIONS] * n, row[SOURCES], row[NODES]])
+        blocks.append(Block(at, *starmap(slice, pairwise(edges))))
+    return blocks
+
+
+def unpack(program: Program, networks: Sequence[EHHNetwork]) -> tuple[EHHNetwork, ...]:
+    """The packed networks with the program's theta. It projects all directions, or none."""
+    theta, updated = program.theta, []
+    for network, block in zip(networks, parameter_blocks(program), strict=True):
+        projected = theta[block.directions].reshape(-1, network.n_regressors)
+        updated.append(
+            replace(
+                network,
+                bias=theta[block.bias],
+                linear=theta[block.linear],
+                directions=projected if len(projected) else network.directions,
+                knots=theta[block.knots],
+                weights=theta[block.weights],
+            )
+        )
+    return tuple(updated)

@@ -105,10 +105,10 @@ class EHHNetwork:
 
     @property
     def n_parameters(self) -> int:
-        """Bias, linear coefficients and weights in use, knots, and directions off the axes."""
+        """Bias, knots, and what is not zero in weights, linear term and learned directions."""
         weights = np.count_nonzero(self.weights) + np.count_nonzero(self.linear)
-        learned = np.count_nonzero(self.axes < 0)
-        return int(1 + weights + self.n_sources + learned * self.n_regressors)
+        learned = np.count_nonzero(self.directions[self.axes < 0])
+        return int(1 + weights + self.n_sources + learned)
 
     @cached_property
     def axes(self) -> Ints:

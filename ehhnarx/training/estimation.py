@@ -35,7 +35,7 @@ def estimate(
         na, nb, nk = orders_given
         notes: tuple[str, ...] = ()
         if na is None or (nb is None and data.nu > 0):
-            from .order_search import choose_orders
+            from .growth.order_search import choose_orders
 
             orders = choose_orders(data, validation, orders_given, method, seed, workers)
             notes = (f"orders chosen from the data: {orders}",)
@@ -49,7 +49,7 @@ def estimate(
 
             found = train_descent(task, method)
         else:
-            from .selection import train_growth
+            from .growth.estimator import train_growth
 
             found = train_growth(task, method)
         system = NarxSystem(orders, found.networks, data.channels, task.ranges, data.ts)

@@ -1,12 +1,18 @@
 """What an estimator is given, and what it gives back."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from .._types import Floats
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..dynamics.system import NarxSystem
 from ..network.network import EHHNetwork
+from .report import free_run_fit
 from .workers import Workers
 
 
@@ -28,4 +34,17 @@ class Estimate:
 
     networks: tuple[EHHNetwork, ...]
     cost_history: Floats  # of the last training stage; never rises
-    notes: tuple[str, ...] = field(default=())  # what the estimator chose, for the printout
+    notes: tuple[str, ...] = ()  # what the estimator chose, for the printout
+
+
+def summed_histories(histories: Sequence[Sequence[float] | Floats]) -> Floats:
+    """The total cost of independent trainings; one that has ended keeps its last value."""
+    longest = max(map(len, histories))
+    return np.sum([np.pad(h, (0, longest - len(h)), "edge") for h in histories], axis=0)
+
+
+def mean_free_run_fit(task: Task, networks: tuple[EHHNetwork, ...], data: IdData) -> float:
+    """Over the outputs that vary; minus infinity if the run diverges or none does."""
+    system = NarxSystem(task.orders, networks, task.data.channels, task.ranges, task.data.ts)
+    fits = free_run_fit(system, data)
+    return -math.inf if np.isnan(fits).all() else float(np.nanmean(fits))

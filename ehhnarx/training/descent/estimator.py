@@ -15,13 +15,11 @@ from itertools import product
 import numpy as np
 
 from ..._types import Floats
-from ...dynamics.system import NarxSystem
 from ...network import graph
 from ...network.gcv import gcv
 from ...network.network import EHHNetwork
 from ..options import MAX_NEURONS, Descent
-from ..report import free_run_fit
-from ..task import Estimate, Task
+from ..task import Estimate, Task, mean_free_run_fit, summed_histories
 from ..workers import checkpoint
 from .lasso import Fit, Lasso
 from .random_network import random_network
@@ -69,9 +67,8 @@ def train_descent(task: Task, options: Descent) -> Estimate:
             f"{name}: knots={run.start.knots}, intermediates={run.start.intermediates}, "
             f"zeta={run.start.zeta:.3g}; cycles: {len(run.cost_history) // 2}"
         )
-    longest = max(len(run.cost_history) for run in chosen)
-    histories = [np.pad(r.cost_history, (0, longest - len(r.cost_history)), "edge") for r in chosen]
-    return Estimate(_in_physical_units(task, chosen), np.sum(histories, axis=0), tuple(notes))
+    history = summed_histories([run.cost_history for run in chosen])
+    return Estimate(_in_physical_units(task, chosen), history, tuple(notes))
 
 
 def _check_size(task: Task, options: Descent) -> None:
@@ -175,12 +172,8 @@ def _best_on_validation(task: Task, restarts: list[tuple[_Run, ...]]) -> list[_R
     """The restart whose outputs simulate best together; None if the data cannot tell."""
     if task.validation is None:
         return None
-    scores = []
-    for runs in restarts:
-        networks = _in_physical_units(task, list(runs))
-        system = NarxSystem(task.orders, networks, task.data.channels, task.ranges, task.data.ts)
-        fits = free_run_fit(system, task.validation)  # NaN: diverged, or a constant output
-        scores.append(-math.inf if np.isnan(fits).all() else float(np.nanmean(fits)))
+    candidates = [_in_physical_units(task, list(runs)) for runs in restarts]
+    scores = [mean_free_run_fit(task, networks, task.validation) for networks in candidates]
     return list(restarts[np.argmax(scores)]) if max(scores) > -math.inf else None
 
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehhnarx import Descent, ehh_narx, iddata, merge
-from ehhnarx.training.descent import descent, workers
+from ehhnarx.training import workers
+from ehhnarx.training.descent import estimator as descent
 from examples.plants import narendra_li_data
 
 

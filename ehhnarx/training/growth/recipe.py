@@ -1,0 +1,32 @@
+"""The ways in which a network can be trained."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+LONG_SEGMENTS = 300  # outlasts most transients, yet bounds the damage of an unstable step
+
+
+class Directions(Enum):
+    """What hinges act on."""
+
+    AXES = "axes"
+    OUTPUTS = "learned directions among past outputs"  # the model stays affine in its inputs
+    MIXED = "learned directions"
+
+    @property
+    def are_learned(self) -> bool:
+        return self is not Directions.AXES
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """None wins on every plant, so held-out data choose."""
+
+    directions: Directions
+    horizon: int  # samples in a training segment
+    ridge: float  # 1 trusts the prior size of a weight as it stands
+    joins: bool = True  # whether intermediate nodes are allowed
+
+    def __str__(self) -> str:
+        error = "one-step error" if self.horizon == 1 else f"{self.horizon}-step free runs"
+        return f"{self.directions.value}, trained on {error}"

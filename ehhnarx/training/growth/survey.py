@@ -1,0 +1,97 @@
+"""Trying every recipe at a modest size, and ranking them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .baseline import Baseline
+from .judge import Choice, Judge, least_losses, standard_error
+from .problem import EXACT
+from .recipe import LONG_SEGMENTS, Directions, Recipe
+from .search import Search
+
+_MIXED = Directions.MIXED
+# Long segments remove the bias of output noise; short ones are easier to optimise and suit
+# disturbances that enter the dynamics. Without joins, the greedy search places knots better.
+_FOR_SHORT_RECORDS = (
+    Recipe(_MIXED, LONG_SEGMENTS, 0.15),
+    Recipe(_MIXED, LONG_SEGMENTS, 0.5, joins=False),
+    Recipe(_MIXED, LONG_SEGMENTS, 1.5),
+    Recipe(_MIXED, 30, 0.5, joins=False),
+    Recipe(_MIXED, 4, 0.5),
+    Recipe(_MIXED, 1, 0.3),
+)
+_FOR_LONG_RECORDS = (
+    Recipe(_MIXED, LONG_SEGMENTS, 0.15),
+    Recipe(_MIXED, LONG_SEGMENTS, 0.05, joins=False),
+    Recipe(_MIXED, 30, 0.3, joins=False),
+    Recipe(Directions.OUTPUTS, 30, 0.3),
+    Recipe(_MIXED, 1, 0.3),
+)
+PAUSE = {True: 0.5, False: 0.3}  # the share of the budget that is surveyed, by `is_short`
+NO_GAIN = 0.02  # a fall in a loss that is not worth a single neuron
+_CHANCE = 8.0  # over the evidence: the gain that picking the best of many snapshots can fake
+_SHORT_HORIZON = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    judge: Judge
+    ranking: list[list[Choice]]  # best recipe first; for each, a choice per fold
+    evidence: float  # over all the folds surveyed
+
+
+def survey(search: Search, judge: Judge, baselines: list[Baseline]) -> Survey | None:
+    """None if no network beats the linear models at any horizon by more than chance."""
+    recipes = _recipes(search)
+    paths = [search.start(recipe, fold) for recipe in recipes for fold in search.survey_folds]
+    paths = search.extend(paths, "Trying recipes", PAUSE[search.is_short])
+
+    folds = [search.folds[number] for number in search.survey_folds]
+    reached = least_losses(paths)
+    linear = [np.mean([model.scores[fold].losses for fold in folds], axis=0) for model in baselines]
+    with np.errstate(invalid="ignore"):  # both may have diverged
+        gains = np.min(linear, axis=0) - reached
+    by_horizon = np.sum([baselines[-1].scores[fold].evidence for fold in set(folds)], axis=0)
+    if not (gains > NO_GAIN + _CHANCE / by_horizon).any():
+        return None
+
+    if search.simulates and _loses_track(search, reached, gains):
+        judge = replace(judge, weights=np.eye(len(search.horizons))[0])
+        recipes = [recipe for recipe in recipes if recipe.horizon <= _SHORT_HORIZON]
+    ranking = [[judge.choose(path) for path in paths if path.recipe == r] for r in recipes]
+    evidence = len(set(folds)) * float(np.median([[c.evidence for c in row] for row in ranking]))
+
+    def merit(choices: list[Choice]) -> float:
+        # Long segments are right more often, so short ones must win by more than chance.
+        is_short = choices[0].path.recipe.horizon < LONG_SEGMENTS
+        return mean_loss(choices) + is_short * standard_error(evidence)
+
+    return Survey(judge, sorted(ranking, key=merit), evidence)
+
+
+def mean_loss(choices: list[Choice]) -> float:
+    return float(np.mean([choice.loss for choice in choices]))
+
+
+def _recipes(search: Search) -> list[Recipe]:
+    recipes = list(_FOR_SHORT_RECORDS if search.is_short else _FOR_LONG_RECORDS)
+    if not search.simulates:
+        recipes = [replace(r, horizon=1) for r in recipes if r.horizon == LONG_SEGMENTS]
+    if search.options.directions == "axes":
+        recipes = [replace(recipe, directions=Directions.AXES) for recipe in recipes]
+    return recipes
+
+
+def _loses_track(search: Search, reached: np.ndarray, gains: np.ndarray) -> bool:
+    """Whether networks predict far better than linear models, but no free run follows the data.
+
+    That marks a plant with several basins, or a chaotic one. Its long runs part from the data
+    at the first small error, so their scores reward a dull model; only short runs can judge.
+    """
+    outputs = search.problem.signals[:, : search.problem.orders.ny]
+    unexplained = reached[-1] - np.log(np.nanvar(outputs, axis=0) + EXACT).mean()
+    return bool(unexplained > math.log(0.4) and gains[0] > max(-math.log(0.7), gains[-1]))
