@@ -24,7 +24,7 @@ class Program(NamedTuple):
     """
 
     layout: NDArray[np.uint64]
-    index: NDArray[np.uint32]  # channels, lags, each source's place in the work buffer, parents
+    indices: NDArray[np.uint32]  # channels, lags, each source's place in the work buffer, parents
     theta: Floats  # bias, linear, projected directions by row, knots, weights
     scaling: Floats  # lower, 1 / span
 
