@@ -11,9 +11,9 @@ from .judge import Judge
 from .least_squares import networks_of
 from .objective import Runner
 from .path import refine_linear
+from .recipe import LONGEST_SEGMENTS
 from .search import Outcome, Search
 
-_HORIZON = 3000  # linear runs are safe at any length, and each noisy start biases the fit
 _CLEAR_GAIN = 0.01
 
 
@@ -38,10 +38,10 @@ def baselines(search: Search) -> list[Baseline]:
     models = [Baseline(arx(search), scores)]
     if search.simulates:
         scores = {
-            fold: fold.score(runner, refine_linear(runner, fold.training, fits, _HORIZON).networks)
+            fold: fold.score(runner, refine_linear(runner, fold.training, fits, LONGEST_SEGMENTS).networks)
             for fold, fits in folds.items()
         }
-        stage = refine_linear(runner, search.estimation, search.fits, _HORIZON)
+        stage = refine_linear(runner, search.estimation, search.fits, LONGEST_SEGMENTS)
         if not stage.diverged:
             note = "linear, refined on free-run error"
             models.append(Baseline(Outcome(stage.networks, np.array(stage.history), note), scores))

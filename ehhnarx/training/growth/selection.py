@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,8 @@ def _largest(search: Search, surveyed: Survey) -> Choice:
     """Grow the leader to full size, beside the best recipe that differs from it in its joins."""
     leader, *others = (choices[0].path for choices in surveyed.ranking)
     others.sort(key=lambda path: path.recipe.joins == leader.recipe.joins)
-    paths = search.extend([leader, *others[:1]], "Growing")
+    finalists = [replace(path, recipe=path.recipe.lengthened()) for path in (leader, *others[:1])]
+    paths = search.extend(finalists, "Growing")
     return min(map(surveyed.judge.choose, paths), key=lambda choice: choice.loss)
 
 
