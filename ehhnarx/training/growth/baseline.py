@@ -38,7 +38,9 @@ def baselines(search: Search) -> list[Baseline]:
     models = [Baseline(arx(search), scores)]
     if search.simulates:
         scores = {
-            fold: fold.score(runner, refine_linear(runner, fold.training, fits, LONGEST_SEGMENTS).networks)
+            fold: fold.score(
+                runner, refine_linear(runner, fold.training, fits, LONGEST_SEGMENTS).networks
+            )
             for fold, fits in folds.items()
         }
         stage = refine_linear(runner, search.estimation, search.fits, LONGEST_SEGMENTS)
