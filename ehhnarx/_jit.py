@@ -1,9 +1,13 @@
 """How the numba kernels are compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
+
+from ._terminal import is_interactive
 
 # Sums may be reordered for SIMD. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -11,6 +15,25 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
+
+
+class _CompilationNotice(event.Listener):
+    """Explains the wait, once in a process. A kernel that is read from the cache sends no event."""
+
+    def __init__(self) -> None:
+        self._is_due = True
+
+    def on_start(self, started: event.Event) -> None:
+        module = getattr(started.data["dispatcher"], "__module__", None) or ""
+        if self._is_due and module.startswith(f"{__package__}.") and is_interactive():
+            self._is_due = False
+            print("ehhnarx is compiling its loops; later runs will skip this.", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +9,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from .progress import Progress
+
 Result = TypeVar("Result")
 
 _job = threading.local()
 _abandoned: set[str] = set()
+_watched: dict[str, Progress] = {}  # jobs in other processes find none, and count when they end
 _blas_lock = threading.Lock()
 _blas: dict[str, Any] = {"users": 0}
 
@@ -22,10 +24,13 @@ class Abandoned(Exception):
     """Ends a job whose caller was interrupted."""
 
 
-def checkpoint() -> None:
+def checkpoint(share_done: float = 0.0) -> None:
     """Call between the steps of a long job. Ctrl-C reaches only the main thread by itself."""
-    if getattr(_job, "batch", None) in _abandoned:
+    batch, number = getattr(_job, "identity", ("", 0))
+    if batch in _abandoned:
         raise Abandoned
+    if progress := _watched.get(batch):
+        progress.advance(number, share_done)
 
 
 @contextmanager
@@ -52,22 +57,12 @@ def single_threaded_blas() -> Iterator[None]:
                 _blas["limit"].restore_original_limits()
 
 
-def is_interactive() -> bool:
-    """Whether someone is watching: a terminal or a notebook."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
-
-
 @dataclass(frozen=True)
 class Workers:
     """Runs jobs through joblib: on threads, unless the user has configured another backend."""
 
     n_jobs: int | None = None
     progress: bool | None = None
-
-    @property
-    def shows_progress(self) -> bool:
-        return is_interactive() if self.progress is None else self.progress
 
     def map(
         self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]], label: str
@@ -76,26 +71,21 @@ class Workers:
         from joblib import Parallel, delayed
 
         batch = uuid.uuid4().hex
-        results = []
+        results: list[Result] = []
         parallel = Parallel(self._count(), prefer="threads", return_as="generator", batch_size=1)
+        calls = (delayed(_run)((batch, number), function, job) for number, job in enumerate(jobs))
+        progress = _watched[batch] = Progress(label, len(jobs), self.progress)
         try:
-            with single_threaded_blas(), self.bar(label, len(jobs)) as bar:
-                for result in parallel(delayed(_run)(batch, function, job) for job in jobs):
+            with single_threaded_blas():
+                for result in parallel(calls):
+                    progress.advance(len(results), 1.0)
                     results.append(result)
-                    bar.update()
         except BaseException:
             _abandoned.add(batch)
             raise
+        finally:
+            _watched.pop(batch).close()
         return results
-
-    def bar(self, label: str, total: int) -> Any:
-        """A tqdm bar that appears only if the work lasts."""
-        from tqdm import tqdm
-
-        delay = 0.0 if self.progress else 0.5
-        return tqdm(
-            total=total, desc=label, leave=False, delay=delay, disable=not self.shows_progress
-        )
 
     def _count(self) -> int:
         """The user's n_jobs, else that of an enclosing joblib configuration, else all cores."""
@@ -104,10 +94,12 @@ class Workers:
         return self.n_jobs or get_active_backend()[1] or -1
 
 
-def _run(batch: str, function: Callable[..., Result], job: tuple[Any, ...]) -> Result:
-    outer, _job.batch = getattr(_job, "batch", None), batch
+def _run(
+    identity: tuple[str, int], function: Callable[..., Result], job: tuple[Any, ...]
+) -> Result:
+    outer, _job.identity = getattr(_job, "identity", ("", 0)), identity
     try:
         with single_threaded_blas():
             return function(*job)
     finally:
-        _job.batch = outer
+        _job.identity = outer

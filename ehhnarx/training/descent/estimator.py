@@ -130,6 +130,7 @@ def _descend(x: Floats, target: Floats, start: _Start, options: Descent) -> _Run
     values = _node_values(network, x)
     history = []
     for cycle in range(options.max_cycles + 1):
+        checkpoint(cycle / (options.max_cycles + 1))
         fit = Lasso(values, target).solve(penalty, network.weights)
         history.append(fit.cost)
         network, values = _pruned(replace(network, weights=fit.weights, bias=fit.bias), values)

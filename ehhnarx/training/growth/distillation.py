@@ -87,7 +87,8 @@ class Lesson:
             Recipe(directions, horizon, 0.1), self.fold, self.search.fits, self.search.rng()
         )
         goal = self.teacher_loss + math.log(_CLOSE_ENOUGH)
-        path = extend(self.problem, path, budget, 0.95, lambda s: self.judge.loss(s) < goal)
+        job = (self.problem, path, budget, 0.95, lambda score: self.judge.loss(score) < goal)
+        (path,) = self.search.task.workers.map(extend, [job], "Simplifying")
         return self.judge.choose(path)
 
     def on_axes(self, rival: Networks, rival_excess: float) -> Choice | None:

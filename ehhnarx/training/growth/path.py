@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ...dynamics.segments import Segments
+from ..workers import checkpoint
 from .budget import Budget, stored_size
 from .greedy import grow, prune
 from .holdout import Fold, Score
@@ -77,6 +78,9 @@ def extend(
             break
         networks = snapshots[-1].networks
         used = budget.share_used(networks, recipe.directions)
+        # The rounds at full size take about as long as all before them.
+        last_rounds = rounds_at_full_size / _ROUNDS_AT_FULL_SIZE
+        checkpoint(used / pause_at if pause_at < 1 else (used + last_rounds) / 2)
         if used >= pause_at:
             return replace(path, rng=rng, snapshots=tuple(snapshots), damping=damping)
 
