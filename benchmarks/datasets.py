@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from ehhnarx import IdData, iddata, merge
+from ehhnarx import EHHNARX, IdData, iddata, merge
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Case:
         """Per output; NaN if the run diverged."""
         errors = (test.y - np.reshape(simulated, test.y.shape))[self.skip :]
         return np.atleast_1d(np.sqrt(np.mean(errors**2, axis=0)))
+
+    def test_errors(self, model: EHHNARX) -> np.ndarray:
+        """The free-run RMSE of each test and output."""
+        return np.concatenate([self.rmse(test, model.sim(test).y) for test in self.tests.values()])
 
     def figure(self, rmse: float) -> float:
         return 20 * np.log10(rmse) if self.unit == "dB" else self.factor * rmse
