@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,4 +111,6 @@ class Search:
 
     def extend(self, paths: Sequence[Path], label: str, pause_at: float = math.inf) -> list[Path]:
         jobs = [(self.problem, path, self.budget, pause_at) for path in paths]
-        return self.task.workers.map(extend, jobs, label)
+        extended = self.task.workers.map(extend, jobs, label)
+        # Scores are looked up by fold, and another process sends back a copy.
+        return [replace(new, fold=old.fold) for new, old in zip(extended, paths, strict=True)]
