@@ -27,7 +27,6 @@ _MEASURED_ROWS = 2000
 _RECORDS = 24
 _RECORD_ROWS = (200, 400)
 _SPEEDS = (1.0, 1.0, 0.3)  # slow inputs are rare in experiments, and common in use
-_CLOSE_ENOUGH = 0.01  # of the teacher's own mean squared error
 _AXES_ALLOWANCE = 1.5  # readability is worth this many times the parameters
 
 
@@ -80,13 +79,18 @@ class Lesson:
         """How much a student adds to the teacher's mean squared error, as a share of it."""
         return math.exp(min(student.loss - self.teacher_loss, 50))
 
+    @property
+    def _close_enough(self) -> float:
+        """An excess that does not matter. Less is needed where it can tip a run over."""
+        return 0.003 if self.judge.ignores_long_runs else 0.01
+
     def teach(self, directions: Directions, budget: Budget) -> Choice:
         # Free runs make small errors count as they will in use, unless they are chaotic.
-        horizon = 30 if self.search.simulates and self.judge.weights[-1] > 0 else 1
+        horizon = 30 if self.search.simulates and not self.judge.ignores_long_runs else 1
         path = Path(
             Recipe(directions, horizon, 0.1), self.fold, self.search.fits, self.search.rng()
         )
-        goal = self.teacher_loss + math.log(_CLOSE_ENOUGH)
+        goal = self.teacher_loss + math.log(self._close_enough)
         job = (self.problem, path, budget, 0.95, lambda score: self.judge.loss(score) < goal)
         (path,) = self.search.task.workers.map(extend, [job], "Simplifying")
         return self.judge.choose(path)
@@ -96,4 +100,4 @@ class Lesson:
         budget = self.search.budget
         size = min(_AXES_ALLOWANCE * count_parameters(rival) / len(rival), budget.parameters)
         student = self.teach(Directions.AXES, replace(budget, parameters=size))
-        return student if self.excess(student) < rival_excess + _CLOSE_ENOUGH else None
+        return student if self.excess(student) < rival_excess + self._close_enough else None

@@ -42,6 +42,11 @@ class Judge:
     weights: Floats  # per horizon; they add up to 1
     runaway: RunawayTest | None = None
 
+    @property
+    def ignores_long_runs(self) -> bool:
+        """As it must on a plant whose runs part from the data at the first small error."""
+        return bool(self.weights[-1] == 0)
+
     def loss(self, score: Score) -> float:
         losses = score.losses
         return float(losses @ self.weights) if np.isfinite(losses).all() else math.inf

@@ -30,6 +30,7 @@ _PROBE_NEURONS = 16
 _MOST_REGRESSORS = 60
 _ROWS_PER_REGRESSOR = 15
 _NO_GAIN = 0.05
+_TIE = 0.02
 
 
 def choose_orders(
@@ -91,7 +92,12 @@ class _Probe:
         self._widest = widest
         self._losses: dict[str, float] = {}
         self.can_judge = widest.can_hold_out
-        self.margin = _NO_GAIN  # within which two losses tie
+        self._errors: list[float] = []
+
+    @property
+    def margin(self) -> float:
+        """Within this two losses tie. It is narrow: a lag too few costs more than one too many."""
+        return _TIE + 0.25 * float(np.median(self._errors or [0.0]))
 
     def loss(self, orders: Orders) -> float:
         if str(orders) not in self._losses:
@@ -113,5 +119,5 @@ class _Probe:
         paths = search.task.workers.map(extend, jobs, f"Trying {orders}")
         evidence = np.mean([path.snapshots[-1].score.evidence for path in paths], axis=0)
         pooled = len(search.survey_folds) / np.mean(1 / evidence)
-        self.margin = _NO_GAIN + 0.25 * standard_error(pooled)
+        self._errors.append(standard_error(pooled))
         return float(np.mean(least_losses(paths)))

@@ -92,11 +92,14 @@ class Search:
 
     @cached_property
     def budget(self) -> Budget:
+        return self._budget(self.options.max_neurons)
+
+    def _budget(self, max_neurons: int | None) -> Budget:
         orders = self.problem.orders
         linear = int(orders.counts.max()) + 1
         supported = max(self.rows / _ROWS_PER_PARAMETER, 2 * linear + 10)
-        if self.options.max_neurons is not None:
-            return Budget(self.options.max_neurons, supported)
+        if max_neurons is not None:
+            return Budget(max_neurons, supported)
         # Outputs are refined together, at a cost that grows with the square of all parameters.
         # However many regressors there are, a few directions must fit.
         wanted = max(linear + (_PARAMETERS - linear) / math.sqrt(orders.ny), 6 * linear)
@@ -109,8 +112,19 @@ class Search:
         rng = self.rng(fold, recipe.horizon, round(100 * recipe.ridge))
         return Path(recipe, self.folds[fold], self.fold_fits[fold], rng)
 
-    def extend(self, paths: Sequence[Path], label: str, pause_at: float = math.inf) -> list[Path]:
-        jobs = [(self.problem, path, self.budget, pause_at) for path in paths]
+    def sketch(self, recipes: Sequence[Recipe], folds: Sequence[int], label: str) -> list[Path]:
+        """Each recipe on each fold, grown far enough to compare or to average them."""
+        paths = [self.start(recipe, fold) for recipe in recipes for fold in folds]
+        if self.is_short:
+            return self.extend(paths, label, self.budget, 0.5)
+        # A high `max_neurons` is for the finalists alone.
+        modest = replace(self.budget, parameters=self._budget(None).parameters)
+        return self.extend(paths, label, modest, 0.3)
+
+    def extend(
+        self, paths: Sequence[Path], label: str, budget: Budget, pause_at: float = math.inf
+    ) -> list[Path]:
+        jobs = [(self.problem, path, budget, pause_at) for path in paths]
         extended = self.task.workers.map(extend, jobs, label)
         # Scores are looked up by fold, and another process sends back a copy.
         return [replace(new, fold=old.fold) for new, old in zip(extended, paths, strict=True)]

@@ -18,7 +18,7 @@ from .recipe import Directions
 from .refinement import Stage
 from .runaway import RunawayTest
 from .search import Outcome, Search
-from .survey import NO_GAIN, PAUSE, Survey, mean_loss, survey
+from .survey import NO_GAIN, Survey, mean_loss, survey
 
 _RECIPES_AVERAGED = 3
 _AMPLE_EVIDENCE = 1000  # independent errors in the record that make averaging needless
@@ -66,14 +66,15 @@ def _largest(search: Search, surveyed: Survey) -> Choice:
     leader, *others = (choices[0].path for choices in surveyed.ranking)
     others.sort(key=lambda path: path.recipe.joins == leader.recipe.joins)
     finalists = [replace(path, recipe=path.recipe.lengthened()) for path in (leader, *others[:1])]
-    paths = search.extend(finalists, "Growing")
+    paths = search.extend(finalists, "Growing", search.budget)
     return min(map(surveyed.judge.choose, paths), key=lambda choice: choice.loss)
 
 
 def _committee(search: Search, surveyed: Survey) -> list[Choice]:
     """The best recipes' networks from every fold."""
     if search.is_short:
-        return [choice for choices in surveyed.ranking[:_RECIPES_AVERAGED] for choice in choices]
+        count = None if surveyed.judge.ignores_long_runs else _RECIPES_AVERAGED
+        return [choice for choices in surveyed.ranking[:count] for choice in choices]
 
     def is_affine(choice: Choice) -> bool:
         return choice.path.recipe.directions is Directions.OUTPUTS
@@ -81,8 +82,7 @@ def _committee(search: Search, surveyed: Survey) -> list[Choice]:
     firsts = [choices[0] for choices in surveyed.ranking]
     firsts = [c for c in firsts if not is_affine(c)][:2] + [c for c in firsts if is_affine(c)]
     folds = [fold for fold in range(FOLDS) if fold not in search.survey_folds]
-    paths = [search.start(first.path.recipe, fold) for first in firsts for fold in folds]
-    paths = search.extend(paths, "Averaging", PAUSE[False])
+    paths = search.sketch([first.path.recipe for first in firsts], folds, "Averaging")
     members = firsts + [surveyed.judge.choose(path) for path in paths]
 
     # Under feedback the input follows the output, and a bend in one can stand in for a bend in
@@ -118,7 +118,7 @@ def _polished(search: Search, choice: Choice, judge: Judge) -> Outcome:
         stage.refine(_POLISHING_STEPS, path.damping, tolerance=3e-4)
         if not stage.diverged and judge.risk(stage.networks, choice.evidence) < math.inf:
             outcome = Outcome(stage.networks, np.array(stage.history), outcome.note)
-    if search.options.directions == "auto":
+    if search.options.directions == "auto" and path.recipe.directions.are_learned:
         lesson = Lesson.of(search, judge, outcome.networks, judge.loss(snapshot.score))
         if lesson and (student := lesson.on_axes(outcome.networks, 0.0)):
             return _distilled(student, "a network with learned directions")

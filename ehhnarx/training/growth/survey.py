@@ -31,10 +31,11 @@ _FOR_LONG_RECORDS = (
     Recipe(Directions.OUTPUTS, 30, 0.3),
     Recipe(_MIXED, 1, 0.3),
 )
-PAUSE = {True: 0.5, False: 0.3}  # the share of the budget that is surveyed, by `is_short`
 NO_GAIN = 0.02  # a fall in a loss that is not worth a single neuron
 _CHANCE = 8.0  # over the evidence: the gain that picking the best of many snapshots can fake
 _SHORT_HORIZON = 4
+_SMOOTHER = ((1, 1.5), (4, 1.5), (10, 1.5))  # horizon, ridge
+_WIDE = 20  # regressors from which a learned direction costs as much as ten hinges on the axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,7 @@ class Survey:
 def survey(search: Search, judge: Judge, baselines: list[Baseline]) -> Survey | None:
     """None if no network beats the linear models at any horizon by more than chance."""
     recipes = _recipes(search)
-    paths = [search.start(recipe, fold) for recipe in recipes for fold in search.survey_folds]
-    paths = search.extend(paths, "Trying recipes", PAUSE[search.is_short])
+    paths = search.sketch(recipes, search.survey_folds, "Trying recipes")
 
     folds = [search.folds[number] for number in search.survey_folds]
     reached = least_losses(paths)
@@ -62,6 +62,10 @@ def survey(search: Search, judge: Judge, baselines: list[Baseline]) -> Survey | 
     if search.simulates and _loses_track(search, reached, gains):
         judge = replace(judge, weights=np.eye(len(search.horizons))[0])
         recipes = [recipe for recipe in recipes if recipe.horizon <= _SHORT_HORIZON]
+        # No score vouches for a long run then, so safety lies in a larger, smoother average.
+        smoother = [Recipe(recipes[0].directions, *setting) for setting in _SMOOTHER]
+        paths += search.sketch(smoother, search.survey_folds, "Trying smoother recipes")
+        recipes += smoother
     ranking = [[judge.choose(path) for path in paths if path.recipe == r] for r in recipes]
     evidence = len(set(folds)) * float(np.median([[c.evidence for c in row] for row in ranking]))
 
@@ -79,6 +83,8 @@ def mean_loss(choices: list[Choice]) -> float:
 
 def _recipes(search: Search) -> list[Recipe]:
     recipes = list(_FOR_SHORT_RECORDS if search.is_short else _FOR_LONG_RECORDS)
+    if search.options.directions == "auto" and search.problem.orders.counts.max() >= _WIDE:
+        recipes.append(Recipe(Directions.AXES, LONG_SEGMENTS, 0.3))
     if not search.simulates:
         recipes = [replace(r, horizon=1) for r in recipes if r.horizon == LONG_SEGMENTS]
     if search.options.directions == "axes":
