@@ -9,7 +9,7 @@ from .._jit import inlined, kernel
 from .._types import Floats, Ints
 from .program import INDEX_AT, NODES, PROJECTIONS, REGRESSORS, SCALING_AT, SOURCES, THETA_AT
 
-ONE = np.uint64(1)  # a plain 1 would make an unsigned index signed
+ONE, FOUR = np.uint64(1), np.uint64(4)  # a plain 1 would make an unsigned index signed
 
 
 @inlined
@@ -23,7 +23,21 @@ def evaluate(layout: Ints, index: Ints, theta: Floats, output: int, work: Floats
     places_at = layout[output, INDEX_AT] + n + n
     nodes_at = n + m
 
-    for row in range(m):
+    # Rows are too short for SIMD, so four at a time keep the multipliers busy.
+    in_fours = m - m % FOUR
+    for four in range(m // FOUR):
+        row = four * FOUR
+        row_at = linear_at + n + row * n
+        a = b = c = d = 0.0
+        for j in range(n):
+            x, at = work[j], row_at + j
+            a += theta[at] * x
+            b += theta[at + n] * x
+            c += theta[at + n + n] * x
+            d += theta[at + n + n + n] * x
+        at = n + row
+        work[at], work[at + ONE], work[at + ONE + ONE], work[at + FOUR - ONE] = a, b, c, d
+    for row in range(in_fours, m):
         row_at = linear_at + n + row * n
         projection = 0.0
         for j in range(n):

@@ -67,7 +67,7 @@ def _differentiate(
     derivatives: Floats,
     at: np.uint64,
 ) -> None:
-    """After `evaluate`: write ∂y/∂theta to `derivatives[at:]`, and ∂y/∂work to `back`."""
+    """After `evaluate`: write ∂y/∂theta to `derivatives[at:]`, and partial ∂y/∂work to `back`."""
     n, m = layout[output, REGRESSORS], layout[output, PROJECTIONS]
     sources, nodes = layout[output, SOURCES], layout[output, NODES]
     linear_at = layout[output, THETA_AT] + ONE
@@ -99,7 +99,32 @@ def _differentiate(
         row_at, slope = linear_at + n + row * n, back[n + row]
         for j in range(n):
             derivatives[at + row_at + j] = slope * work[j]
-            back[j] += slope * theta[row_at + j]
+
+
+@inlined
+def _slope(layout: Ints, theta: Floats, output: int, back: Floats, j: np.uint64) -> float:
+    """After `_differentiate`: ∂y/∂(regressor j), directly and through every projection."""
+    n = layout[output, REGRESSORS]
+    column_at, slope = layout[output, THETA_AT] + ONE + n + j, back[j]
+    for row in range(layout[output, PROJECTIONS]):
+        slope += back[n + row] * theta[column_at + row * n]
+    return slope
+
+
+@inlined
+def _add_multiples(
+    values: Floats, at: np.uint64, size: np.uint64, places: Ints, factors: Floats, count: int
+) -> None:
+    """To the row of `values` at `at`, add `count` others: four a pass, as stores set the pace."""
+    for spare in range(count, count + 3):
+        places[spare], factors[spare] = places[0], 0.0
+    for i in range(0, count, 4):
+        a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
+        fa, fb, fc, fd = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+        for p in range(size):
+            values[at + p] += (
+                fa * values[a + p] + fb * values[b + p] + fc * values[c + p] + fd * values[d + p]
+            )
 
 
 @quick_kernel
@@ -130,13 +155,15 @@ def accumulate_sensitivities(
     """
     ny, size, own = np.uint64(len(layout)), np.uint64(len(gradient)), np.uint64(len(theta))
     depth = np.uint64(len(recent)) // (ny * size)
+    pasts, slopes = np.empty(len(work) + 3, np.uint64), np.empty(len(work) + 3)
     for r in range(len(rows)):
         t, age = rows[r], ages[r]
         slot = np.uint64(t) % depth
         for output in range(ny):
             at = (slot * ny + output) * size
-            for p in range(size):
-                recent[at + p] = 0.0
+            if ny > 1:  # other outputs' parameters act only through the past
+                for p in range(size):
+                    recent[at + p] = 0.0
             _gather(layout, index, output, records, t, age, work)
             evaluate(layout, index, theta, output, work)
             _differentiate(layout, index, theta, output, work, back, recent, at)
@@ -145,13 +172,15 @@ def accumulate_sensitivities(
                     recent[at + own + column] = extra[column, np.uint64(r)]
 
             n, channels_at = layout[output, REGRESSORS], layout[output, INDEX_AT]
+            count = 0
             for j in range(n):
                 channel, lag = index[channels_at + j], index[channels_at + n + j]
                 if channel < ny and lag <= age:
                     past_slot = slot - lag if slot >= lag else slot + depth - lag
-                    past_at, slope = (past_slot * ny + channel) * size, back[j]
-                    for p in range(size):
-                        recent[at + p] += slope * recent[past_at + p]
+                    pasts[count] = (past_slot * ny + channel) * size
+                    slopes[count] = _slope(layout, theta, output, back, j)
+                    count += 1
+            _add_multiples(recent, at, size, pasts, slopes, count)
 
             error = records[TARGET, t, output] - records[SIMULATED, t, output]
             if not np.isnan(error):
@@ -189,4 +218,5 @@ def propagate_errors_back(
             for j in range(n):
                 channel, lag = index[channels_at + j], index[channels_at + n + j]
                 if channel < len(layout) and lag <= age:
-                    adjoint[t - lag, channel] += back[j] * adjoint[t, output]
+                    slope = _slope(layout, theta, output, back, j)
+                    adjoint[t - lag, channel] += slope * adjoint[t, output]

@@ -28,6 +28,9 @@ _RECORDS = 24
 _RECORD_ROWS = (200, 400)
 _SPEEDS = (1.0, 1.0, 0.3)  # slow inputs are rare in experiments, and common in use
 _AXES_ALLOWANCE = 1.5  # readability is worth this many times the parameters
+# Most of the time goes into the last nodes, so a student that is far off early on is given up:
+_FIRST_LOOK = 0.4  # of the budget
+_WITHIN_REACH = 4.0  # times the excess that it may end with
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +88,17 @@ class Lesson:
         return 0.003 if self.judge.ignores_long_runs else 0.01
 
     def teach(self, directions: Directions, budget: Budget) -> Choice:
+        return self._continue(self._start(directions), budget, 0.95)
+
+    def _start(self, directions: Directions) -> Path:
         # Free runs make small errors count as they will in use, unless they are chaotic.
         horizon = 30 if self.search.simulates and not self.judge.ignores_long_runs else 1
-        path = Path(
-            Recipe(directions, horizon, 0.1), self.fold, self.search.fits, self.search.rng()
-        )
+        recipe = Recipe(directions, horizon, 0.1)
+        return Path(recipe, self.fold, self.search.fits, self.search.rng())
+
+    def _continue(self, path: Path, budget: Budget, pause_at: float) -> Choice:
         goal = self.teacher_loss + math.log(self._close_enough)
-        job = (self.problem, path, budget, 0.95, lambda score: self.judge.loss(score) < goal)
+        job = (self.problem, path, budget, pause_at, lambda score: self.judge.loss(score) < goal)
         (path,) = self.search.task.workers.map(extend, [job], "Simplifying")
         return self.judge.choose(path)
 
@@ -99,5 +106,9 @@ class Lesson:
         """A student on the axes, if one does as well as `rival` without being much larger."""
         budget = self.search.budget
         size = min(_AXES_ALLOWANCE * count_parameters(rival) / len(rival), budget.parameters)
-        student = self.teach(Directions.AXES, replace(budget, parameters=size))
-        return student if self.excess(student) < rival_excess + self._close_enough else None
+        allowed, goal = replace(budget, parameters=size), rival_excess + self._close_enough
+        first_look = min(_FIRST_LOOK * budget.parameters / size, 0.95)
+        student = self._continue(self._start(Directions.AXES), allowed, first_look)
+        if self.excess(student) < _WITHIN_REACH * goal:
+            student = self._continue(student.path, allowed, 0.95)
+        return student if self.excess(student) < goal else None

@@ -16,6 +16,8 @@ from .problem import Networks, Problem
 
 _DIVERGED = 1e6  # a mean squared error, in ranges squared, that only a diverging run reaches
 _ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to about a third
+# Large products take half the time in float32. Raising the diagonal keeps them positive definite.
+_SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
 _BLOCK_ROWS = 16_384
 _BLOCK_VALUES = 1 << 21
 _SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], _BLOCK_ROWS)
@@ -99,6 +101,7 @@ class Runner:
         recent = np.empty(depth * self.ny * size)
         work, back = program.work_buffer(), program.work_buffer()
         curvature, gradient = np.zeros((size, size)), np.zeros((1, size))
+        precision = np.float32 if size >= _SINGLE_PRECISION_FROM else np.float64
         for first in range(0, len(segments), block):
             checkpoint()
             part = slice(first, first + block)
@@ -121,7 +124,10 @@ class Runner:
                 gradient[0],
             )
             transform(jacobian)
+            jacobian = jacobian.astype(precision, copy=False)
             curvature += jacobian.T @ jacobian
+        if precision is np.float32:
+            curvature.flat[:: size + 1] *= 1 + _ROUNDING
         transform(gradient)
         return curvature, gradient[0]
 
