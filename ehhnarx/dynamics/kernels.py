@@ -24,10 +24,9 @@ def evaluate(layout: Ints, index: Ints, theta: Floats, output: int, work: Floats
     nodes_at = n + m
 
     # Rows are too short for SIMD, so four at a time keep the multipliers busy.
-    in_fours = m - m % FOUR
     for four in range(m // FOUR):
-        row = four * FOUR
-        row_at = linear_at + n + row * n
+        first = four * FOUR
+        row_at = linear_at + n + first * n
         a = b = c = d = 0.0
         for j in range(n):
             x, at = work[j], row_at + j
@@ -35,9 +34,9 @@ def evaluate(layout: Ints, index: Ints, theta: Floats, output: int, work: Floats
             b += theta[at + n] * x
             c += theta[at + n + n] * x
             d += theta[at + n + n + n] * x
-        at = n + row
+        at = n + first
         work[at], work[at + ONE], work[at + ONE + ONE], work[at + FOUR - ONE] = a, b, c, d
-    for row in range(in_fours, m):
+    for row in range(m - m % FOUR, m):
         row_at = linear_at + n + row * n
         projection = 0.0
         for j in range(n):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._types import Floats
 from .holdout import Fold, Score
 from .judge import Judge
 from .least_squares import networks_of
@@ -14,7 +15,9 @@ from .path import refine_linear
 from .recipe import LONGEST_SEGMENTS
 from .search import Outcome, Search
 
+# Least squares is the steadier estimate, so its refinement has to win by this:
 _CLEAR_GAIN = 0.01
+_CHANCE = 4.0  # over the number of independent errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,9 @@ class Baseline:
 
     outcome: Outcome
     scores: dict[Fold, Score]
+
+    def mean_losses(self, folds: list[Fold]) -> Floats:
+        return np.mean([self.scores[fold].losses for fold in folds], axis=0)
 
 
 def arx(search: Search) -> Outcome:
@@ -56,4 +62,6 @@ def best_baseline(models: list[Baseline], judge: Judge) -> Baseline:
         risk = judge.risk(model.outcome.networks, sum(map(judge.evidence, scores)))
         return risk + float(np.mean([judge.loss(score) for score in scores]))
 
-    return models[-1] if loss(models[-1]) < loss(models[0]) - _CLEAR_GAIN else models[0]
+    plain, refined = models[0], models[-1]
+    margin = _CLEAR_GAIN + _CHANCE / sum(map(judge.evidence, refined.scores.values()))
+    return refined if loss(refined) < loss(plain) - margin else plain

@@ -38,10 +38,14 @@ class Fold:
     held_out: Mask
     runs: tuple[Segments, ...]
 
+    def errors(self, runner: Runner, networks: Networks) -> list[Floats]:
+        """For each horizon, (held-out rows, ny)."""
+        program = runner.pack(networks)
+        return [runner.errors(program, run)[self.held_out[run.rows]] for run in self.runs]
+
     def score(self, runner: Runner, networks: Networks) -> Score:
-        program, squares, evidence = runner.pack(networks), [], []
-        for run in self.runs:
-            errors = runner.errors(program, run)[self.held_out[run.rows]]
+        squares, evidence = [], []
+        for errors in self.errors(runner, networks):
             squares.append(mean_squares(errors))
             evidence.append(max(len(errors) / redundancy(errors), 1))
         return Score(np.array(squares), np.array(evidence))

@@ -12,13 +12,14 @@ from .baseline import Baseline, arx, baselines, best_baseline
 from .distillation import Lesson
 from .holdout import FOLDS
 from .judge import Choice, Judge, standard_error
+from .nonlinearity import NO_GAIN
 from .objective import Runner
 from .problem import EXACT, count_parameters
 from .recipe import Directions
 from .refinement import Stage
 from .runaway import RunawayTest
 from .search import Outcome, Search
-from .survey import NO_GAIN, Survey, mean_loss, survey
+from .survey import Survey, mean_loss, survey
 
 _RECIPES_AVERAGED = 3
 _AMPLE_EVIDENCE = 1000  # independent errors in the record that make averaging needless

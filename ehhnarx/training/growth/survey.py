@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._types import Floats
 from .baseline import Baseline
 from .judge import Choice, Judge, least_losses, standard_error
+from .nonlinearity import shows_nonlinearity
 from .problem import EXACT
 from .recipe import LONG_SEGMENTS, Directions, Recipe
 from .search import Search
@@ -31,8 +33,6 @@ _FOR_LONG_RECORDS = (
     Recipe(Directions.OUTPUTS, 30, 0.3),
     Recipe(_MIXED, 1, 0.3),
 )
-NO_GAIN = 0.02  # a fall in a loss that is not worth a single neuron
-_CHANCE = 8.0  # over the evidence: the gain that picking the best of many snapshots can fake
 _SHORT_HORIZON = 4
 _SMOOTHER = ((1, 1.5), (4, 1.5), (10, 1.5))  # horizon, ridge
 _WIDE = 20  # regressors from which a learned direction costs as much as ten hinges on the axes
@@ -50,16 +50,12 @@ def survey(search: Search, judge: Judge, baselines: list[Baseline]) -> Survey | 
     recipes = _recipes(search)
     paths = search.sketch(recipes, search.survey_folds, "Trying recipes")
 
-    folds = [search.folds[number] for number in search.survey_folds]
-    reached = least_losses(paths)
-    linear = [np.mean([model.scores[fold].losses for fold in folds], axis=0) for model in baselines]
-    with np.errstate(invalid="ignore"):  # both may have diverged
-        gains = np.min(linear, axis=0) - reached
-    by_horizon = np.sum([baselines[-1].scores[fold].evidence for fold in set(folds)], axis=0)
-    if not (gains > NO_GAIN + _CHANCE / by_horizon).any():
+    if not shows_nonlinearity(search, paths, baselines):
         return None
 
-    if search.simulates and _loses_track(search, reached, gains):
+    folds = [search.folds[number] for number in search.survey_folds]
+    linear = np.min([model.mean_losses(folds) for model in baselines], axis=0)
+    if search.simulates and _loses_track(search, least_losses(paths), linear):
         judge = replace(judge, weights=np.eye(len(search.horizons))[0])
         recipes = [recipe for recipe in recipes if recipe.horizon <= _SHORT_HORIZON]
         # No score vouches for a long run then, so safety lies in a larger, smoother average.
@@ -92,12 +88,14 @@ def _recipes(search: Search) -> list[Recipe]:
     return recipes
 
 
-def _loses_track(search: Search, reached: np.ndarray, gains: np.ndarray) -> bool:
+def _loses_track(search: Search, reached: Floats, linear: Floats) -> bool:
     """Whether networks predict far better than linear models, but no free run follows the data.
 
     That marks a plant with several basins, or a chaotic one. Its long runs part from the data
     at the first small error, so their scores reward a dull model; only short runs can judge.
     """
+    with np.errstate(invalid="ignore"):  # both may have diverged
+        gains = linear - reached
     outputs = search.problem.signals[:, : search.problem.orders.ny]
     unexplained = reached[-1] - np.log(np.nanvar(outputs, axis=0) + EXACT).mean()
     return bool(unexplained > math.log(0.4) and gains[0] > max(-math.log(0.7), gains[-1]))
