@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehhnarx.network.average import average
-from ehhnarx.training import random_network as descent_start
+from ehhnarx.training.descent import random_network as descent_start
 from tests.random_models import random_network
 
 generators = st.integers(0, 10**6).map(np.random.default_rng)
