@@ -6,7 +6,7 @@ Each peer gets standardised signals, and sees u(t) wherever our model does.
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -20,6 +20,7 @@ Simulate = Callable[[IdData], np.ndarray]
 
 # Where no setting is given, the last quarter of the training data chooses among these.
 DEGREES, TERMS = (1, 2, 3), (6, 12, 24, 48)
+EVALUATIONS = 50  # without a limit, multi-step training on a chaotic plant goes on and on
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Polynomial:
     terms: int
     degree: int = 3
     samples: int | None = None  # train on no more than these
+    evaluations: int | None = None  # of the free run, in multi-step training
 
 
 def sippy_arx(case: Case) -> Fitted:
@@ -42,17 +44,19 @@ def sippy_arx(case: Case) -> Fitted:
 
 
 def fastcan(case: Case, setting: Polynomial | None, *, multi_step: bool) -> Fitted:
-    return _polynomial(case, setting, partial(_fastcan, case.orders[2], multi_step))
+    one_step, final = (partial(_fastcan, case.orders[2], flag) for flag in (False, multi_step))
+    return _polynomial(case, setting, one_step, final)
 
 
 def sysidentpy(case: Case, setting: Polynomial | None) -> Fitted:
-    return _polynomial(case, setting, partial(_frols, case.orders[2]))
+    train = partial(_frols, case.orders[2])
+    return _polynomial(case, setting, train, train)
 
 
-def _polynomial(case: Case, setting: Polynomial | None, train: Callable) -> Fitted:
-    """With no setting, the time of the search counts, as ours does."""
+def _polynomial(case: Case, setting: Polynomial | None, trial: Callable, train: Callable) -> Fitted:
+    """With no setting, `trial` models choose one, and their time counts as our selection's does."""
     started = time.perf_counter()
-    setting = setting or _best_setting(case, train)
+    setting = setting or _best_setting(case, trial)
     data = case.train[: setting.samples] if setting.samples else case.train
     fitted = _standardised(data, partial(train, setting))
     return Fitted(fitted.simulate, fitted.parameters, time.perf_counter() - started)
@@ -73,7 +77,7 @@ def _best_setting(case: Case, train: Callable) -> Polynomial:
         Polynomial(lags, min(terms, _term_count(2 * lags, degree)), degree): None
         for degree, terms in product(DEGREES, TERMS)
     }
-    return min(settings, key=error)
+    return replace(min(settings, key=error), evaluations=EVALUATIONS)
 
 
 def _term_count(variables: int, degree: int) -> int:
@@ -141,7 +145,8 @@ def _fastcan(nk: int, multi_step: bool, setting: Polynomial, data: IdData) -> tu
         include_zero_delay=[nk == 0],
         verbose=0,
     )
-    model.fit(u, y, coef_init="one_step_ahead" if multi_step else None, session_sizes=sizes)
+    training = {"coef_init": "one_step_ahead", "max_nfev": setting.evaluations}
+    model.fit(u, y, session_sizes=sizes, **(training if multi_step else {}))
 
     def simulate(test: IdData) -> np.ndarray:
         return model.predict(test.u[:, None], y_init=test.y[: model.max_delay_])

@@ -113,7 +113,7 @@ def speed_row(case: Case, model: EHHNARX, fitted: dict[str, Fitted]) -> tuple[li
     """A peer's run is timed on the start of a test, and only if it does not diverge there."""
     test = next(iter(case.tests.values()))[:8000]
     micros = {
-        name: 1e6 * best_seconds(lambda f=f: f.simulate(test), repeat=5) / len(test)
+        name: 1e6 * best_seconds(lambda f=f: f.simulate(test), repeat=30) / len(test)
         for name, f in fitted.items()
         if name != "SIPPY ARX" and np.isfinite(f.simulate(test)).all()
     }

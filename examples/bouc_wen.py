@@ -1,4 +1,4 @@
-"""Hysteresis: a model trained on a random force reproduces the loops of a Bouc-Wen oscillator.
+"""Hysteresis: 30 neurons trained on a random force approach the loop of a Bouc-Wen oscillator.
 
 Usage: python examples/bouc_wen.py [picture.png]
 """

@@ -17,7 +17,7 @@ from ..task import Task
 from ..workers import Workers
 from .budget import Budget
 from .dead_time import find_dead_times
-from .judge import least_losses, standard_error
+from .judge import least_losses
 from .path import extend
 from .problem import EXACT
 from .recipe import LONG_SEGMENTS, Directions, Recipe
@@ -31,6 +31,7 @@ _MOST_REGRESSORS = 60
 _ROWS_PER_REGRESSOR = 15
 _NO_GAIN = 0.05
 _TIE = 0.02
+_LUCK = 1.5  # over the number of independent errors
 
 
 def choose_orders(
@@ -92,12 +93,14 @@ class _Probe:
         self._widest = widest
         self._losses: dict[str, float] = {}
         self.can_judge = widest.can_hold_out
-        self._errors: list[float] = []
+        self._evidence: list[float] = []
 
     @property
     def margin(self) -> float:
-        """Within this two losses tie. It is narrow: a lag too few costs more than one too many."""
-        return _TIE + 0.25 * float(np.median(self._errors or [0.0]))
+        """Within this two losses tie."""
+        if self._widest.is_short:  # the final average suffers less from a spare lag than a probe
+            return _TIE
+        return _TIE + _LUCK / float(np.median(self._evidence or [math.inf]))
 
     def loss(self, orders: Orders) -> float:
         if str(orders) not in self._losses:
@@ -118,6 +121,5 @@ class _Probe:
         jobs = [(search.problem, path, budget, 0.9) for path in paths]
         paths = search.task.workers.map(extend, jobs, f"Trying {orders}")
         evidence = np.mean([path.snapshots[-1].score.evidence for path in paths], axis=0)
-        pooled = len(search.survey_folds) / np.mean(1 / evidence)
-        self._errors.append(standard_error(pooled))
+        self._evidence.append(len(search.survey_folds) / np.mean(1 / evidence))
         return float(np.mean(least_losses(paths)))
