@@ -33,3 +33,25 @@ def test_kernels_run_from_a_read_only_install(tmp_path, home_is_writable):
     )
     assert float(printed) == 2.25
     assert bool(list(tmp_path.rglob("*free_run*.nbi"))) == home_is_writable
+
+
+IN_A_NOTEBOOK = """
+import sys, types
+shell = types.SimpleNamespace(kernel=None)
+from ehhnarx._jit import inlined
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell if sys.argv[1] else None)
+for module in ("__main__", "ehhnarx._jit", "ehhnarx._checks"):
+    def function():
+        return 1
+    function.__module__ = module
+    print(module, file=sys.stderr)
+    inlined(function)()
+"""
+
+
+@pytest.mark.parametrize("watched", ["yes", ""])
+def test_compiling_is_announced_once_and_only_to_a_watcher(watched):
+    command = [sys.executable, "-c", IN_A_NOTEBOOK, watched]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    notice = ["ehhnarx is compiling its loops; later runs will skip this."] if watched else []
+    assert lines == ["__main__", "ehhnarx._jit", *notice, "ehhnarx._checks"]

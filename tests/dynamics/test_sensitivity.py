@@ -18,6 +18,7 @@ STEP = 1e-7
 ORDERS = {
     "one output": Orders.broadcast(3, 2, 1, 1, 1),
     "coupled": Orders.broadcast([[2, 1], [3, 0]], [[1, 2], [0, 1]], [[0, 2], [1, 1]], 2, 2),
+    "many lags": Orders.broadcast(6, 1, 1, 1, 1),
     "series": Orders.broadcast(2, 0, 1, 3, 0),
 }
 

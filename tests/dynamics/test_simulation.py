@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from ehhnarx import DivergenceWarning, iddata, merge
 from ehhnarx.dynamics import simulation
-from tests.random_models import linear_model, random_model, reference_run
+from tests.random_models import linear_model, model_of, random_model, reference_run
 
 pytestmark = pytest.mark.filterwarnings("error")
 seeds = st.integers(0, 10**6)
@@ -148,3 +149,20 @@ def test_a_time_series_takes_no_input():
         model.sim(np.zeros(3))
     with pytest.raises(ValueError, match="1 samples; the model needs 2"):
         model.sim(iddata([1]))
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 11])
+def test_any_number_of_learned_directions(count):
+    rng = np.random.default_rng(count)
+    data = iddata(rng.normal(size=30), rng.normal(size=30))
+    model = linear_model(data, 2, 1, 1, [[0.3, 0.1, 1.0]])
+    network = replace(
+        model.networks[0],
+        directions=rng.normal(size=(count, 3)),
+        source_directions=np.arange(count),
+        knots=np.zeros(count),
+        weights=rng.uniform(-0.1, 0.1, count),
+    )
+    model = model_of(model._system.orders, [network], data)
+    regressors = np.column_stack([data.y[1:-1], data.y[:-2], data.u[1:-1]])
+    np.testing.assert_allclose(model.predict(data).y[2:], network(regressors))

@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from ehhnarx import ehh_narx, iddata, load, merge
 from tests.training.growth import plants
@@ -244,3 +245,20 @@ def test_offsets_and_signs_do_not_spoil_the_fit():
 
     model = estimate(converted(plants.oblique()))
     assert error(model, converted(plants.oblique(seed=1, noise=0))) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_resonance_that_is_driven_by_noise_is_not_taken_for_a_nonlinearity(seed):
+    rng = np.random.default_rng(seed)
+    u, poles = rng.normal(size=400), [1, -1.7, 0.9]
+    data = iddata(lfilter([0, 1, 0.5], poles, u) + lfilter([0.1], poles, rng.normal(size=400)), u)
+    assert plants.estimate(data, 2, 2).report.n_neurons == 0
+
+
+def test_with_many_regressors_the_default_finds_hinges_that_lie_on_many_axes():
+    def record(seed):
+        u = np.random.default_rng(seed).uniform(-1, 1, (500, 24))
+        return iddata(np.abs(u).sum(axis=1), u)
+
+    model = plants.estimate(record(0), 0, 1, 0, max_neurons=None)
+    assert plants.error(model, record(1)) < 0.2

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ehhnarx.data.orders import Orders
+from ehhnarx.training.growth import objective
 from ehhnarx.training.growth.budget import Budget
 from ehhnarx.training.growth.greedy import grow, prune
 from ehhnarx.training.growth.least_squares import fit_linear, networks_of
@@ -116,3 +117,15 @@ def test_pruning_gives_the_best_least_squares_fit_with_one_term_fewer():
     assert np.count_nonzero(thinned.weights) == network.n_neurons - 1
     best = min(map(misfit_without, range(network.n_neurons)))
     assert np.sum((y - thinned(x)) ** 2) == pytest.approx(best, rel=1e-3)
+
+
+def test_single_precision_curvature_is_close_and_positive_definite(monkeypatch):
+    stage = grown(10, ridge=0.0)  # at zero weight, knots and directions have no effect
+    double, gradient = stage.quadratic_model()
+    monkeypatch.setattr(objective, "_SINGLE_PRECISION_FROM", 0)
+    single, same_gradient = stage.quadratic_model()
+    used = np.flatnonzero(double.diagonal())
+    scale = np.sqrt(np.outer(double.diagonal(), double.diagonal()))[np.ix_(used, used)]
+    assert 0 < np.abs((single - double)[np.ix_(used, used)] / scale).max() < 1e-5
+    assert np.linalg.eigvalsh(single[np.ix_(used, used)] / scale).min() > 0
+    np.testing.assert_array_equal(same_gradient, gradient)
