@@ -23,6 +23,7 @@ from .recipe import Recipe
 _HORIZONS = (2, 64, math.inf)  # at which held-out data are scored for simulation
 _SHORT_RECORD = 5000  # rows × outputs²; up to here every recipe can afford every fold
 _PARAMETERS = 430  # a step then takes a fraction of a microsecond, and training seconds
+_MOST_PARAMETERS = 12_000  # whatever `max_neurons` allows: their JᵀJ takes a gigabyte
 _ROWS_PER_PARAMETER = 3  # the fewest
 
 
@@ -99,7 +100,7 @@ class Search:
         linear = int(orders.counts.max()) + 1
         supported = max(self.rows / _ROWS_PER_PARAMETER, 2 * linear + 10)
         if max_neurons is not None:
-            return Budget(max_neurons, supported)
+            return Budget(max_neurons, min(supported, _MOST_PARAMETERS / orders.ny))
         # Outputs are refined together, at a cost that grows with the square of all parameters.
         # However many regressors there are, a few directions must fit.
         wanted = max(linear + (_PARAMETERS - linear) / math.sqrt(orders.ny), 6 * linear)
