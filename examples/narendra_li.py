@@ -1,5 +1,8 @@
 """One-step prediction against free run, on the plant of Narendra and Li.
 
+Under the white training input this plant jumps between basins, and no free run follows it for long.
+So the free-run fit on the estimation data is far below that on the smoother test input.
+
 Usage: python examples/narendra_li.py [picture.png]
 """
 
