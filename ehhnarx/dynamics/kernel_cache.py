@@ -7,9 +7,11 @@ overrides drop out and the ordinary cache serves.
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from numba import typeof
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -31,9 +33,16 @@ class _QuickCache(FunctionCache):
         return (*super()._index_key(*arguments), hashlib.sha256(sources).hexdigest())
 
 
-def quick_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def quick_kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Like `kernel`, for a function that calls no BLAS and no numba extension."""
-    compiled: Any = kernel(function)
+    compiled: Any = kernel(function, **options)
     if isinstance(getattr(compiled, "_cache", None), FunctionCache):
         compiled._cache = _QuickCache(function)
     return compiled
+
+
+def bound(compiled: Any, arguments: tuple[Any, ...]) -> Callable[[], Any]:
+    """A kernel on fixed arrays, compiled now, so that no call has to look their types up."""
+    if hasattr(compiled, "compile"):  # not so under NUMBA_DISABLE_JIT
+        compiled = compiled.compile(tuple(map(typeof, arguments)))
+    return partial(compiled, *arguments)

@@ -11,6 +11,7 @@ from .._checks import real_array, warn
 from .._types import Floats
 from ..data.iddata import IdData
 from . import stepper_kernels
+from .kernel_cache import bound
 from .state_space import state_names
 from .steady import OperatingPoint
 from .system import DivergenceWarning, NarxSystem
@@ -29,7 +30,6 @@ class Stepper:
     def __init__(self, system: NarxSystem, init: IdData | OperatingPoint | ArrayLike) -> None:
         self._allocate(system)
         # Compile, or load from the cache, now rather than in the control loop.
-        stepper_kernels.step(*self._arguments)
         self._run_batch(np.empty((0, 1, system.nu)))
         self.state = init
 
@@ -45,7 +45,8 @@ class Stepper:
         self._input_names = system.channels.input_names
         self._output_names = system.channels.output_names
         self._work = system.program.work_buffer()
-        self._arguments = (*system.program, system.limits, self._window, self._work)
+        arguments = (*system.program, system.limits, self._window, self._work)
+        self._step = bound(stepper_kernels.step, arguments)
         self._samples = 0
         self._last_diverged: int | None = None
 
@@ -88,7 +89,7 @@ class Stepper:
                 self._measured[0] = y
             else:
                 _fill(self._measured, "y", y, self._output_names)
-        first = stepper_kernels.step(*self._arguments)
+        first = self._step()
         self._samples += 1
         if first != first:
             self._explain_nan()

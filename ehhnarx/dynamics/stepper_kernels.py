@@ -5,6 +5,7 @@ then the sample being predicted, then the caller's measurements and inputs.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def has_nan(signals: Floats, row: int, ny: int) -> bool:
     return found
 
 
-@quick_kernel
+@partial(quick_kernel, _nrt=False)  # counting references to the arrays takes longer than a step
 def step(
     layout: Ints,
     index: Ints,
