@@ -35,7 +35,7 @@ def real_array(name: str, values: Any) -> Floats:
         if raw.dtype.kind in "cmM":
             raise TypeError(f"it has the type {raw.dtype}")
         if np.ma.isMaskedArray(values):
-            raw = values.astype(float).filled(np.nan)
+            raw = np.ma.filled(values.astype(float), np.nan)
         elif raw.dtype.kind == "O" and hasattr(values, "to_numpy"):
             raw = values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
         return np.array(raw, dtype=np.float64, order="C")

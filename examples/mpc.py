@@ -97,6 +97,7 @@ def plot(runs: dict[str, Run]) -> None:
 
 def main() -> dict[str, Run]:
     model = load(MODEL)
+    # Trained on free-run error too, so that only the nonlinearity differs.
     linear = ehh_narx(two_tank_data(), model.na, model.nb, model.nk, method=Growth(max_neurons=0))
     runs = {"EHH NARX": control(model), "linear ARX": control(linear)}
     settled = np.arange(len(SET_POINTS)) % STAGE * TS >= 100

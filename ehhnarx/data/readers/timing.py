@@ -219,7 +219,7 @@ def _stamp_times(table: Table, column: Column) -> Floats:
                 stamps = [f"{date} {clock}" if is_stamp(clock) else clock for date, clock in pairs]
                 break
     times = stamp_seconds(stamps)
-    for row in np.flatnonzero(np.isnan(times)):
+    for row in np.flatnonzero(np.isnan(times)).tolist():
         if kind_of(stamps[row]) not in (Kind.EMPTY, Kind.MISSING):
             raise ValueError(
                 f"{table.place(row)}: {stamps[row][:40]!r} in {table.describe(column)} is not a "

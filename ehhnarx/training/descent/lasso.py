@@ -65,7 +65,7 @@ class Lasso:
 
     def _minimise(self, threshold: float, weights: Floats) -> Floats:
         active = ActiveSet(self._gram)
-        for column in np.flatnonzero(weights):
+        for column in np.flatnonzero(weights).tolist():
             checkpoint()
             active.add(column)
         signs = np.sign(weights)

@@ -71,9 +71,9 @@ def _dead_time(u: Floats, rows: Ints, target: Floats, basis: Floats, longest: in
     strongest = int(np.argmax(losses < losses.min() + price))
     if np.log(total) - losses[strongest] < 2 * price:
         return 1
-    firsts = np.arange(max(strongest - _MOST_LEAD, 0), strongest + _WINDOW)
+    firsts = range(max(strongest - _MOST_LEAD, 0), strongest + _WINDOW)
     criteria = [loss(first, strongest + 2 * _WINDOW) - price * first for first in firsts]
-    return int(firsts[np.argmin(criteria)])
+    return firsts[int(np.argmin(criteria))]
 
 
 def _lagged(signal: Floats, rows: Ints, lags: range) -> Floats:
