@@ -27,7 +27,7 @@ class _Curve(NamedTuple):
     output: str
     against: str  # the output itself for the autocorrelation, else an input
     values: Floats
-    band: float
+    band: Floats  # at each lag
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,16 +37,26 @@ class Residuals(Tabular):
     lags: Ints
     autocorrelation: Floats  # (lags, outputs)
     cross_correlation: Floats  # (lags, outputs, inputs)
-    band: Floats  # (outputs,): white residuals stay within ± this at 99 % of the lags
-    cross_band: Floats  # (outputs, inputs): the same for residuals independent of the input
+    band_by_lag: Floats  # (lags, outputs): white residuals stay within ± this at 99 % of the lags
+    cross_band_by_lag: Floats  # (lags, outputs, inputs): the same, if independent of the input
     residuals: IdData  # measured minus predicted outputs, NaN where there is none; and the inputs
+
+    @property
+    def band(self) -> Floats:
+        """(outputs,): the band at a typical lag. Only missing samples make lags differ."""
+        return _typical(self.band_by_lag[self.lags != 0])
+
+    @property
+    def cross_band(self) -> Floats:
+        """(outputs, inputs): the same for the correlation with each input."""
+        return _typical(self.cross_band_by_lag)
 
     def _curves(self, output: int) -> Iterator[_Curve]:
         name = self.residuals.output_names[output]
-        yield _Curve(name, name, self.autocorrelation[:, output], self.band[output])
+        yield _Curve(name, name, self.autocorrelation[:, output], self.band_by_lag[:, output])
         for j, source in enumerate(self.residuals.input_names):
             values = self.cross_correlation[:, output, j]
-            yield _Curve(name, source, values, self.cross_band[output, j])
+            yield _Curve(name, source, values, self.cross_band_by_lag[:, output, j])
 
     def _all_curves(self) -> list[_Curve]:
         return [curve for output in range(self.residuals.ny) for curve in self._curves(output)]
@@ -56,13 +66,9 @@ class Residuals(Tabular):
         for output, against, values, band in self._all_curves():
             # The autocorrelation is 1 at lag 0, and symmetric.
             tested = self.lags > 0 if against == output else np.ones(len(self.lags), dtype=bool)
-            lags, values = self.lags[tested], values[tested]
-            worst = np.abs(values).argmax()
-            outside = f"{np.count_nonzero(np.abs(values) > band)} of {len(lags)}"
-            cells = [outside, f"{band:.3f}", f"{values[worst]:.3f}", str(lags[worst])]
-            known = not np.isnan(values[worst])
+            tested &= ~np.isnan(values)
             rows.append([output, "itself" if against == output else against])
-            rows[-1] += cells if known else ["n/a"] * len(cells)
+            rows[-1] += _summary(self.lags[tested], values[tested], band[tested])
         header = ["residual of", "with", "lags outside", "99 % band", "largest", "at lag"]
         notes = [
             "Correlation with an input at positive lags points to dynamics that the model lacks.",
@@ -93,7 +99,8 @@ class Residuals(Tabular):
             subject = "autocorrelation" if against == output else f"with {against}"
             label = plotting.plain(f"residual of {output}, {subject}")
             lines += panel.plot(self.lags, values, ".-", linewidth=0.8, label=label)
-            panel.axhspan(-band, band, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
+            shade = {"color": lines[-1].get_color(), "alpha": 0.15, "linewidth": 0}
+            panel.fill_between(self.lags, -band, band, step="mid", **shade)
             panel.set(xlabel="lag [samples]", ylabel="correlation, 99 % band")
             if not plotting.overlaid(axes):
                 panel.set_title(label, fontsize="medium")
@@ -105,7 +112,8 @@ class Residuals(Tabular):
 def resid(data: IdData, model: Any, *, lags: int = 25, centering: str | None = None) -> Residuals:
     """Correlate a model's one-step errors with themselves and with the inputs, at ±`lags`.
 
-    `model` and `centering` are as in `compare`. No lag spans two experiments.
+    `model` and `centering` are as in `compare`. No lag spans two experiments. Each lag counts
+    the pairs of samples that exist, and is NaN if missing samples leave it none.
     """
     lags = whole_number("lags", lags, minimum=1)
     predictor = predictor_for(model, require_iddata("data", data), centering)
@@ -124,24 +132,68 @@ def resid(data: IdData, model: Any, *, lags: int = 25, centering: str | None = N
         )
 
     shifts = np.arange(-lags, lags + 1)
-    auto, cross, cross_variance = [], [], []
-    for error in errors.T:
-        signals = _standardised(np.column_stack([error, inputs]), ~np.isnan(error))
-        with_error = _correlate(signals[:, [0] * signals.shape[1]], signals, data.bounds, shifts)
-        auto.append(with_error[:, 0])
-        cross.append(with_error[:, 1:])
-        # Bartlett's formula: coloured residuals correlate with a coloured input by chance.
-        input_auto = _correlate(signals[:, 1:], signals[:, 1:], data.bounds, shifts)
-        taper = 1 - np.abs(shifts) / (lags + 1)  # keeps the sum positive
-        cross_variance.append((taper * auto[-1]) @ input_auto)
+    found = [_correlations(error, inputs, data.bounds, shifts) for error in errors.T]
+    values, bands = (np.stack(each, axis=1) for each in zip(*found, strict=True))
     return Residuals(
         lags=shifts,
-        autocorrelation=np.stack(auto, axis=1),
-        cross_correlation=np.stack(cross, axis=1),
-        band=_QUANTILE / np.sqrt(counts),
-        cross_band=_QUANTILE * np.sqrt(np.array(cross_variance) / counts[:, None]),
+        autocorrelation=values[:, :, 0],
+        cross_correlation=values[:, :, 1:],
+        band_by_lag=bands[:, :, 0],
+        cross_band_by_lag=bands[:, :, 1:],
         residuals=replace(used, signals=np.column_stack([errors, inputs])),
     )
+
+
+def _summary(lags: Ints, values: Floats, band: Floats) -> list[str]:
+    if len(lags) == 0:
+        return ["n/a"] * 4
+    worst = (np.abs(values) / band).argmax()
+    outside = f"{np.count_nonzero(np.abs(values) > band)} of {len(lags)}"
+    return [outside, f"{band[worst]:.3f}", f"{values[worst]:.3f}", str(lags[worst])]
+
+
+def _typical(bands: Floats) -> Floats:
+    if bands.size == 0:
+        return np.zeros(bands.shape[1:])
+    return np.ma.filled(np.ma.median(np.ma.masked_invalid(bands), axis=0), np.nan)
+
+
+def _correlations(
+    error: Floats, inputs: Floats, bounds: tuple[int, ...], shifts: Ints
+) -> tuple[Floats, Floats]:
+    """Correlations of `error` with itself and each input, and their bands: (shifts, 1 + nu)."""
+    covered = _first_to_last(~np.isnan(error), bounds)
+    signals = np.column_stack([error, inputs])
+    present = (covered[:, None] & ~np.isnan(signals)).astype(float)
+    signals = _standardised(signals, covered)
+    first = [0] * signals.shape[1]
+
+    # A complete record counts as its full length at every lag, which is the usual estimate.
+    # Missing samples shorten it by the share of the pairs that they take away.
+    whole = covered[:, None].astype(float)
+    possible = _correlate(whole, whole, bounds, shifts)
+    pairs = _correlate(present[:, first], present, bounds, shifts)
+    share = np.where(possible > 0, pairs / np.maximum(possible, 1), 1.0)
+    length = np.where(share > 0, share * np.count_nonzero(covered), np.nan)
+
+    products = _correlate(signals[:, first], signals, bounds, shifts)
+    counts = present.sum(axis=0)
+    values = np.clip(products * np.sqrt(counts[0] * counts) / length, -1, 1)
+
+    # Bartlett's formula: coloured residuals correlate with a coloured input by chance. It takes
+    # the products as they are, since a sample whose neighbours are missing is the more independent.
+    taper = 1 - np.abs(shifts) / (shifts[-1] + 1)  # keeps the sum positive
+    colour = (taper * products[:, 0]) @ _correlate(signals[:, 1:], signals[:, 1:], bounds, shifts)
+    return values, _QUANTILE * np.sqrt(np.append(1.0, colour) / length)
+
+
+def _first_to_last(known: Mask, bounds: tuple[int, ...]) -> Mask:
+    """The rows from the first to the last known one of each experiment."""
+    covered = np.zeros_like(known)
+    for first, stop in pairwise(bounds):
+        if len(rows := first + np.flatnonzero(known[first:stop])):
+            covered[rows[0] : rows[-1] + 1] = True
+    return covered
 
 
 def _standardised(signals: Floats, rows: Mask) -> Floats:

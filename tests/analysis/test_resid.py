@@ -55,7 +55,7 @@ def test_gaps_constant_inputs_and_time_series():
     y = np.where(np.arange(100) == 50, np.nan, data.y)
     series = iddata(y)
     result = resid(series, linear_model(series, 1, 0, 1, [[0.5]]), lags=5)
-    assert result.band == pytest.approx(2.5758 / np.sqrt(97), rel=1e-4)
+    assert result.band == pytest.approx(2.5758 / np.sqrt(95), rel=2e-3)  # 4 pairs are gone
     assert result.cross_correlation.shape == (11, 1, 0)
     constant = resid(iddata(y, np.full(100, 0.1)), linear_model(data, 1, 1, 1, [[0.5, 1]]))
     assert np.isfinite(constant.autocorrelation).all()
@@ -72,3 +72,46 @@ def test_too_short_a_record_is_refused():
     data, model = record([0, 1])
     with pytest.raises(ValueError, match="longer record"):
         resid(data[:2], model)
+
+
+def mostly_missing(pole, seed, samples):
+    """Residuals with the correlation `pole` at lag 1, and 60 % of them missing."""
+    rng = np.random.default_rng(seed)
+    u, noise = rng.normal(size=(2, samples))
+    y = lfilter([1], [1, -pole], noise)
+    y[rng.random(samples) < 0.6] = np.nan
+    return y, u
+
+
+def test_missing_samples_do_not_shrink_a_correlation():
+    y, u = mostly_missing(0.5, 0, 20_000)
+    data = iddata(y, u)
+    assert resid(data, linear_model(data, 0, 1, 0, [[0.0]])).autocorrelation[26] == pytest.approx(
+        0.5, abs=0.04
+    )
+    data = iddata(y + np.sqrt(4 / 3) * np.roll(u, 3), u)  # half of the variance is the input's
+    result = resid(data, linear_model(data, 0, 1, 0, [[0.0]]))
+    assert result.cross_correlation[28].item() == pytest.approx(np.sqrt(0.5), abs=0.03)
+    assert result.band == pytest.approx(2.5758 / np.sqrt(0.4**2 * 20_000), rel=0.03)
+
+
+@pytest.mark.parametrize("pole", [0.0, 0.8])
+def test_the_bands_hold_99_percent_with_missing_samples(pole):
+    auto, cross = [], []
+    for seed in range(40):
+        y, u = mostly_missing(pole, seed, 2000)
+        data = iddata(y, lfilter([1], [1, -pole], u))
+        result = resid(data, linear_model(data, 0, 1, 0, [[0.0]]))
+        auto.append(np.mean(np.abs(result.autocorrelation[26:]) > result.band))
+        cross.append(np.mean(np.abs(result.cross_correlation) > result.cross_band))
+    assert 0.002 < np.mean(cross) < 0.03
+    assert pole or 0.002 < np.mean(auto) < 0.03
+
+
+def test_a_lag_without_pairs_has_no_correlation():
+    data, _ = record([0, 1], samples=500)
+    data = iddata(np.where(np.arange(500) % 5, np.nan, data.y), data.u)
+    result = resid(data, linear_model(data, 0, 1, 0, [[0.0]]), lags=10)
+    assert result.lags[~np.isnan(result.autocorrelation[:, 0])].tolist() == [-10, -5, 0, 5, 10]
+    assert result.band == pytest.approx(2.5758 / np.sqrt(100), rel=0.01)
+    assert " of 2 " in str(result).splitlines()[2]
