@@ -140,16 +140,25 @@ def _filter(
         state, following = following, state
 
 
+def has_inputs(model: Any) -> bool:
+    """False for an ARMA model, for which SIPPY demands a dummy input and invents a G.
+
+    With given orders its `nb` is 0. Chosen by a criterion it has `nb` = 1, and only its
+    numerator, a bare number, tells it from ARMAX.
+    """
+    if hasattr(model, "A"):
+        return True
+    return bool(np.any(model.nb)) and not isinstance(getattr(model, "NUMERATOR", None), float)
+
+
 def _from_transfer_functions(model: Any) -> LinearSystem:
     """Realise y_i = Σ G_ij u_j + H_i e_i in observer form, one block of states an output."""
     from scipy.linalg import block_diag
 
-    ny, nu = model.G.noutputs, model.G.ninputs
-    # An ARMA model has no input, yet SIPPY gives it a G that is not zero.
-    driven = np.broadcast_to(np.asarray(model.nb) > 0, (ny, nu))
+    ny, nu = model.G.noutputs, model.G.ninputs if has_inputs(model) else 0
     blocks, finite_memory = [], True
     for i in range(ny):
-        paths = [_in_delays(model.G.num[i][j] * driven[i, j], model.G.den[i][j]) for j in range(nu)]
+        paths = [_in_delays(model.G.num[i][j], model.G.den[i][j]) for j in range(nu)]
         noise = _in_delays(model.H.num[i][0], model.H.den[i][0])
         denominator, numerators = _over_one_denominator([*paths, noise])
         n = len(denominator) - 1

@@ -15,7 +15,7 @@ from ..data.iddata import IdData
 from ..data.metrics import rmse
 from ..dynamics.gaps import predict_around_gaps
 from ..dynamics.system import NarxSystem, align
-from .linear import LinearSystem
+from .linear import LinearSystem, has_inputs
 
 CENTERINGS = ("None", "InitVal", "MeanVal")
 _RANGE_TOLERANCE = 0.05  # of a training range: fresh noise alone passes its ends by less
@@ -92,6 +92,8 @@ def _range_notes(system: NarxSystem, data: IdData) -> tuple[str, ...]:
 
 def _linear_predictor(model: Any, data: IdData, centering: str | None) -> Predictor:
     name, system = f"SIPPY {_structure(model)}", LinearSystem.of(model)
+    if not has_inputs(model):
+        data = data.select(list(range(data.ny)))
     if system.d.shape != (data.ny, data.nu):
         raise ValueError(
             f"the {name} model has {len(system.d)} outputs and {system.d.shape[1]} inputs, but "
@@ -103,7 +105,7 @@ def _linear_predictor(model: Any, data: IdData, centering: str | None) -> Predic
     if centering is not None:
         offsets = centering_offsets(data.signals, centering)
     elif model in known_offsets:
-        offsets = known_offsets[model]
+        offsets = known_offsets[model][: data.ny + data.nu]
     else:
         offsets, notes = _judge_offsets(system, data)
     run = partial(system.predict, data, offsets=offsets)
@@ -133,4 +135,4 @@ def _structure(model: Any) -> str:
     present = "".join(letter for letter in "acdf" if np.any(getattr(model, f"n{letter}", 0)))
     names = {"": "FIR", "a": "ARX", "c": "ARMAX", "ac": "ARMAX", "f": "OE", "cdf": "BJ"}
     name = (names | {"ad": "ARARX", "acd": "ARARMAX"}).get(present, "GEN")
-    return name if np.any(model.nb) else name.removesuffix("X")
+    return name if has_inputs(model) else name.removesuffix("X")

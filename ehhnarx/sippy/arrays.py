@@ -17,7 +17,10 @@ def samples_in_rows(name: str, values: Any) -> Floats:
 
 
 def data_from(y: Any, u: Any, ts: float) -> IdData:
-    outputs, inputs = samples_in_rows("y", y), samples_in_rows("u", u)
+    outputs = samples_in_rows("y", y)
+    if u is None:
+        return iddata(outputs, None, ts)
+    inputs = samples_in_rows("u", u)
     length = min(len(outputs), len(inputs))
     if len(outputs) != len(inputs):
         warn(

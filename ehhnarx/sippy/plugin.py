@@ -9,7 +9,7 @@ import sippy_unipi
 
 from .._checks import one_of, warn, whole_number
 from .._types import Floats
-from ..analysis.linear import LinearSystem
+from ..analysis.linear import LinearSystem, has_inputs
 from ..analysis.predictors import (
     CENTERINGS,
     centering_offsets,
@@ -112,7 +112,8 @@ def validation(
         raise TypeError(f"SYS must be a model from system_identification, not {type(SYS).__name__}")
     # Nothing is left to SIPPY's own function: it simulates through tf2ss, whose version 1.2.0
     # reverses numerators, and is then right only for one step of a first-order model.
-    return _linear_validation(SYS, data_from(y, u, SYS.G.dt), k, centering or "None").T.copy()
+    data = data_from(y, u if has_inputs(SYS) else None, SYS.G.dt)
+    return _linear_validation(SYS, data, k, centering or "None").T.copy()
 
 
 def _linear_validation(model: Any, data: IdData, k: float, centering: str) -> Floats:

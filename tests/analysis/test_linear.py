@@ -120,3 +120,34 @@ def test_data_that_do_not_suit_the_model():
         compare(iddata(y), model)
     with pytest.warns(UserWarning, match="tsample = 1"):
         compare(iddata(y, u, ts=4), model)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "orders"),
+    [
+        (1, {"ARMA_orders": [2, 1, 0]}),
+        (2, {"ARMA_orders": [2, 1, 0]}),
+        (1, {"IC": "AIC", "na_ord": [2, 2], "nc_ord": [1, 1], "delays": [0, 0]}),
+    ],
+)
+def test_an_arma_model_ignores_the_dummy_input_that_sippy_demands(outputs, orders):
+    dummy, *noise = np.random.default_rng(0).normal(size=(1 + outputs, 300))
+    y = lfilter([1, 0.4], [1, -1.2, 0.5], noise)
+    model = sippy.system_identification(y, dummy, "ARMA", **orders)
+    expected = model.Yid[:, 50:]
+    for u in (dummy, None, np.full(300, np.nan)):
+        result = compare(iddata(y.T, u), model, k=1)
+        assert result.model_names == ("SIPPY ARMA",)
+        np.testing.assert_allclose(result.predictions[0, 0, 50:].T, expected, atol=1e-6)
+        validated = sippy.validation(model, u, y, np.arange(300.0))
+        np.testing.assert_allclose(validated[:, 50:], expected, atol=1e-6)
+
+
+def test_an_input_that_one_output_does_not_read_has_no_effect_on_it():
+    y, u = record(0.1, 150)
+    inputs = np.array([u, np.random.default_rng(1).normal(size=150)])
+    model = system_identification(
+        y, inputs, "ARMAX", ARMAX_orders=[[2], [[2, 0]], [1], [[1, 0]]], ARMAX_mod="OPT"
+    )
+    runs = [compare(iddata(y, each.T), model).predictions for each in (inputs, inputs * [[1], [9]])]
+    np.testing.assert_allclose(*runs)
