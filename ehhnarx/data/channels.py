@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -86,10 +87,16 @@ def channel_labels(argument: str, given: Labels, count: int, default: str) -> tu
 
 def match_names(kind: str, wanted: tuple[str, ...], found: tuple[str, ...]) -> list[int]:
     """Where each wanted channel lies among those found; `kind` is "outputs" or "inputs"."""
-    default = "y{}" if kind == "outputs" else "u{}"
-    unnamed = found == channel_labels(kind, None, len(found), default)
+    unnamed = has_default_names(kind, found)
     if set(wanted) <= set(found) and (len(wanted) == len(found) or not unnamed):
         return [found.index(name) for name in wanted]
+    loose = [loose_name(name) for name in found]
+    if not unnamed and all(loose.count(loose_name(name)) == 1 for name in wanted):
+        places = [loose.index(loose_name(name)) for name in wanted]
+        if len(set(places)) == len(places):
+            taken = tuple(found[place] for place in places)
+            warn(f"the {kind} {_some(taken)} were taken for {_some(wanted)}, spelled otherwise")
+            return places
     if len(wanted) != len(found):
         raise ValueError(
             f"expected {len(wanted)} {kind} {_some(wanted)}, but the data have {len(found)} "
@@ -100,7 +107,22 @@ def match_names(kind: str, wanted: tuple[str, ...], found: tuple[str, ...]) -> l
             f"expected the {kind} {list(wanted)}, but the data have {list(found)}, which match "
             "neither by name nor by position; rename or reorder them"
         )
+    # Numbered channels say nothing that a name could contradict, unless there is an order to keep.
+    if not unnamed and (len(wanted) > 1 or not has_default_names(kind, wanted)):
+        warn(
+            f"expected the {kind} {_some(wanted)}, but the data have {_some(found)}, which were "
+            "taken by position; rename them to match by name"
+        )
     return list(range(len(wanted)))
+
+
+def has_default_names(kind: str, names: tuple[str, ...]) -> bool:
+    return names == channel_labels(kind, None, len(names), "y{}" if kind == "outputs" else "u{}")
+
+
+def loose_name(name: str) -> str:
+    """A name without its letter case, and without what separates its words."""
+    return re.sub(r"[\s_.-]", "", name).casefold()
 
 
 def _some(names: tuple[str, ...]) -> str:

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array
+from .._checks import real_array, warn
 from .._types import Floats
 from .channels import Channels, Labels, channel_labels
+from .dates import Calendar
+from .durations import duration_text, same_sample_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +40,7 @@ class IdData:
     bounds: tuple[int, ...]  # first sample of each experiment, then the length
     start_times: tuple[float, ...]
     flat: tuple[bool, bool] = (False, False)  # whether y and u came as (N,)
+    calendars: tuple[Calendar, ...] = ()  # one an experiment, if all have dates
 
     def __post_init__(self) -> None:
         self.signals.flags.writeable = False
@@ -89,6 +92,20 @@ class IdData:
         return np.concatenate([start + self.ts * np.arange(length) for start, length in parts])
 
     @property
+    def _has_dates(self) -> bool:
+        return len(self.calendars) == len(self.start_times)
+
+    def _dates(self) -> pd.DatetimeIndex | None:
+        """The date of each sample, in the zone of the first."""
+        if not self._has_dates:
+            return None
+        for doubt in {calendar.doubt for calendar in self.calendars} - {""}:
+            warn(doubt)
+        times = np.split(self.time, self.bounds[1:-1])
+        first, *rest = map(Calendar.dates, self.calendars, times)
+        return first.append([part.tz_convert(first.tz) if part.tz else part for part in rest])
+
+    @property
     def experiments(self) -> tuple[IdData, ...]:
         return tuple(self[first:stop] for first, stop in pairwise(self.bounds))
 
@@ -115,6 +132,7 @@ class IdData:
                 self.start_times[number] + self.ts * int(kept[row] - self.bounds[number])
                 for number, row in zip(present, firsts, strict=True)
             ),
+            calendars=tuple(self.calendars[number] for number in present if self._has_dates),
         )
 
     def __repr__(self) -> str:
@@ -123,7 +141,7 @@ class IdData:
         lines = [
             f"IdData: {len(self)} samples"
             + (f" in {count} experiments" if count > 1 else "")
-            + f", ts = {self.ts:g} {self.time_unit}".rstrip(),
+            + f", ts = {duration_text(self.ts, self.time_unit)}",
             f"  outputs: {', '.join(labels[: self.ny])}",
             f"  inputs:  {', '.join(labels[self.ny :]) or 'none'}",
         ]
@@ -164,12 +182,18 @@ class IdData:
             "channels × samples: transpose them, as in iddata(y.T, u.T)"
         )
 
-    def to_pandas(self) -> pd.DataFrame:
-        """A column a channel, indexed by time, or by experiment and time."""
+    def to_pandas(self, *, dates: bool = False) -> pd.DataFrame:
+        """A column a channel, indexed by time, or by experiment and time.
+
+        With `dates`, the index holds each sample's date instead, if the data had dates.
+        """
         import pandas as pd
 
-        index = pd.Index(self.time, name="time")
-        if len(self.start_times) > 1:
+        stamps = self._dates() if dates else None
+        if dates and stamps is None:
+            warn("the data have no dates, so the index holds their time")
+        index = pd.Index(self.time if stamps is None else stamps, name="time")
+        if stamps is None and len(self.start_times) > 1:
             number = np.repeat(np.arange(len(self.start_times)), np.diff(self.bounds))
             index = pd.MultiIndex.from_arrays([number, index], names=["experiment", "time"])
         return pd.DataFrame(self.signals, index, list(self.channels.names), copy=True)
@@ -251,12 +275,13 @@ def merge(*experiments: IdData) -> IdData:
     if not experiments or not all(isinstance(data, IdData) for data in experiments):
         raise TypeError("merge takes IdData objects, as in merge(d1, d2) or merge(*records)")
     first = experiments[0]
-    blocks, bounds = [], [0]
+    blocks, bounds, start_times, calendars = [], [0], [], []
     for number, data in enumerate(experiments):
-        if not math.isclose(data.ts, first.ts, rel_tol=1e-6):
+        if not same_sample_time(data.ts, data.time_unit, first.ts, first.time_unit):
             raise ValueError(
-                f"experiment {number} has ts = {data.ts:g} and the first has {first.ts:g}; "
-                "resample them to one sample time"
+                f"experiment {number} has ts = {duration_text(data.ts, data.time_unit)} and the "
+                f"first has {duration_text(first.ts, first.time_unit)}; bring them to one sample "
+                "time with data.resample(ts)"
             )
         if (data.ny, data.nu) != (first.ny, first.nu):
             raise ValueError(
@@ -265,11 +290,17 @@ def merge(*experiments: IdData) -> IdData:
             )
         blocks.append(data.signals[:, first.channels.columns_in(data.channels)])
         bounds += [bounds[-1] + bound for bound in data.bounds[1:]]
+        # The time axis takes the first's sample time and unit, and the dates stay what they are.
+        start_times += [time * (first.ts / data.ts) for time in data.start_times]
+        calendars += [calendar.rescaled(first.ts / data.ts) for calendar in data.calendars]
+    # Dates with a zone and dates without one have no common axis.
+    is_dated = len({calendar.origin.tz is None for calendar in calendars}) == 1
     return replace(
         first,
         signals=np.ascontiguousarray(np.concatenate(blocks)),
         bounds=tuple(bounds),
-        start_times=tuple(time for data in experiments for time in data.start_times),
+        start_times=tuple(start_times),
+        calendars=tuple(calendars) if is_dated and len(calendars) == len(start_times) else (),
     )
 
 

@@ -1,0 +1,56 @@
+"""Units of time. Sample times are compared here, as durations, and nowhere else."""
+
+import math
+import unicodedata
+
+DAY = 86400.0
+MONTH = 365.2425 * DAY / 12
+JITTER = 0.01  # sample times within this share of each other are those of one logger
+
+_SPELLINGS = {
+    1e-9: "ns nsec nanos nanosecond",
+    1e-6: "us μs usec μsec micros microsec microsecond",
+    1e-3: "ms msec millis millisec millisecond",
+    1.0: "s sec second sek sekunden seg",
+    60.0: "min minute minuten",
+    3600.0: "h hr hour std stunden",
+    DAY: "d day",
+    7 * DAY: "week",
+    MONTH: "month",
+    12 * MONTH: "yr year",
+}
+SECONDS = {
+    spelling: seconds
+    for seconds, names in _SPELLINGS.items()
+    for name in names.split()
+    for spelling in (name, name if name.endswith("s") or len(name) == 1 else f"{name}s")
+}
+_NO_UNIT = ("", "sample", "samples", "step", "steps")
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, if it is a known one."""
+    return SECONDS.get(_plain(unit))
+
+
+def convert_time(value: float, unit: str, to_unit: str) -> float:
+    """A duration in another unit. It stays as it is if either unit is unknown."""
+    given, wanted = seconds_in(unit), seconds_in(to_unit)
+    if given is None or wanted is None or given == wanted:
+        return value
+    return float(f"{value * given / wanted:.15g}")
+
+
+def same_sample_time(ts: float, unit: str, other_ts: float, other_unit: str) -> bool:
+    """Whether two sample times are one duration, to within the jitter of a logger."""
+    names = {_plain(unit), _plain(other_unit)}
+    comparable = len(names) == 1 or names <= SECONDS.keys() or not names.isdisjoint(_NO_UNIT)
+    return comparable and math.isclose(convert_time(ts, unit, other_unit), other_ts, rel_tol=JITTER)
+
+
+def duration_text(value: float, unit: str) -> str:
+    return f"{value:g} {unit}".rstrip()
+
+
+def _plain(unit: str) -> str:
+    return unicodedata.normalize("NFKC", unit).strip(" .").casefold()
