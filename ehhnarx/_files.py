@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -18,13 +18,46 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise IsADirectoryError(f"cannot write {path}: it is a folder; give a file name")
     if target.exists() and not target.is_file():
         raise OSError(f"cannot write {path}: it is a device or a pipe; give a file name")
+    if target.exists() and not _is_writable(target):
+        raise PermissionError(f"cannot write {path}: it is read-only; give another name")
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
+        _create(scratch, path, private=target.exists())
         yield scratch
         with open(scratch, "rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
-            shutil.copymode(target, scratch)
+            _take_over_identity(scratch, target)
         os.replace(scratch, target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _is_writable(file: Path) -> bool:
+    """Renaming over a file asks only the folder. Root may write anything, but respects the mark."""
+    return os.access(file, os.W_OK) and bool(file.stat().st_mode & 0o222)
+
+
+def _create(scratch: Path, path: str | os.PathLike[str], *, private: bool) -> None:
+    """What replaces a file stays private until it has that file's permissions."""
+    try:
+        scratch.touch(0o600 if private else 0o666, exist_ok=False)
+    except OSError as error:  # the user knows nothing of the scratch file
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _take_over_identity(scratch: Path, target: Path) -> None:
+    """Copy the owner, group, access list and mode, as far as this process may."""
+    old = target.stat()
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(scratch, owner, group)
+    if hasattr(os, "listxattr"):
+        with suppress(OSError):
+            for name in os.listxattr(target):
+                with suppress(OSError):
+                    os.setxattr(scratch, name, os.getxattr(target, name))
+    with suppress(OSError):  # some network and FAT drives have no modes
+        shutil.copymode(target, scratch)
