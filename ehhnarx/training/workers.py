@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from .progress import Progress
@@ -72,14 +74,15 @@ class Workers:
 
         batch = uuid.uuid4().hex
         results: list[Result] = []
-        parallel = Parallel(self._count(), prefer="threads", return_as="generator", batch_size=1)
-        calls = (delayed(_run)((batch, number), function, job) for number, job in enumerate(jobs))
+        parallel = Parallel(self._count(), prefer="threads", return_as=_delivery(), batch_size=1)
+        parcels = (_Parcel(partial(function, *job)) for job in jobs)
+        calls = (delayed(_run)((batch, number), parcel) for number, parcel in enumerate(parcels))
         progress = _watched[batch] = Progress(label, len(jobs), self.progress)
         try:
             with single_threaded_blas():
                 for result in parallel(calls):
                     progress.advance(len(results), 1.0)
-                    results.append(result)
+                    results.append(result.content)
         except BaseException:
             _abandoned.add(batch)
             raise
@@ -94,12 +97,41 @@ class Workers:
         return self.n_jobs or get_active_backend()[1] or -1
 
 
-def _run(
-    identity: tuple[str, int], function: Callable[..., Result], job: tuple[Any, ...]
-) -> Result:
+def _delivery() -> str:
+    """Results one by one, which moves the progress bar, if the configured backend can do that."""
+    from joblib.parallel import get_active_backend
+
+    backend = get_active_backend(prefer="threads")[0]
+    return "generator" if backend.supports_return_generator else "list"
+
+
+def _forget_parent() -> None:
+    """A forked job must not draw its parent's bars, or wait for a lock that another thread held."""
+    global _blas_lock
+    _blas_lock = threading.Lock()
+    _watched.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_parent)
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """Travels by cloudpickle, so that every backend can carry what some can, such as a lambda."""
+
+    content: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects
+
+        return _Parcel, (wrap_non_picklable_objects(self.content, keep_wrapper=False),)
+
+
+def _run(identity: tuple[str, int], job: _Parcel) -> _Parcel:
     outer, _job.identity = getattr(_job, "identity", ("", 0)), identity
     try:
         with single_threaded_blas():
-            return function(*job)
+            return _Parcel(job.content())
     finally:
         _job.identity = outer

@@ -92,6 +92,12 @@ def test_n_jobs_does_not_change_free_run_training():
     np.testing.assert_array_equal(first.sim(data).y, second.sim(data).y)
 
 
+@pytest.mark.parametrize("backend", ["multiprocessing", "loky", "sequential"])
+def test_each_backend_of_joblib_gives_the_same_model(serial, backend):
+    with parallel_config(backend=backend, n_jobs=2):
+        assert estimate(seed=5) == serial
+
+
 def test_a_dask_cluster_on_loopback_gives_the_same_model(serial, tmp_path):
     distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
 
