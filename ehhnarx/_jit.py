@@ -2,11 +2,14 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
+from ._kernel_cache import KernelCache
 from ._terminal import is_interactive
 
 # Sums may be reordered for SIMD. NaN and infinity keep their meaning.
@@ -38,12 +41,19 @@ event.register("numba:compile", _CompilationNotice())
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, with an on-disk cache wherever one can be written."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    if is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
+        KernelCache.attach(compiled)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile as a part of each kernel that calls it."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def bound(compiled: Any, arguments: tuple[Any, ...]) -> Callable[[], Any]:
+    """A kernel on fixed arrays, compiled now, so that no call has to look their types up."""
+    if is_jitted(compiled):
+        compiled = compiled.compile(tuple(map(numba.typeof, arguments)))
+    return partial(compiled, *arguments)

@@ -4,8 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import ehhnarx
@@ -13,26 +16,157 @@ import ehhnarx
 SCRIPT = """
 import sys, ehhnarx
 assert ehhnarx.__file__.startswith(sys.argv[1])
-print(ehhnarx.load(sys.argv[2]).sim(ehhnarx.iddata([1, 0], [1, 0], ts=0.5)).y[1])
+print(ehhnarx.load(sys.argv[2]).stepper(ehhnarx.iddata([1], [1], ts=0.5)).step(0))
 """
 
 
-@pytest.mark.parametrize("home_is_writable", [True, False])
-def test_kernels_run_from_a_read_only_install(tmp_path, home_is_writable):
-    package, home = tmp_path / "ehhnarx", tmp_path / "home"
+@pytest.mark.parametrize(("zipped", "home_is_writable"), [(False, False), (True, True)])
+def test_a_stepper_runs_from_any_install_and_leaves_nothing_there(
+    tmp_path, zipped, home_is_writable
+):
+    install, home = tmp_path / "install", tmp_path / "home"
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(ehhnarx.__file__).parent, package, ignore=ignored)
-    for module in list(package.rglob("__init__.py")):
-        module.with_name("__pycache__").touch()
+    shutil.copytree(Path(ehhnarx.__file__).parent, install / "ehhnarx", ignore=ignored)
+    place = shutil.make_archive(install, "zip", install) if zipped else str(install)
     (home.mkdir if home_is_writable else home.touch)()
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+    environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache"), "PYTHONPATH": place}
+    installed = sorted(install.rglob("*"))
     model = Path(__file__).parent / "export/version1.h5"
     printed = subprocess.check_output(
-        [sys.executable, "-c", SCRIPT, package, model], cwd=tmp_path, env=environment
+        [sys.executable, "-B", "-c", SCRIPT, place, model], cwd=tmp_path, env=environment
     )
     assert float(printed) == 2.25
-    assert bool(list(tmp_path.rglob("*free_run*.nbi"))) == home_is_writable
+    assert sorted(install.rglob("*")) == installed
+    assert bool(list(tmp_path.rglob("*.nbi"))) == home_is_writable
+
+
+MODULES = {
+    "__init__": "",
+    "helpers": """
+from typing import NamedTuple
+from numba.extending import overload
+from ehhnarx._jit import inlined, kernel
+GAIN = 2.0
+class Pair(NamedTuple):
+    first: float
+    second: float
+@inlined
+def scaled(x):
+    return GAIN * x
+@kernel
+def shifted(x):
+    return x + 100
+def stub(x): ...
+@overload(stub)
+def _stub(x):
+    return lambda x: x + 1000
+@kernel
+def unrelated():
+    return 7
+""",
+    "loops": """
+from ehhnarx._jit import kernel
+from . import helpers
+from .helpers import scaled, stub
+@kernel
+def total(pair):
+    return stub(helpers.shifted(scaled(pair.first)))
+""",
+}
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A small package of kernels, with an empty cache."""
+    (tmp_path / "small").mkdir()
+    for name, source in MODULES.items():
+        (tmp_path / "small" / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path
+
+
+def run_afresh():
+    """The kernel's value after a new import, and whether it came from the cache."""
+    for name in [name for name in sys.modules if name.split(".")[0] == "small"]:
+        del sys.modules[name]
+    loops = import_module("small.loops")
+    return loops.total(loops.helpers.Pair(1.0, 3.0)), bool(loops.total.stats.cache_hits)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        ("GAIN = 2.0", "GAIN = 5.0", 1105),
+        ("GAIN * x", "GAIN + x", 1103),
+        ("x + 100\n", "x + 200\n", 1202),
+        ("x + 1000", "x + 2000", 2102),
+        ("first: float\n    second", "second: float\n    first", 1106),
+        ("return 7", "# another line\n    return 8", 1102),
+    ],
+)
+def test_a_kernel_compiles_anew_just_when_what_it_reaches_has_changed(package, old, new, value):
+    assert run_afresh() == (1102, False)
+    (package / "small/helpers.py").write_text(MODULES["helpers"].replace(old, new))
+    assert run_afresh() == (value, value == 1102)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:100] + bytes(len(content) - 120) + content[-20:],
+    ],
+    ids=["empty", "truncated", "zeroed"],
+)
+def test_a_damaged_file_is_replaced(package, suffix, damage):
+    run_afresh()
+    for path in package.rglob(f"*.{suffix}"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [run_afresh(), run_afresh()] == [(1102, False), (1102, True)]
+
+
+def test_a_full_disk_costs_only_the_cache(package):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))  # an index fits, but no code
+    try:
+        runs = [run_afresh(), run_afresh()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [*runs, run_afresh(), run_afresh()] == [(1102, False)] * 3 + [(1102, True)]
+
+
+def test_old_versions_of_a_kernel_are_removed(package):
+    run_afresh()
+    old = list(package.rglob("*total*"))
+    for path in old:
+        os.utime(path, (0, 0))
+    (package / "small/helpers.py").write_text(MODULES["helpers"].replace("2.0", "5.0"))
+    run_afresh()
+    assert [path.exists() for path in old] == [False, False]
+    assert len(list(package.rglob("*total*"))) == 2
+
+
+WITH_BLAS = """
+import numpy as np
+from ehhnarx._jit import kernel
+@kernel
+def square(a):
+    return np.sqrt(np.dot(a, a))
+print(square(np.full((2, 2), 2.0))[0, 0], len(square.stats.cache_hits))
+"""
+
+
+def test_a_kernel_that_allocates_and_calls_blas_loads_without_the_compiler(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for hits in (0, 1):
+        printed = subprocess.check_output([sys.executable, "-c", WITH_BLAS], env=environment)
+        assert list(map(float, printed.split())) == [np.sqrt(8), hits]
 
 
 IN_A_NOTEBOOK = """

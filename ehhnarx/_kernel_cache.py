@@ -1,0 +1,84 @@
+"""The kernels' machine code on disk. Whatever goes wrong here, the kernel is compiled anew.
+
+This stands in for numba's `cache=True`, which writes into the installed package, where pip never
+removes it; raises on a damaged file or a full disk; keeps the old code of a changed helper; and
+imports all of its compiler before it reads a file, which doubles a controller's start.
+
+No other module touches numba's internals. If they change, kernels still run, without a cache.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from ._fingerprint import fingerprint
+
+_KEEP_SECONDS = 30 * 86400  # other versions of a kernel, which another install may still use
+
+
+def cache_folder() -> Path:
+    """The folder `ehhnarx` in `NUMBA_CACHE_DIR`, or else in the user's cache folder."""
+    if chosen := numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME"):  # type: ignore[attr-defined]
+        return Path(chosen, "ehhnarx")
+    usual = {"win32": "AppData/Local", "darwin": "Library/Caches"}.get(sys.platform, ".cache")
+    return Path.home() / usual / "ehhnarx"
+
+
+class KernelCache:
+    """What a numba dispatcher asks of its cache. Each signature has files of its own."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self._name = f"{kernel.__module__}.{kernel.__name__}"
+
+    @classmethod
+    def attach(cls, kernel: Any) -> None:
+        kernel._cache = cls(kernel)
+
+    @property
+    def cache_path(self) -> str:
+        return str(cache_folder())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            checksum, payload = self._files(signature, context).load(self._name)
+            if checksum == hashlib.sha256(payload).digest():  # damaged code would crash Python
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if compiled.library.has_dynamic_globals:  # addresses hold in this process alone
+                return
+            payload = dumps(compiled._reduce())
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            files = self._files(signature, compiled.target_context)
+            files.flush()  # a damaged index cannot be added to
+            files.save(self._name, (hashlib.sha256(payload).digest(), payload))
+            self._remove_old_versions()
+
+    def _files(self, signature: Any, context: Any) -> Any:
+        from numba.core.caching import IndexDataCacheFile
+
+        versions = (sys.version, numba.__version__, np.__version__)
+        digest = fingerprint(self._kernel, signature, versions, context.codegen().magic_tuple())
+        return IndexDataCacheFile(self.cache_path, f"{self._name}-{digest}", digest)
+
+    def _remove_old_versions(self) -> None:
+        for path in cache_folder().glob(f"{self._name}-*"):
+            if path.stat().st_mtime < time.time() - _KEEP_SECONDS:
+                path.unlink()
