@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 
 from ehhnarx import EHHNARX, IdData, iddata, load
-from ehhnarx.dynamics.state_space import Wiring
 
 DEFAULT_MODEL = Path(__file__).parents[1] / "models" / "bouc_wen.h5"
 
@@ -72,10 +71,12 @@ def c_seconds_per_sample(model: EHHNARX, data: IdData, dtype: str = "double") ->
 
 def numpy_stepper(model: EHHNARX, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The peer: a step as one would write it in numpy, with no loop over nodes."""
-    wiring, nx, ny = Wiring.of(model._system), len(x), len(model.networks)
+    wiring, nx, ny = model._system.wiring, len(x), len(model.networks)
     values = np.concatenate([x, np.zeros(ny + len(model.input_names))])
     layers = []
-    for network, read in zip(model.networks, wiring.regressors, strict=True):
+    for network, read in zip(
+        model.networks, map(wiring.reads, model._system.equations), strict=True
+    ):
         width = max(map(len, network.node_sources), default=1)
         members = [node + node[:1] * (width - len(node)) for node in network.node_sources]
         table = np.array(members, dtype=int).reshape(-1, width).T.copy()

@@ -1,4 +1,4 @@
-"""Nonlinear system identification with efficient hinging hyperplanes (EHH) NARX models."""
+"""Nonlinear system identification with efficient hinging hyperplanes (EHH)."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 from .data.iddata import IdData, iddata, merge
 from .dynamics.system import DivergenceWarning
-from .model import EHHNARX, ehh_narx, load
+from .model import EHHNARX, EHHStateSpace, ehh_narx, ehh_ss, load
 from .network.network import EHHNetwork
 from .training.options import Descent, Growth
 
@@ -20,11 +20,13 @@ __all__ = [
     "Descent",
     "DivergenceWarning",
     "EHHNetwork",
+    "EHHStateSpace",
     "Growth",
     "IdData",
     "__version__",
     "compare",
     "ehh_narx",
+    "ehh_ss",
     "iddata",
     "load",
     "merge",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -15,17 +16,21 @@ from .iddata import IdData
 
 MAX_ORDER = 1_000_000
 
+Lags = tuple[tuple[tuple[int, ...], ...], ...]  # [output][channel], each rising
+
 
 @dataclass(frozen=True, eq=False)
 class Orders:
     """MATLAB's orders: output i reads y_j(t-1..t-na[i,j]) and u_j(t-nk[i,j]..), nb[i,j] of them.
 
     Regressors are listed outputs first, then inputs, channel by channel, newest first.
+    Where `from_lags` leaves some lags out, the three matrices are the orders that enclose them.
     """
 
     na: Ints  # (ny, ny)
     nb: Ints  # (ny, nu)
     nk: Ints  # (ny, nu)
+    sparse_lags: Lags | None = None  # None if every lag within the orders is read
 
     @classmethod
     def broadcast(cls, na: Any, nb: Any, nk: Any, ny: int, nu: int) -> Orders:
@@ -39,6 +44,33 @@ class Orders:
             )
         return orders
 
+    @classmethod
+    def from_lags(cls, lags: Sequence[Sequence[Sequence[int]]], ny: int) -> Orders:
+        """Exactly the lags[output][channel], with channels outputs first. Any may be empty."""
+        listed = tuple(tuple(tuple(sorted(set(map(int, of)))) for of in row) for row in lags)
+        newest = np.array([[min(of, default=1) for of in row] for row in listed])
+        oldest = np.array([[max(of, default=0) for of in row] for row in listed])
+        if len(listed) != ny or (newest[:, :ny] < 1).any() or (newest < 0).any():
+            raise ValueError("each output needs its lags: of outputs from 1 up, of inputs from 0")
+        nk = newest[:, ny:]
+        dense = cls.broadcast(oldest[:, :ny], oldest[:, ny:] - nk + 1, nk, ny, nk.shape[1])
+        is_dense = dense.counts.sum() == sum(len(of) for row in listed for of in row)
+        return dense if is_dense else cls(dense.na, dense.nb, dense.nk, listed)
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.sparse_lags is not None
+
+    @cached_property
+    def lags(self) -> Lags:
+        """For each output and channel, the lags that are read."""
+        newest = np.hstack([np.ones_like(self.na), self.nk])
+        stops = newest + np.hstack([self.na, self.nb])
+        return self.sparse_lags or tuple(
+            tuple(tuple(range(*ends)) for ends in zip(*rows, strict=True))
+            for rows in zip(newest.tolist(), stops.tolist(), strict=True)
+        )
+
     @property
     def ny(self) -> int:
         return self.na.shape[0]
@@ -50,6 +82,8 @@ class Orders:
     @property
     def counts(self) -> Ints:
         """The number of regressors of each output."""
+        if self.sparse_lags:
+            return np.array([sum(map(len, row)) for row in self.sparse_lags])
         return self.na.sum(axis=1) + self.nb.sum(axis=1)
 
     @cached_property
@@ -70,14 +104,13 @@ class Orders:
     @cached_property
     def regressors(self) -> tuple[tuple[Ints, Ints], ...]:
         """For each output, the channel and the lag of each regressor."""
-        listed = []
-        for na, nb, nk in zip(self.na, self.nb, self.nk, strict=True):
-            counts = np.concatenate([na, nb])
-            newest = np.concatenate([np.ones_like(na), nk])
-            channels = np.repeat(np.arange(len(counts)), counts)
-            place = np.arange(len(channels)) - (np.cumsum(counts) - counts)[channels]
-            listed.append((channels, newest[channels] + place))
-        return tuple(listed)
+        return tuple(
+            (
+                np.repeat(np.arange(len(row)), list(map(len, row))),
+                np.array([lag for lags in row for lag in lags], dtype=np.int64),
+            )
+            for row in self.lags
+        )
 
     def regressor_names(self, output: int, channels: Channels) -> tuple[str, ...]:
         return tuple(
@@ -119,6 +152,9 @@ class Orders:
         def show(matrix: Ints) -> str:
             return str(matrix.flat[0]) if np.ptp(matrix) == 0 else str(matrix.tolist())
 
+        if self.sparse_lags:
+            rows = [list(map(list, row)) for row in self.sparse_lags]
+            return f"lags={rows[0] if len(set(self.sparse_lags)) == 1 else rows}"
         shown = ("na", "nb", "nk") if self.nu else ("na",)
         return ", ".join(f"{name}={show(getattr(self, name))}" for name in shown)
 

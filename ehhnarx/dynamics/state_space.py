@@ -1,51 +1,104 @@
-"""A system in state-space form: y = h(x, u), and x_next shifts y and u into x."""
+"""The state-space kind of system."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .system import NarxSystem
+from .._types import Floats
+from ..data.channels import Channels
+from ..data.ranges import Ranges
+from ..network.network import EHHNetwork
+from .equations import Equation, Wiring
+from .noise import NoiseModel
+from .system import System
+
+_STATE_REACH = 2.0  # standard deviations to either side that count as a state's range
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
-    """Places in the vector [x, y(t), u(t)]."""
+class StateSpaceSystem(System):
+    """[x(t+1); y(t)] = linear @ [x; u; 1] + entries @ w, where w[k] = networks[k]([x; u]).
 
-    regressors: tuple[Ints, ...]  # of each output's regressors
-    next_state: Ints
-
-    @classmethod
-    def of(cls, system: NarxSystem) -> "Wiring":
-        depths = system.orders.depths
-        newest = np.cumsum(depths) - depths
-
-        def places(channels: Ints, lags: Ints) -> Ints:
-            return np.where(lags > 0, newest[channels] + lags - 1, depths.sum() + channels)
-
-        channels, lags = system.state_layout
-        regressors = tuple(places(*read) for read in system.orders.regressors)
-        return cls(regressors, places(channels, lags - 1))
-
-
-def state_names(system: NarxSystem, channel_names: Sequence[str] | None = None) -> list[str]:
-    names = channel_names or system.channels.names
-    return [f"{names[channel]}(t-{lag})" for channel, lag in zip(*system.state_layout, strict=True)]
-
-
-def local_matrices(
-    system: NarxSystem, x: Floats, u: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """A, B, C and D of the linear piece at (x, u).
-
-    A time series has no u: its B and D are those of an error added to each output.
+    u and y are physical. The states have about zero mean and unit variance.
     """
-    wiring, nx, ny = Wiring.of(system), len(x), system.ny
-    point = np.concatenate([x, np.zeros(ny), u])
-    slopes = np.eye(len(point))  # of [x, y, u] by [x, y, u]
-    for row, (network, read) in enumerate(zip(system.networks, wiring.regressors, strict=True), nx):
-        slopes[row, read] = network.gradient(point[read])
-    update, outputs = slopes[wiring.next_state], slopes[nx : nx + ny]
-    first_input = nx + ny if system.nu else nx
-    return update[:, :nx], update[:, first_input:], outputs[:, :nx], outputs[:, first_input:]
+
+    linear: Floats  # (nx + ny, nx + nu + 1)
+    entries: Floats  # (nx + ny, networks)
+    networks: tuple[EHHNetwork, ...]
+    channels: Channels
+    ranges: Ranges
+    ts: float
+    max_lag: int  # samples that find a start
+    noise: NoiseModel | None = None
+
+    def __post_init__(self) -> None:
+        nx = len(self.linear) - self.ny
+        if nx < 1 or self.max_lag < 1:
+            raise ValueError("a state-space model needs a state, and a sample to find it")
+        object.__setattr__(self, "networks", tuple(self.networks))
+        object.__setattr__(self, "max_lag", int(self.max_lag))
+        for name, columns in (("linear", nx + self.nu + 1), ("entries", len(self.networks))):
+            array = np.array(getattr(self, name), dtype=np.float64, order="C")
+            if array.shape != (nx + self.ny, columns) or not np.isfinite(array).all():
+                raise ValueError(f"{name} must be finite, of the shape {(nx + self.ny, columns)}")
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        if any(network.n_regressors != nx + self.nu for network in self.networks):
+            raise ValueError("each network must read the states, then the inputs")
+        self._check_noise()
+
+    @property
+    def feedthrough(self) -> bool:
+        nx = self.nx
+        return bool(self.linear[nx:, nx:-1].any()) or any(
+            entries.any() and (network.linear[nx:].any() or network.directions[:, nx:].any())
+            for entries, network in zip(self.entries[nx:].T, self.networks, strict=True)
+        )
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The hidden channels are x(t+1), which the state reads at lag 1, then w."""
+        nx = len(self.linear) - self.ny
+        return Wiring(np.repeat([0, 1, 0], [self.ny + self.nu, nx, len(self.networks)]))
+
+    @cached_property
+    def equations(self) -> tuple[Equation, ...]:
+        sizes = np.cumsum([self.ny, self.nu, self.nx])
+        outputs, inputs, states, w = np.split(np.arange(len(self.wiring.depths)), sizes)
+        read = np.concatenate([states, inputs, w])
+        lags, n = self.wiring.depths[read], self.nx + self.nu
+        listed = [
+            Equation(channel, network, read[:n], lags[:n])
+            for channel, network in zip(w.tolist(), self.networks, strict=True)
+        ]
+        unscaled = np.zeros(len(read)), np.ones(len(read))
+        for row, channel in enumerate([*states.tolist(), *outputs.tolist()]):
+            slopes = np.concatenate([self.linear[row, :-1], self.entries[row]])
+            affine = EHHNetwork.affine(*unscaled, slopes, self.linear[row, -1])
+            listed.append(Equation(channel, affine, read, lags))
+        return tuple(listed)
+
+    @cached_property
+    def levels(self) -> Ranges:
+        ranges, reach = self.ranges, np.full(self.nx, _STATE_REACH)
+        lower, upper = np.append(ranges.lower, -reach), np.append(ranges.upper, reach)
+        return Ranges(lower, upper, np.append(ranges.mean, 0 * reach))
+
+    def state_names(self, channel_names: Sequence[str] | None = None) -> list[str]:
+        return self._unlike_channels("x", self.nx, channel_names)
+
+    @property
+    def network_names(self) -> list[str]:
+        return self._unlike_channels("w", len(self.networks))
+
+    def regressor_names(self, network: int) -> tuple[str, ...]:
+        return tuple(f"{name}(t)" for name in (*self.state_names(), *self.channels.input_names))
+
+    def _unlike_channels(
+        self, stem: str, count: int, taken: Sequence[str] | None = None
+    ) -> list[str]:
+        names = [f"{stem}{number + 1}" for number in range(count)]
+        clashes = set(names) & set(taken or self.channels.names)
+        return self._unlike_channels(f"{stem}_", count, taken) if clashes else names

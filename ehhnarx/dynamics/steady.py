@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import warn
 from .._types import Floats
-from .state_space import local_matrices
 from .steady_search import search_steady_states
 from .system import NarxSystem
 from .vectors import in_channel_order, require_finite, vector
@@ -103,7 +102,7 @@ def _point_at(system: NarxSystem, level: Floats) -> OperatingPoint:
     channels, _ = system.state_layout
     x, y, u = level[channels], level[: system.ny].copy(), level[system.ny :].copy()
     fed_back = np.count_nonzero(channels < system.ny)  # past inputs only add poles at zero
-    poles = np.linalg.eigvals(local_matrices(system, x, u)[0][:fed_back, :fed_back])
+    poles = np.linalg.eigvals(system.local_matrices(x, u)[0][:fed_back, :fed_back])
     return OperatingPoint(u, y, x, stable=bool((np.abs(poles) < 1 - _STABILITY_MARGIN).all()))
 
 

@@ -28,7 +28,9 @@ def search_steady_states(system: NarxSystem, given: Floats) -> Floats:
         drift = np.abs(_drift(system, levels)).max(axis=1)
         solved = drift <= _TOLERANCE + 1e3 * _rounding(system, levels)
     outputs = levels[:, : system.ny]
-    solved &= ((outputs >= system.limits[0]) & (outputs <= system.limits[1])).all(axis=1)
+    solved &= (
+        (outputs >= system.limits[0, : system.ny]) & (outputs <= system.limits[1, : system.ny])
+    ).all(axis=1)
     levels = levels[solved][np.argsort(drift[solved], kind="stable")]
     rounded = np.round(levels[:, free] / system.ranges.span[free], 7)
     return levels[np.unique(rounded, axis=0, return_index=True)[1]] if len(free) else levels[:1]

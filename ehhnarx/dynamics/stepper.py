@@ -12,7 +12,6 @@ from .._types import Floats
 from ..data.iddata import IdData
 from . import stepper_kernels
 from .kernel_cache import bound
-from .state_space import state_names
 from .steady import OperatingPoint
 from .system import DivergenceWarning, NarxSystem
 from .vectors import require_finite, vector
@@ -65,7 +64,7 @@ class Stepper:
         if isinstance(init, IdData):
             x = self._system.history(init)[-lags, channels]
         else:
-            names = state_names(self._system)
+            names = self._system.state_names()
             given = init.x if isinstance(init, OperatingPoint) else init
             if given is None:
                 raise TypeError("start from past data, from findop(...) or from a state, not None")

@@ -1,8 +1,10 @@
-"""A frozen NARX system."""
+"""What every frozen model offers, and the NARX kind."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +16,12 @@ from ..data.channels import Channels
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..data.ranges import Ranges
-from ..network.network import EHHNetwork
+from ..network.network import EHHNetwork, nudges
+from . import packed
+from .equations import Equation, Wiring
+from .noise import NoiseModel
 from .program import Program, pack
+from .slopes import Trajectory, trace
 
 DIVERGENCE_SPANS = 1e6  # an output this many training ranges away has diverged
 
@@ -24,21 +30,39 @@ class DivergenceWarning(RuntimeWarning):
     """A run left all plausible values; its outputs are NaN from the named sample on."""
 
 
-@dataclass(frozen=True, eq=False)
-class NarxSystem:
-    """y_i(t) = networks[i](regressors of output i at t), in physical units."""
+class System(ABC):
+    """A frozen model of either kind, as (x, u) -> (x_next, y) in physical units."""
 
-    orders: Orders
-    networks: tuple[EHHNetwork, ...]
     channels: Channels
     ranges: Ranges
     ts: float
+    networks: tuple[EHHNetwork, ...]
+    noise: NoiseModel | None
+    max_lag: int  # samples that start a run
 
-    def __post_init__(self) -> None:
-        if (self.orders.ny, self.orders.nu) != (self.ny, self.nu):
-            raise ValueError("the orders do not fit the number of channels")
-        if [network.n_regressors for network in self.networks] != self.orders.counts.tolist():
-            raise ValueError("the networks do not fit the regressors that the orders give")
+    @property
+    @abstractmethod
+    def equations(self) -> tuple[Equation, ...]:
+        """In the order of their evaluation."""
+
+    @property
+    @abstractmethod
+    def wiring(self) -> Wiring: ...
+
+    @property
+    @abstractmethod
+    def levels(self) -> Ranges:
+        """The ordinary values of the outputs, the inputs and the hidden states."""
+
+    @abstractmethod
+    def state_names(self, channel_names: Sequence[str] | None = None) -> list[str]: ...
+
+    @abstractmethod
+    def regressor_names(self, network: int) -> tuple[str, ...]: ...
+
+    def _check_noise(self) -> None:
+        if self.noise is not None and self.noise.gain.shape != (self.nx, self.ny):
+            raise ValueError(f"the noise model's gain must have the shape {(self.nx, self.ny)}")
 
     @property
     def ny(self) -> int:
@@ -49,34 +73,136 @@ class NarxSystem:
         return self.channels.nu
 
     @property
-    def max_lag(self) -> int:
+    def nx(self) -> int:
+        return self.wiring.nx
+
+    @property
+    def state_layout(self) -> tuple[Ints, Ints]:
+        """Channel and lag of each state."""
+        return self.wiring.state_layout
+
+    @cached_property
+    def fed_back(self) -> Ints:
+        """The states that are not past inputs."""
+        channels = self.state_layout[0]
+        return np.flatnonzero((channels < self.ny) | (channels >= self.ny + self.nu))
+
+    @property
+    @abstractmethod
+    def feedthrough(self) -> bool:
+        """Whether y(t) can depend on u(t)."""
+
+    @cached_property
+    def limits(self) -> Floats:
+        """(2, channels): the values beyond which a run has diverged."""
+        levels, margin = self.levels, DIVERGENCE_SPANS * self.levels.span
+        limits = np.repeat([[-np.inf], [np.inf]], len(self.wiring.depths), axis=1)
+        limits[:, : len(margin)] = levels.lower - margin, levels.upper + margin
+        return limits
+
+    @cached_property
+    def packed(self) -> packed.Program:
+        return packed.pack(self.equations, self.wiring, self.limits)
+
+    def step(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """The next state and the outputs."""
+        run = self.trajectory(x, np.reshape(u, (1, self.nu)), slopes=False)
+        return run.states[1], run.outputs[0]
+
+    def trajectory(
+        self, x: Floats, inputs: Floats, pushes: Floats | None = None, *, slopes: bool = True
+    ) -> Trajectory:
+        """The run from `x` under (T, nu) inputs, with (T, nx) `pushes` added to the next states.
+
+        Without `slopes` its matrices are empty. On a kink they are those of one side.
+        """
+        nx, ny, nu, length = self.nx, self.ny, self.nu, len(inputs)
+        driving = np.empty((length, nu)), np.empty((length, nx))
+        driving[0][:], driving[1][:] = inputs, 0.0 if pushes is None else pushes
+        states, outputs = np.empty((length + 1, nx)), np.empty((length, ny))
+        states[0] = x
+        matrices = np.zeros((length if slopes else 0, nx + ny, nx + nu))
+        work, steps, by_channel = self._trace_arrays
+        results = (states, outputs, matrices)
+        end = trace(self.packed, work.copy(), steps, *driving, by_channel.copy(), *results)
+        if end < length:
+            states[end + 1 :] = outputs[end:] = matrices[end:] = np.nan
+        update, output = matrices[:, :nx], matrices[:, nx:]
+        return Trajectory(
+            states, outputs, update[..., :nx], update[..., nx:], output[..., :nx], output[..., nx:]
+        )
+
+    @cached_property
+    def _trace_arrays(self) -> tuple[Floats, Floats, Floats]:
+        nx, ny, nu = self.nx, self.ny, self.nu
+        channels = np.concatenate([self.state_layout[0], np.arange(ny + nu)])
+        sizes = np.array([self.levels.span[channels], np.ones(len(channels))])
+        by_channel = np.zeros((len(self.wiring.depths), nx + nu))
+        by_channel[ny : ny + nu, nx:] = np.eye(nu)
+        work = np.tile(self.packed.blank_values(), (2, 1))
+        return work, sizes * nudges(len(channels)), by_channel
+
+    def local_matrices(self, x: Floats, u: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C and D of the linear piece at (x, u)."""
+        run = self.trajectory(x, np.reshape(u, (1, self.nu)))
+        return run.a[0], run.b[0], run.c[0], run.d[0]
+
+    def align(self, data: IdData, name: str = "data") -> IdData:
+        """The user's data with this system's channels, in its order."""
+        return align(data, self.channels, self.ts, name)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class NarxSystem(System):
+    """y_i(t) = networks[i](regressors of output i at t). The state is past outputs and inputs."""
+
+    orders: Orders
+    networks: tuple[EHHNetwork, ...]
+    channels: Channels
+    ranges: Ranges
+    ts: float
+    noise: NoiseModel | None = None
+
+    def __post_init__(self) -> None:
+        if (self.orders.ny, self.orders.nu) != (self.ny, self.nu):
+            raise ValueError("the orders do not fit the number of channels")
+        if [network.n_regressors for network in self.networks] != self.orders.counts.tolist():
+            raise ValueError("the networks do not fit the regressors that the orders give")
+        self._check_noise()
+
+    @cached_property
+    def max_lag(self) -> int:  # type: ignore[override]
         return self.orders.max_lag
+
+    @property
+    def feedthrough(self) -> bool:
+        return self.orders.feedthrough
+
+    @cached_property
+    def equations(self) -> tuple[Equation, ...]:
+        regressors = self.orders.regressors
+        return tuple(
+            Equation(i, network, *regressors[i]) for i, network in enumerate(self.networks)
+        )
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self.orders.depths)
+
+    @property
+    def levels(self) -> Ranges:
+        return self.ranges
 
     @cached_property
     def program(self) -> Program:
         return pack(self.orders, self.networks)
 
-    @cached_property
-    def limits(self) -> Floats:
-        """(2, ny): the outputs beyond which a run has diverged."""
-        margin = DIVERGENCE_SPANS * self.ranges.span
-        return np.array([self.ranges.lower - margin, self.ranges.upper + margin])[
-            :, : self.ny
-        ].copy()
+    def state_names(self, channel_names: Sequence[str] | None = None) -> list[str]:
+        names = channel_names or self.channels.names
+        return [f"{names[c]}(t-{lag})" for c, lag in zip(*self.state_layout, strict=True)]
 
-    @cached_property
-    def state_layout(self) -> tuple[Ints, Ints]:
-        """Channel and lag of each state: outputs, then inputs, by channel, newest first."""
-        depths = self.orders.depths
-        channels = np.repeat(np.arange(len(depths)), depths)
-        return channels, np.concatenate([np.arange(1, depth + 1) for depth in depths])
-
-    def regressor_names(self, output: int) -> tuple[str, ...]:
-        return self.orders.regressor_names(output, self.channels)
-
-    def align(self, data: IdData, name: str = "data") -> IdData:
-        """The user's data with this system's channels, in its order."""
-        return align(data, self.channels, self.ts, name)[0]
+    def regressor_names(self, network: int) -> tuple[str, ...]:
+        return self.orders.regressor_names(network, self.channels)
 
     def history(self, past: IdData, name: str = "init") -> Floats:
         """The newest `max_lag` samples of the user's data, (max_lag, ny + nu), checked.

@@ -13,7 +13,7 @@ from .._checks import one_of
 from .._files import atomic_path
 from .._types import Floats
 from .._version import __version__
-from ..dynamics.state_space import Wiring, state_names
+from ..dynamics.equations import Wiring
 from ..dynamics.system import NarxSystem
 from . import c_templates
 
@@ -28,7 +28,7 @@ def write_c(
             "underscores, beginning with a letter"
         )
     one_of("dtype", dtype, ("double", "float"))
-    writer = _Writer(system, Wiring.of(system), name, dtype)
+    writer = _Writer(system, system.wiring, name, dtype)
     header_text, source_text = writer.header(), writer.source()
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
@@ -70,7 +70,7 @@ class _Writer:
     def header(self) -> str:
         system = self.system
         labels = system.channels.labels
-        arrays = {"y": labels[: system.ny], "u": labels[system.ny :], "x": state_names(system)}
+        arrays = {"y": labels[: system.ny], "u": labels[system.ny :], "x": system.state_names()}
         return c_templates.HEADER.substitute(
             self.common,
             ny=system.ny,
@@ -88,7 +88,9 @@ class _Writer:
 
     def source(self) -> str:
         outputs = range(self.system.ny)
-        lowest, highest = np.clip(self.system.limits, -self.largest, self.largest)
+        lowest, highest = np.clip(
+            self.system.limits[:, : self.system.ny], -self.largest, self.largest
+        )
         return c_templates.SOURCE.substitute(
             self.common,
             largest=self.number(self.largest),
@@ -109,7 +111,12 @@ class _Writer:
         learned = network.directions[axes < 0]
         tables = [self.table("linear", network.linear)]
         variables = [f"    {self.real} x[{n}]; /* normalised regressors */"]
-        scaling = zip(self.wiring.regressors[output], network.lower, 1 / network.span, strict=True)
+        scaling = zip(
+            self.wiring.reads(self.system.equations[output]),
+            network.lower,
+            1 / network.span,
+            strict=True,
+        )
         body = [
             f"    x[{j}] = ({self.value_at(place)} - {self.number(lower)}) * {self.number(scale)};"
             for j, (place, lower, scale) in enumerate(scaling)

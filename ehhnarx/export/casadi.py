@@ -12,7 +12,6 @@ import casadi
 import numpy as np
 
 from .._types import Floats
-from ..dynamics.state_space import Wiring
 from ..dynamics.system import NarxSystem
 from ..network.network import EHHNetwork
 
@@ -20,13 +19,15 @@ from ..network.network import EHHNetwork
 def to_casadi(system: NarxSystem, *, smoothing: float = 0.0) -> casadi.Function:
     """The function (x, u) -> (x_next, y), on the state of `data2state`."""
     smoothing = _checked(smoothing)
-    wiring = Wiring.of(system)
+    wiring = system.wiring
     x, u = casadi.SX.sym("x", len(wiring.next_state)), casadi.SX.sym("u", system.nu)
     known = casadi.vertcat(x, casadi.SX(system.ny, 1), u)
     y = casadi.vertcat(
         *(
             _output(network, known[read.tolist(), 0], smoothing)
-            for network, read in zip(system.networks, wiring.regressors, strict=True)
+            for network, read in zip(
+                system.networks, map(wiring.reads, system.equations), strict=True
+            )
         )
     )
     x_next = casadi.vertcat(x, y, u)[wiring.next_state.tolist(), 0]

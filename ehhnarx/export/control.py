@@ -8,7 +8,6 @@ import numpy as np
 from .._checks import warn
 from .._types import Floats
 from ..dynamics import kernels
-from ..dynamics.state_space import Wiring, local_matrices, state_names
 from ..dynamics.steady import OperatingPoint
 from ..dynamics.system import DivergenceWarning, NarxSystem
 from ..dynamics.vectors import require_finite, vector
@@ -21,10 +20,13 @@ def linearize(system: NarxSystem, op: OperatingPoint) -> control.StateSpace:
     """
     if not isinstance(op, OperatingPoint):
         raise TypeError(f"op must come from findop(u=...) or findop(y=...), not {op!r}")
-    states, inputs = state_names(system), system.channels.input_names
+    states, inputs = system.state_names(), system.channels.input_names
     x = require_finite("op.x", vector("op.x", op.x, states), states)
     u = require_finite("op.u", vector("op.u", op.u, inputs), inputs)
-    matrices, labels = local_matrices(system, x, u), _labels(system)
+    matrices, labels = system.local_matrices(x, u), _labels(system)
+    if system.nu == 0:
+        errors = np.eye(system.nx + system.ny)[system.wiring.next_state, system.nx :]
+        matrices = (matrices[0], errors, matrices[2], np.eye(system.ny))
     labels["inputs"] = labels["inputs"] or [f"e@{name}" for name in labels["outputs"]]
     return control.StateSpace(*matrices, system.ts, remove_useless_states=False, **labels)
 
@@ -47,7 +49,7 @@ class _Dynamics:
 
     def __init__(self, system: NarxSystem) -> None:
         self._system = system
-        self._next_state = Wiring.of(system).next_state
+        self._next_state = system.wiring.next_state
         self._no_limits = np.repeat([[-np.inf], [np.inf]], system.ny, axis=1)
 
     def output(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
@@ -88,5 +90,5 @@ def _labels(system: NarxSystem) -> dict[str, list[str]]:
     return {
         "outputs": names[: system.ny],
         "inputs": names[system.ny :],
-        "states": state_names(system, names),
+        "states": system.state_names(names),
     }

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from .._files import atomic_path
-from .._types import Ints
+from .._types import Ints, Mask
 from .._version import __version__
 from ..data.channels import Channels
 from ..data.orders import Orders
@@ -27,6 +27,7 @@ FORMAT_VERSION = 1
 
 _MAX_NODES = 4 * MAX_NEURONS  # checking a graph takes memory by the square of its size
 _MAX_HISTORY = 10**8  # values that start a run: the longest lag times the channels
+_MAX_FLAGS = 10**9  # in report.suspect, a byte each
 _ESTIMATORS = {"Growth": Growth, "Descent": Descent}
 # What h5py raises on a damaged file, and what our own checks raise.
 _READ_ERRORS = (OSError, KeyError, RuntimeError, OverflowError, TypeError, ValueError)
@@ -39,7 +40,7 @@ def write_model(path: str | os.PathLike[str], system: NarxSystem, report: Report
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
         store(file, {**header, "ts": system.ts, **_fields(system.channels)})
-        store(file.create_group("orders"), _fields(system.orders))
+        store(file.create_group("orders"), _fields(system.orders, "sparse_lags"))
         store(file.create_group("ranges"), _fields(system.ranges))
         for output, network in enumerate(system.networks):
             store(
@@ -53,7 +54,8 @@ def write_model(path: str | os.PathLike[str], system: NarxSystem, report: Report
             )
         estimator = next(k for k, kind in _ESTIMATORS.items() if isinstance(report.options, kind))
         store(file.create_group("options"), {"estimator": estimator, **_fields(report.options)})
-        store(file.create_group("report"), _fields(report, "output_names", "options"))
+        store(file.create_group("report"), _fields(report, "output_names", "options", "suspect"))
+        store(file["report"], _runs_of(report.suspect))
     with atomic_path(path) as scratch:
         scratch.write_bytes(image.getbuffer())
 
@@ -90,6 +92,30 @@ def _interaction_entries(network: EHHNetwork) -> Ints:
     reached = enumerate(network.node_sources[network.n_sources :], network.n_sources)
     entries = [(source, node) for node, sources in reached for source in sources]
     return np.array(entries, dtype=np.int64).reshape(-1, 2)
+
+
+def _runs_of(suspect: Mask) -> dict[str, Any]:
+    """Each run of suspect samples as (output, first, stop)."""
+    outputs, edges = np.nonzero(np.diff(suspect.T, prepend=False, append=False))
+    runs = np.column_stack([outputs[::2], edges.reshape(-1, 2)])
+    return {"suspect_runs": runs, "n_rows": len(suspect)}
+
+
+def _read_suspect(group: CheckedGroup, ny: int) -> Mask:
+    if not group.has("n_rows"):
+        return np.zeros((0, ny), dtype=bool)
+    rows, runs = group.count("n_rows"), group.integers("suspect_runs", (None, 3))
+    if rows * ny > _MAX_FLAGS:
+        raise ValueError(f"the report declares {rows} samples of {ny} outputs")
+    outputs, firsts, stops = runs.T
+    edges = (outputs[:, None] * rows + runs[:, 1:]).ravel()
+    is_inside = (outputs >= 0) & (outputs < ny) & (firsts >= 0) & (stops <= rows)
+    if not is_inside.all() or (np.diff(edges) < 0).any():
+        raise ValueError(f"{group.path('suspect_runs')} must list runs within the data, in order")
+    suspect = np.zeros((rows, ny), dtype=bool)
+    for output, first, stop in runs.tolist():
+        suspect[first:stop, output] = True
+    return suspect
 
 
 def _why_unreadable(error: Exception) -> str:
@@ -204,5 +230,6 @@ def _read_report(root: CheckedGroup, system: NarxSystem) -> Report:
         cost_history=group.floats("cost_history", (None,), finite=False),
         options=_read_options(root.group("options")),
         notes=group.texts("notes"),
+        suspect=_read_suspect(group, system.ny),
         **facts,
     )

@@ -20,6 +20,15 @@ if TYPE_CHECKING:
 _BLOCK_VALUES = 1 << 19  # node values held at once: fits a cache, and bounds memory
 
 
+def nudges(count: int) -> Floats:
+    """A tiny step, relative to each variable's size, that leads off any kink.
+
+    Slopes are read there, so that coinciding kinks are all seen from one side. The step is far
+    above rounding, and its entries have no simple ratios, so no border runs along it.
+    """
+    return 1e-12 * np.exp(np.sin(1 + np.arange(count)))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EHHNetwork:
     """A continuous piecewise-linear function of n regressors, in physical units.
@@ -173,7 +182,9 @@ class EHHNetwork:
 
     def gradient(self, regressors: Floats) -> Floats:
         """The slope of the linear piece at one point (n,). On a border, that of one side."""
-        values = self.node_values(self.normalise(regressors)[None, :])[:, 0]
+        x = self.normalise(real_array("regressors", regressors))
+        beside = x + nudges(len(x)) * (1 + np.abs(x) + np.abs(self.lower / self.span))
+        values = self.node_values(beside[None, :])[:, 0]
         carried = self.weights.copy()
         for node in range(self.n_neurons - 1, self.n_sources - 1, -1):
             left, right = self.parents[node - self.n_sources]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Mask
 from ..data.iddata import IdData
 from ..data.metrics import fit_percent
 from ..dynamics.gaps import predict_around_gaps
@@ -40,6 +40,7 @@ class Report:
     seed: int
     seconds: float
     notes: tuple[str, ...]  # what was chosen from the data
+    suspect: Mask  # (samples, ny): those that the estimator distrusted
 
     def __repr__(self) -> str:
         lines = [
@@ -62,7 +63,7 @@ class Report:
         """A row per output; figures of the whole model repeat."""
         import pandas as pd
 
-        left_out = ("output_names", "cost_history", "options", "notes")
+        left_out = ("output_names", "cost_history", "options", "notes", "suspect")
         columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
         return pd.DataFrame(columns, index=pd.Index(self.output_names, name="output"))
 
@@ -73,7 +74,7 @@ class Report:
         return plot_cost_history(self.cost_history, ax=ax)
 
 
-def assess(system: NarxSystem, data: IdData, **facts: Any) -> Report:
+def assess(system: NarxSystem, data: IdData, suspect: Mask | None = None, **facts: Any) -> Report:
     """Score a system on its estimation data. `facts` are the fields that the caller knows."""
     orders, ny = system.orders, system.ny
     measured = data.signals[:, :ny]
@@ -106,6 +107,7 @@ def assess(system: NarxSystem, data: IdData, **facts: Any) -> Report:
         n_missing=int(orders.has_history(data).sum()) - n,
         n_neurons=sum(network.n_neurons for network in system.networks),
         n_parameters=d,
+        suspect=np.zeros(measured.shape, dtype=bool) if suspect is None else suspect,
         **facts,
     )
 

@@ -1,0 +1,105 @@
+"""A system's equations flattened into the arrays that the kernels read.
+
+The kernels work on one vector of values: the state, every channel's present value, then for
+each equation its normalised regressors, its projections and its nodes. Projections and nodes
+come in blocks of `LANES`. The sources of a block share their direction, and no intermediate
+has a parent in its own block. Spare lanes have the weight zero.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+from ..network.network import EHHNetwork
+from .equations import Equation, Wiring
+from .lanes import LANES
+
+# Columns of Program.layout. Projections, sources and joins are counted in blocks.
+REGRESSORS, PROJECTIONS, SOURCES, JOINS, RESULT_AT, WORK_AT, PLACES_AT, THETA_AT = range(8)
+# An equation's first entries in Program.theta
+LOWEST, HIGHEST, BIAS, HEAD = range(4)
+
+
+class Program(NamedTuple):
+    """One row of `layout`, and one stretch of `places` and of `theta`, for each equation.
+
+    Indices are unsigned so that numba need not test them for a negative value.
+    """
+
+    layout: NDArray[np.uint64]
+    places: NDArray[
+        np.uint32
+    ]  # of regressors, of each block's direction, of left and right parents
+    theta: Floats  # head, (lower, 1 / span) pairs, projections, (knots, weights), weights of joins
+    next_state: NDArray[np.uint32]
+
+    def blank_values(self) -> Floats:
+        last = self.layout[-1].tolist()
+        blocks = last[PROJECTIONS] + last[SOURCES] + last[JOINS]
+        return np.zeros(last[WORK_AT] + last[REGRESSORS] + LANES * blocks)
+
+
+def pack(equations: Sequence[Equation], wiring: Wiring, limits: Floats) -> Program:
+    """`limits` is (2, channels): the values beyond which a run has diverged."""
+    layout, places, theta = [], [], []
+    filled = np.array([wiring.nx + len(wiring.depths), 0, 0])
+    for equation in equations:
+        counts, inner_places, numbers = _pack_network(equation.network)
+        places.append(np.concatenate([wiring.reads(equation), filled[0] + inner_places]))
+        theta.append(np.concatenate([limits[:, equation.channel], numbers]))
+        layout.append([*counts, wiring.nx + equation.channel, *filled])
+        work = counts[0] + LANES * sum(counts[1:])
+        filled = filled + np.array([work, len(places[-1]), len(theta[-1])])
+    return Program(
+        np.array(layout, dtype=np.uint64),
+        np.concatenate(places).astype(np.uint32),
+        np.concatenate(theta),
+        wiring.next_state.astype(np.uint32),
+    )
+
+
+def _pack_network(network: EHHNetwork) -> tuple[list[int], Ints, Floats]:
+    """The first four columns of the layout, places within the equation's work, and numbers."""
+    n, learned = network.n_regressors, network.axes < 0
+    rows = np.vstack([network.linear, network.directions[learned]])  # the linear term rides along
+    rows = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
+    direction_places = np.where(learned, n + np.cumsum(learned), network.axes)
+
+    sources, real_sources = _in_blocks(network.source_directions)
+    orders = np.array(list(map(len, network.node_sources[network.n_sources :])), dtype=int)
+    joins, real_joins = _in_blocks(orders)
+    nodes = np.vstack([sources, network.n_sources + joins])
+    real = np.vstack([real_sources, real_joins])
+    node_places = np.empty(network.n_neurons, dtype=int)
+    node_places[nodes[real]] = n + len(rows) + np.flatnonzero(real)
+    weights = network.weights[nodes] * real
+
+    places = [
+        direction_places[network.source_directions[sources[:, 0]]],
+        node_places[network.parents[joins]].transpose(0, 2, 1),
+    ]
+    numbers = [
+        [network.bias],
+        np.column_stack([network.lower, 1 / network.span]),
+        rows.reshape(-1, LANES, n).transpose(0, 2, 1),
+        np.hstack([network.knots[sources], weights[: len(sources)]]),
+        weights[len(sources) :],
+    ]
+    return [n, len(rows) // LANES, len(sources), len(joins)], _flat(places), _flat(numbers)
+
+
+def _in_blocks(keys: Ints) -> tuple[Ints, NDArray[np.bool_]]:
+    """Members (blocks, LANES) by rising key, one key a block; and which lanes are not repeats."""
+    blocks = [np.empty((0, LANES), dtype=int)]
+    for key in sorted(set(keys.tolist())):
+        members = np.flatnonzero(keys == key).tolist()
+        blocks.append(np.reshape(members + members[-1:] * (-len(members) % LANES), (-1, LANES)))
+    table = np.vstack(blocks)
+    return table, np.diff(table, prepend=-1) != 0
+
+
+def _flat(parts: Sequence[Any]) -> Any:
+    return np.concatenate([np.ravel(part) for part in parts])
