@@ -164,6 +164,12 @@ class Model(Generic[Kind]):
 
         return write_c(self._system, folder, name, dtype=dtype)
 
+    def to_fmu(self, path: str | os.PathLike[str], *, op: OperatingPoint | None = None) -> Path:
+        """Write an FMI 2.0 co-simulation FMU, which starts at `op` or amid the training data."""
+        from ..export.fmu import write_fmu
+
+        return write_fmu(self._system, path, op)
+
     def equations(self) -> str:
         """Every term of the model, with channel names and in physical units."""
         from ..analysis.printout import equations

@@ -1,0 +1,140 @@
+"""An FMI 2.0 co-simulation FMU: the exported C, a thin layer over it, and a binary of both."""
+
+import os
+import re
+import shlex
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+import textwrap
+import uuid
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import warn
+from .._files import atomic_path
+from .._types import Floats
+from ..data.durations import convert_time
+from ..dynamics.steady import OperatingPoint, find_operating_point
+from ..dynamics.system import System
+from .c import write_c
+from .fmu_description import describe, direct_outputs
+from .fmu_source import SOURCE
+
+_SOURCES = ("fmu.c", "model.c")
+_PLATFORMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("win", ".dll")}
+_COMPILER_FLAGS = ("-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden")
+
+
+def write_fmu(system: System, path: str | os.PathLike[str], op: OperatingPoint | None) -> Path:
+    """Write an FMU that starts at `op`, or else at a steady state amid the training data."""
+    path = Path(path)
+    # The prefix keeps it a C identifier, and no name of a system library.
+    identifier = "ehh_" + re.sub("[^A-Za-z0-9]", "_", path.stem)[:60]
+    seconds = float(convert_time(system.ts, system.channels.time_unit, "s"))
+    with atomic_path(path) as scratch, tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        start = _start_values(system, op)
+        _, model = write_c(system, folder / "sources", "model")  # type: ignore[arg-type]
+        guid = _guid(model.read_text("ascii"), start.tolist(), seconds, system.channels)
+        layer = SOURCE.substitute(
+            guid=guid,
+            seconds=repr(seconds),
+            start_values=_c_values(start),
+            feedthrough=", ".join(str(int(each)) for each in direct_outputs(system)),
+        )
+        (folder / "sources/fmu.c").write_text(layer, encoding="ascii")
+        facts = {"name": path.stem, "identifier": identifier, "guid": guid}
+        (folder / "modelDescription.xml").write_bytes(
+            describe(system, **facts, seconds=seconds, start_values=start, sources=_SOURCES)
+        )
+        if obstacle := _compile(folder, identifier):
+            warn(
+                f"{path} holds its C sources but no binary, so the importing tool must compile "
+                f"it: {obstacle}"
+            )
+        _pack(folder, scratch)
+    return path
+
+
+def _start_values(system: System, op: OperatingPoint | None) -> Floats:
+    """Outputs, inputs and state at the start."""
+    if op is None:
+        op = _central_point(system)
+    if op is None:
+        warn(
+            "found no steady state, so the FMU starts at the training mean; its parameters "
+            "named start.* set another state"
+        )
+        mean = system.levels.mean
+        return np.append(mean[: system.ny + system.nu], mean[system.state_layout[0]])
+    if not isinstance(op, OperatingPoint):
+        raise TypeError(f"op must come from findop(...), not be a {type(op).__name__}")
+    if (len(op.y), len(op.u), len(op.x)) != (system.ny, system.nu, system.nx):
+        raise ValueError("op is another model's; take it from this model's findop(...)")
+    return np.concatenate([op.y, op.u, op.x])
+
+
+def _central_point(system: System) -> OperatingPoint | None:
+    """At rest under the mean input. An integrator has no such point, but rests at a mean output."""
+    ranges, ny = system.ranges, system.ny
+    mean = ranges.mean.tolist()
+    requests: list[dict[str, list]] = [{"u": mean[ny:]}, {"y": mean[:ny]}]
+    if ny > system.nu:
+        requests += [{"y": [mean[i] if i == j else None for i in range(ny)]} for j in range(ny)]
+    found: list[tuple[float, int, OperatingPoint]] = []
+    for request in requests:
+        with suppress(ValueError):
+            op = find_operating_point(system, **request)  # type: ignore[arg-type]
+            level = np.append(op.y, op.u)
+            outside = np.abs(level - np.clip(level, ranges.lower, ranges.upper)) / ranges.span
+            if not outside.any():
+                return op
+            found.append((outside.max(), len(found), op))
+    return min(found)[2] if found else None
+
+
+def _guid(*contents: object) -> str:
+    return f"{{{uuid.uuid5(uuid.NAMESPACE_OID, repr(contents))}}}"
+
+
+def _c_values(values: Floats) -> str:
+    lines = textwrap.wrap(", ".join(map(repr, values.tolist())), 96, break_on_hyphens=False)
+    return "\n".join(f"    {line}" for line in lines)
+
+
+def _compile(folder: Path, identifier: str) -> str | None:
+    """Add a binary for this machine, or say what is in the way."""
+    if sys.platform not in _PLATFORMS:
+        return f"FMI 2.0 has no name for the platform {sys.platform}"
+    usual = (name for name in ("cc", "gcc", "clang") if shutil.which(name))
+    compiler = shlex.split(os.environ.get("CC") or next(usual, ""), posix=os.name == "posix")
+    if not compiler:
+        return "no C compiler was found; install one, or name it in the variable CC"
+    platform, suffix = _PLATFORMS[sys.platform]
+    binary = folder / "binaries" / f"{platform}{8 * struct.calcsize('P')}" / (identifier + suffix)
+    binary.parent.mkdir(parents=True)
+    command = [*compiler, *_COMPILER_FLAGS, *_SOURCES, "-o", str(binary)]
+    try:
+        done = subprocess.run(
+            command, cwd=folder / "sources", capture_output=True, text=True, errors="replace"
+        )
+    except OSError as error:
+        return f"the compiler {compiler[0]} could not be run ({error.strerror})"
+    if done.returncode == 0:
+        return None
+    binary.unlink(missing_ok=True)
+    return f"the compiler {compiler[0]} failed with {done.stderr.strip()[-300:]!r}"
+
+
+def _pack(folder: Path, archive: Path) -> None:
+    with zipfile.ZipFile(archive, "w") as packed:
+        for file in sorted(filter(Path.is_file, folder.rglob("*"))):
+            entry = zipfile.ZipInfo(file.relative_to(folder).as_posix())  # undated, so repeatable
+            entry.external_attr = 0o100644 << 16
+            packed.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)
