@@ -1,7 +1,9 @@
 """Units of time. Sample times are compared here, as durations, and nowhere else."""
 
 import math
+import numbers
 import unicodedata
+from typing import Any
 
 DAY = 86400.0
 MONTH = 365.2425 * DAY / 12
@@ -13,7 +15,7 @@ _SPELLINGS = {
     1e-3: "ms msec millis millisec millisecond",
     1.0: "s sec second sek sekunden seg",
     60.0: "min minute minuten",
-    3600.0: "h hr hour std stunden",
+    3600.0: "h hr hour stunden",
     DAY: "d day",
     7 * DAY: "week",
     MONTH: "month",
@@ -26,6 +28,14 @@ SECONDS = {
     for spelling in (name, name if name.endswith("s") or len(name) == 1 else f"{name}s")
 }
 _NO_UNIT = ("", "sample", "samples", "step", "steps")
+
+
+def positive_time(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite sample time, not {value!r}")
+    return float(value)
 
 
 def seconds_in(unit: str) -> float | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,7 +15,8 @@ from .._checks import real_array, warn
 from .._types import Floats
 from .channels import Channels, Labels, channel_labels
 from .dates import Calendar
-from .durations import duration_text, same_sample_time
+from .durations import duration_text, positive_time, same_sample_time
+from .frames import indexed_samples, pandas_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 # More unnamed columns than this, in an array wider than it is long, are taken to be samples.
 _MOST_CHANNELS = 128
 _MOST_IN_TWO_ROWS = 16
+_MOST_IN_LISTED_ROWS = 4  # in a list of longer ones, each may be an experiment
+_MOST_RESAMPLED = 100_000_000  # values
+_MERGE_HINT = "If each entry is an experiment, use merge(*map(iddata, ys, us)) instead"
+
+
+class _Unstated(float):
+    """A default that can be told from the same number given."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,6 +173,30 @@ class IdData:
         signals = np.ascontiguousarray(self.signals[:, columns])
         return replace(self, signals=signals, channels=channels)
 
+    def resample(self, ts: float) -> IdData:
+        """These data at the sample time `ts`, in `time_unit`. Joins and gaps are kept.
+
+        Every channel passes the same anti-alias filter, which has no delay.
+        """
+        from .resampling import new_length, resampled
+
+        ratio = positive_time("ts", ts) / self.ts
+        if math.isclose(ratio, 1):
+            return self
+        lengths = [new_length(stop - first, ratio) for first, stop in pairwise(self.bounds)]
+        if sum(lengths) * self.signals.shape[1] > _MOST_RESAMPLED:
+            raise ValueError(
+                f"ts = {ts:g} would make {sum(lengths):.3g} samples, past the limit of "
+                f"{_MOST_RESAMPLED:,} values; give a longer one"
+            )
+        if sum(lengths) == len(lengths) < len(self):
+            raise ValueError(f"ts = {duration_text(ts, self.time_unit)} is longer than the record")
+        parts = [
+            resampled(self.signals[first:stop], ratio) for first, stop in pairwise(self.bounds)
+        ]
+        bounds = (0, *np.cumsum(lengths).tolist())
+        return replace(self, signals=np.concatenate(parts), ts=float(ts), bounds=bounds)
+
     def describe_sample(self, sample: int) -> str:
         """Name a row of `.y` for a message."""
         if len(self.start_times) == 1:
@@ -208,7 +239,7 @@ class IdData:
 def iddata(
     y: ArrayLike,
     u: ArrayLike | None = None,
-    ts: float = 1.0,
+    ts: float = _Unstated(1.0),
     *,
     output_names: Labels = None,
     input_names: Labels = None,
@@ -216,6 +247,7 @@ def iddata(
     input_units: Labels = None,
     time_unit: str = "s",
     start_time: float = 0.0,
+    resample: float | None = None,
 ) -> IdData:
     """Collect one experiment.
 
@@ -223,18 +255,20 @@ def iddata(
     ----------
     y, u : array_like, (N,) or (N, channels)
         Outputs and inputs, samples in rows. NaN marks a missing sample. Leave `u` out for a
-        time series. pandas objects lend their names.
+        time series. pandas objects lend their names. An index of dates or times is read as a
+        file's time column is: it pairs and orders the rows, and gives the sample time and gaps.
     ts : float
-        Sample time, in `time_unit`.
+        Sample time, in `time_unit`. By default that of the index, else 1.
     output_names, input_names, output_units, input_units : str or list of str
         One entry a channel. Names default to y1, y2, ... and u1, u2, ...
     start_time : float
         Time of the first sample.
+    resample : float, optional
+        The step, in seconds, of a grid for an uneven index, as in `read_data`.
     """
-    if isinstance(ts, bool) or not isinstance(ts, numbers.Real):
-        raise TypeError(f"ts must be a number, not {ts!r}")
-    if not 0 < float(ts) < math.inf:
-        raise ValueError(f"ts must be a positive, finite sample time, not {ts!r}")
+    stated = None if isinstance(ts, _Unstated) else positive_time("ts", ts)
+    if resample is not None:
+        positive_time("resample", resample)
     if not math.isfinite(start_time):
         raise ValueError(f"start_time must be finite, not {start_time!r}")
     outputs = _signal("y", y)
@@ -243,15 +277,23 @@ def iddata(
         raise ValueError("y is empty; give at least one sample of one output")
     output_names, input_names = pandas_names(y, output_names), pandas_names(u, input_names)
     given = {"y": (outputs, output_names)} | ({} if u is None else {"u": (inputs, input_names)})
-    _check_layout(given)
-    if len(inputs) != len(outputs):
+    _check_layout(given, _MERGE_HINT if isinstance(y, list | tuple) else "")
+    _warn_of_listed_experiments(y, u, outputs, inputs, output_names)
+    clocked = indexed_samples(
+        [y, u][: len(given)],
+        [array for array, _ in given.values()],
+        stated,
+        str(time_unit),
+        resample,
+    )
+    if clocked is None and len(inputs) != len(outputs):
         raise ValueError(
             f"y has {len(outputs)} samples and u has {len(inputs)} (shapes {outputs.shape} and "
             f"{inputs.shape}); give both the same length, with samples in rows"
             + (", or leave u out for a time series" if len(inputs) == 0 else "")
         )
     ny = 1 if outputs.ndim == 1 else outputs.shape[1]
-    signals = np.column_stack([outputs, inputs])
+    signals = np.column_stack([outputs, inputs]) if clocked is None else clocked[0].values
     nu = signals.shape[1] - ny
     channels = Channels(
         output_names=channel_labels("output_names", output_names, ny, "y{}"),
@@ -267,7 +309,19 @@ def iddata(
             "correct the value, or mark it as missing with NaN"
         )
     flat = (outputs.ndim == 1, inputs.ndim == 1)
-    return IdData(signals, channels, float(ts), (0, len(signals)), (float(start_time),), flat)
+    if clocked is None:
+        return IdData(signals, channels, float(ts), (0, len(signals)), (float(start_time),), flat)
+    samples, calendar = clocked
+    shift = start_time - samples.start_times[0] if start_time else 0.0
+    return IdData(
+        np.ascontiguousarray(signals),
+        channels,
+        samples.ts,
+        (*samples.firsts.tolist(), len(signals)),
+        tuple((samples.start_times + shift).tolist()),
+        flat,
+        (calendar.shifted(shift),) * len(samples.firsts) if calendar else (),
+    )
 
 
 def merge(*experiments: IdData) -> IdData:
@@ -311,13 +365,42 @@ def require_iddata(name: str, value: Any) -> IdData:
 
 
 def _signal(name: str, values: Any) -> Floats:
-    array = real_array(name, values)
+    is_nested = isinstance(values, list | tuple) and any(
+        isinstance(x, Sized) and not isinstance(x, str) for x in values[:1]
+    )
+    hint = f". {_MERGE_HINT}" if is_nested else ""
+    try:
+        array = real_array(name, values)
+    except TypeError as error:
+        raise TypeError(f"{str(error).rstrip('.')}{hint}") from None
     if array.ndim not in (1, 2):
-        raise ValueError(f"{name} must be (samples,) or (samples, channels), not {array.shape}")
+        raise ValueError(
+            f"{name} must be (samples,) or (samples, channels), not {array.shape}{hint}"
+        )
     return array
 
 
-def _check_layout(given: dict[str, tuple[Floats, Labels]]) -> None:
+def _warn_of_listed_experiments(
+    y: Any, u: Any, outputs: Floats, inputs: Floats, names: Labels
+) -> None:
+    """A list of runs of one length is also a matrix, with a run in each row."""
+    if not isinstance(y, list | tuple) or outputs.ndim == 1 or len(outputs) == 1:
+        return
+    count, width = outputs.shape
+    is_named = isinstance(names, Sized) and not isinstance(names, str) and len(names) == width
+    is_alike = u is None or inputs.shape == outputs.shape
+    if (
+        is_alike
+        and not is_named
+        and (width > _MOST_IN_LISTED_ROWS or (width > 2 and u is not None))
+    ):
+        warn(
+            f"y is a list of {count} entries of {width} values, taken as {count} samples of "
+            f"{width} outputs. {_MERGE_HINT}; if not, give an array or output_names"
+        )
+
+
+def _check_layout(given: dict[str, tuple[Floats, Labels]], hint: str) -> None:
     """Refuse channels × samples, yet allow a short history of many channels."""
     wide = [name for name, (array, names) in given.items() if _looks_transposed(array, names)]
     # An ordinary partner of the same length shows that the few rows really are samples.
@@ -327,7 +410,7 @@ def _check_layout(given: dict[str, tuple[Floats, Labels]]) -> None:
         raise ValueError(
             f"{name} has the shape {given[name][0].shape}, which looks like channels × samples; "
             f"put samples in rows: transpose it with {name}.T. If the columns really are channels, "
-            f"name them with {'output' if name == 'y' else 'input'}_names"
+            f"name them with {'output' if name == 'y' else 'input'}_names. {hint}".rstrip(". ")
         )
 
 
@@ -337,11 +420,3 @@ def _looks_transposed(array: Floats, names: Labels) -> bool:
     rows, columns = array.shape
     named = isinstance(names, Sized) and not isinstance(names, str) and len(names) == columns
     return not named and columns > max(rows, _MOST_CHANNELS if rows > 2 else _MOST_IN_TWO_ROWS)
-
-
-def pandas_names(values: Any, given: Labels = None) -> Labels:
-    """The given names, else those of a pandas object."""
-    if given is not None:
-        return given
-    found: list[Any] = list(getattr(values, "columns", [getattr(values, "name", None)]))
-    return found if all(isinstance(name, str) and name for name in found) else None

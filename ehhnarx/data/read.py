@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,14 +11,16 @@ from typing import Literal
 import numpy as np
 
 from .._checks import one_of, warn
-from .._types import Floats
+from .durations import positive_time, same_sample_time
 from .iddata import IdData, iddata
-from .readers.cells import numbers
-from .readers.columns import Choice, choose_columns, column_keys
-from .readers.formats import read_table
-from .readers.steps import JITTER
+from .readers.bad_values import Missing, channel_values
+from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
+from .readers.formats import Request, read_table
+from .readers.long_format import quality_beside
 from .readers.table import Key, Table
-from .readers.timing import Timing, read_timing
+from .readers.timing import Record, Signal, timed_record, untimed_record
+
+Codes = float | str | Sequence[float | str] | Literal[False] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,24 @@ class ReadOptions:
     decimal: str | None
     encoding: str | None
     sheet: Key | None
+    resample: float | None
+    missing: Codes
+
+    def __post_init__(self) -> None:
+        for name in ("ts", "resample"):
+            if getattr(self, name) is not None:
+                positive_time(name, getattr(self, name))
+        if self.decimal is not None:
+            one_of("decimal", self.decimal, (".", ","))
+        if self.encoding is not None:
+            try:
+                b"?".decode(self.encoding, "ignore")
+            except LookupError:
+                raise ValueError(
+                    f"there is no encoding {self.encoding!r}; try 'cp1252' or 'gbk'"
+                ) from None
+        if self.time is False and self.resample is not None:
+            raise ValueError("resample needs the time of the rows; leave time=False out")
 
 
 def read_data(
@@ -43,17 +62,20 @@ def read_data(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: Key | None = None,
+    resample: float | None = None,
+    missing: Codes = None,
 ) -> IdData:
-    """Read CSV, text separated by blanks, .xlsx, .mat (any version), .npz or .npy.
+    """Read a log: text, a workbook, .mat, HDF5, .npz or Parquet, perhaps compressed.
 
-    Empty cells become NaN. A time column gives the sample time, and a gap in it starts a new
-    experiment, with a warning. `.y` and `.u` are (N,) for one channel, else (N, channels).
+    Empty cells, status words and well-known bad-value codes become NaN. A time column gives the
+    sample time, and a gap in it starts a new experiment. Whatever is mended or assumed gets a
+    warning. `.y` and `.u` are (N,) for one channel, else (N, channels).
 
     Parameters
     ----------
     outputs, inputs : list of str or int
-        Names of columns or variables, or 0-based column numbers. Leave `inputs` out for a
-        time series.
+        Names of columns, variables or the tags of a long table, or 0-based column numbers.
+        Leave `inputs` out for a time series.
     ts : float, optional
         The sample time in seconds. By default what the file says, else 1.
     time : str, int or False, optional
@@ -63,9 +85,22 @@ def read_data(
     encoding : str, optional
         Of a text file that is neither Unicode nor in the Western Windows code page.
     sheet : str or int, optional
-        Of a workbook. By default the first that has the columns.
+        Of a workbook, or the file in an archive. By default the first that has the columns.
+    resample : float, optional
+        The step, in seconds, of a grid for uneven stamps. Inputs are held and outputs
+        interpolated; a long gap stays a gap.
+    missing : list of float or str, or False, optional
+        Further codes and words that stand for a missing sample. False keeps the well-known codes.
     """
-    options = ReadOptions(ts=ts, time=time, decimal=decimal, encoding=encoding, sheet=sheet)
+    options = ReadOptions(
+        ts=ts,
+        time=time,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        resample=resample,
+        missing=missing,
+    )
     return read_file(path, outputs, inputs, options)
 
 
@@ -74,63 +109,64 @@ def read_file(
     outputs: Key | Sequence[Key],
     inputs: Key | Sequence[Key] | None,
     options: ReadOptions,
-    default_ts: float = 1.0,
+    default_ts: tuple[float, str] = (1.0, "s"),
 ) -> IdData:
-    """`read_data`, with `default_ts` for when neither the caller nor the file states one."""
+    """`read_data`, with a sample time and its unit for when neither caller nor file states one."""
     output_keys, input_keys = column_keys("outputs", outputs), column_keys("inputs", inputs)
     time_keys = column_keys("time", None if options.time is False else options.time)
     if not output_keys:
         raise ValueError("outputs is empty; to read inputs alone, name them as outputs and use .y")
-    if options.decimal is not None:
-        one_of("decimal", options.decimal, (".", ","))
+    missing = Missing.of(options.missing)
     keys = [*output_keys, *input_keys, *time_keys]
     try:
-        file = Path(path).expanduser()
-        table = read_table(file, keys, options.sheet, options.encoding, options.decimal)
+        request = Request(keys, options.sheet, options.encoding, options.decimal)
+        table = read_table(Path(path).expanduser(), request)
         chosen_outputs, chosen_inputs, chosen_time = (
             choose_columns(table, part) for part in (output_keys, input_keys, time_keys)
         )
-        chosen = chosen_outputs + chosen_inputs
-        notes = [*table.warnings, *_encoding_doubts(table, chosen, keys)]
-        signals = _signals(table, chosen)
-        timing = Timing()
-        if options.time is not False:
-            taken = [choice.column for choice in chosen]
-            timing = read_timing(table, taken, [choice.column for choice in chosen_time])
-        notes += timing.warnings
-        if timing.times is None and table.empty_rows:
-            notes.append(
-                f"empty rows were skipped, the first at {table.place_word} {table.empty_rows[0]}; "
-                "where one stands for a missing sample, write NaN in it"
+        chosen = distinctly_named(table, chosen_outputs + chosen_inputs)
+        ny = len(chosen_outputs)
+        signals, cell_notes = _signals(table, chosen, missing)
+        if options.time is False:
+            record = untimed_record(table, signals)
+        else:
+            named = [choice.column for choice in chosen_time]
+            record = timed_record(
+                table, signals, ny, named, ts=options.ts, resample=options.resample
             )
-        ts = (timing.ts or default_ts) if options.ts is None else options.ts
-        data = _collect(signals, chosen_outputs, chosen_inputs, ts, timing)
+        ts, unit = (record.ts, record.unit) if record.ts else default_ts
+        if options.ts is not None and options.resample is None:
+            ts, unit = options.ts, record.unit
+        data = _collect(record, chosen[:ny], chosen[ny:], ts, unit)
     except ValueError as error:
         error.args = (f"{path}: {error}",)
         raise
-    if timing.ts and not math.isclose(timing.ts, data.ts, rel_tol=JITTER):
-        notes.append(f"its own sample time is {timing.ts:g}, but the given {data.ts:g} was used")
+    notes = [*table.warnings, *_encoding_doubts(table, chosen, keys), *cell_notes, *record.notes]
+    if record.ts and not same_sample_time(record.ts, record.unit, ts, unit):
+        notes.append(f"its own sample time is {record.ts:g}, but the given {ts:g} was used")
     for note in notes:
         warn(f"{path}: {note}")
     return data
 
 
-def _signals(table: Table, chosen: list[Choice]) -> Floats:
+def _signals(
+    table: Table, chosen: list[Choice], missing: Missing
+) -> tuple[list[Signal], list[str]]:
     columns = [choice.column for choice in chosen]
-    signals = [numbers(table, column) for column in columns]
-    for column, values in zip(columns, signals, strict=True):
+    signals, notes = [], []
+    for column in columns:
         name = table.describe(column)
         if columns.count(column) > 1:
             raise ValueError(f"{name} is chosen twice; use each column once")
-        if len(values) != len(signals[0]):
-            raise ValueError(
-                f"{table.describe(columns[0])} has {len(signals[0])} samples and {name} has "
-                f"{len(values)}; choose variables of one record"
-            )
+        quality = column.quality or quality_beside(table, column)
+        values, is_bad, note = channel_values(table, column, quality, missing)
         if np.isnan(values).all():
             hint = "; if it holds formulas, save it from a spreadsheet program first"
-            raise ValueError(f"{name} has no values{hint if table.place_word == 'row' else ''}")
-    return np.column_stack(signals)
+            hint = f": {note}" if note else hint if table.place_word == "row" else ""
+            raise ValueError(f"{name} has no values{hint}")
+        signals.append(Signal(column, values, is_bad))
+        notes += [note] if note else []
+    return signals, notes
 
 
 def _encoding_doubts(table: Table, chosen: list[Choice], keys: list[Key]) -> list[str]:
@@ -143,12 +179,9 @@ def _encoding_doubts(table: Table, chosen: list[Choice], keys: list[Key]) -> lis
 
 
 def _collect(
-    signals: Floats, outputs: list[Choice], inputs: list[Choice], ts: float, timing: Timing
+    record: Record, outputs: list[Choice], inputs: list[Choice], ts: float, unit: str
 ) -> IdData:
-    # A record that is shorter than others beside it ends in empty cells.
-    known = signals if timing.times is None else np.column_stack([signals, timing.times])
-    signals = signals[: np.flatnonzero(~np.isnan(known).all(axis=1))[-1] + 1]
-    y, u = np.hsplit(signals, [len(outputs)])
+    y, u = np.hsplit(record.values, [len(outputs)])
     data = iddata(
         y[:, 0] if len(outputs) == 1 else y,
         None if not inputs else u[:, 0] if len(inputs) == 1 else u,
@@ -157,8 +190,11 @@ def _collect(
         input_names=[choice.name or f"u{n}" for n, choice in enumerate(inputs, start=1)],
         output_units=[choice.unit for choice in outputs],
         input_units=[choice.unit for choice in inputs],
-        time_unit=timing.unit,
+        time_unit=unit,
     )
-    firsts = (0, *timing.gaps)
-    starts = tuple(data.ts * offset for offset in timing.offsets)
-    return replace(data, bounds=(*firsts, len(data)), start_times=starts)
+    return replace(
+        data,
+        bounds=(*record.firsts, len(data)),
+        start_times=tuple(ts * offset for offset in record.offsets),
+        calendars=(record.calendar.rescaled(ts),) * len(record.firsts) if record.calendar else (),
+    )

@@ -10,9 +10,11 @@ import h5py
 import numpy as np
 
 from .labels import tidy
+from .simulations import is_modelica_result, modelica_table, simulink_columns
 from .table import Column, Table
 
-Variables = Iterator[tuple[str, Any]]  # what is no plain array has the value None
+# What is no plain array has the value None, and a signal of a simulation is a column already.
+Variables = Iterator[tuple[str, Any]]
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
@@ -23,8 +25,13 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
         found = list(variables(path))
     except Exception as error:  # the three libraries raise a dozen kinds for a damaged file
         raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
+    if is_modelica_result(dict(found)):
+        return modelica_table(dict(found))
     columns, constants, unusable = [], [], []
     for name, value in found:
+        if isinstance(value, Column):
+            columns.append(value)
+            continue
         name, array = tidy(name), np.squeeze(np.asarray(value))
         unit = ""
         if array.dtype.kind == "m":
@@ -48,7 +55,11 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
         )
     if not columns:
         raise ValueError(f"it has no vector or matrix of numbers; {remark}".removesuffix("; "))
-    if len(columns) > 1 and len({column.variable for column in columns}) == 1:
+    if (
+        len(columns) > 1
+        and len({column.variable for column in columns}) == 1
+        and not columns[0].time
+    ):
         # A lone matrix is a table without a header.
         columns = [replace(column, label="") for column in columns]
     return Table(columns, constants, remark=remark)
@@ -60,7 +71,7 @@ def mat_variables(path: Path) -> Variables:
 
     with warnings.catch_warnings(), open(path, "rb") as file:
         warnings.simplefilter("ignore")  # about objects, which are named as unreadable anyway
-        contents = loadmat(file)
+        contents = loadmat(file, chars_as_strings=False)
     for name, value in contents.items():
         if not name.startswith("__"):
             yield from _fields(name, value)
@@ -71,9 +82,17 @@ def hdf5_variables(path: Path) -> Variables:
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)
+        logs: tuple[str, ...] = ("#",)  # MATLAB's own groups, and those that were read whole
         for name in names:
             item = file[name]
-            if isinstance(item, h5py.Dataset) and not name.startswith("#"):
+            if name.startswith(logs):
+                continue
+            if isinstance(item, h5py.Group) and {f"{name}/time", f"{name}/signals/values"} <= {
+                *names
+            }:
+                logs += (f"{name}/",)
+                yield from simulink_columns(name.replace("/", "."), *_hdf5_log(item))
+            elif isinstance(item, h5py.Dataset):
                 yield name.replace("/", "."), _dataset(item)
 
 
@@ -96,6 +115,8 @@ def _fields(name: str, value: Any) -> Variables:
         yield name, None
     elif value.dtype.names is None:
         yield name, value
+    elif {"time", "signals"} <= set(value.dtype.names) and (log := _mat_log(value)):
+        yield from simulink_columns(name, *log)
     else:
         for field in value.dtype.names:
             inner = value[field]
@@ -103,10 +124,36 @@ def _fields(name: str, value: Any) -> Variables:
             yield from _fields(f"{name}.{field}".lstrip("."), inner.item() if is_boxed else inner)
 
 
-def _dataset(dataset: h5py.Dataset) -> Any:
+def _mat_log(struct: Any) -> tuple[Any, list[dict[str, Any]]] | None:
+    """The time and the signals of a structure that Simulink logged."""
+    if struct.size != 1 or struct["signals"].dtype != object:
+        return None
+    signals = np.asarray(struct["signals"].item())
+    fields = signals.dtype.names or ()
+    if "values" not in fields:
+        return None
+    return struct["time"].item(), [{key: one[key] for key in fields} for one in signals.ravel()]
+
+
+def _hdf5_log(group: h5py.Group) -> tuple[Any, list[dict[str, Any]]]:
+    """As `_mat_log`. Each field of an array of structs is an array of references."""
+    signals: dict[int, dict[str, Any]] = {}
+    for key in ("values", "label", "title", "blockName"):
+        if isinstance(group["signals"].get(key, getlink=True), h5py.HardLink):
+            field = group["signals"][key]
+            is_array = h5py.check_ref_dtype(field.dtype)
+            items = [group.file[link] for link in field[()].ravel()] if is_array else [field]
+            for number, item in enumerate(items):
+                signals.setdefault(number, {})[key] = _dataset(item, text=key != "values")
+    return _dataset(group["time"]), list(signals.values())
+
+
+def _dataset(dataset: h5py.Dataset, *, text: bool = False) -> Any:
     matlab_class = dataset.attrs.get("MATLAB_class", "double")
     matlab_class = matlab_class.decode() if isinstance(matlab_class, bytes) else str(matlab_class)
-    is_plain = matlab_class.startswith(_NUMERIC_CLASSES) and not dataset.attrs.get("MATLAB_empty")
+    is_plain = matlab_class.startswith(
+        "char" if text else _NUMERIC_CLASSES
+    ) and not dataset.attrs.get("MATLAB_empty")
     is_plain = is_plain and "MATLAB_sparse" not in dataset.parent.attrs
     if not is_plain or dataset.external or dataset.is_virtual:
         return None

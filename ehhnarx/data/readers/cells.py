@@ -2,21 +2,28 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..._types import Floats
+from ..._types import Floats, Mask
+from .labels import folded
 from .stamps import is_stamp
-from .table import Cell, Column, Table
+from .table import Cell, Column, Table, Texts, arrow_texts
+from .words import SWITCH_WORDS, is_status
 
 _DASHES = ("-", "--", "---", "–", "—")
 _MISSING = re.compile(
     r"[+-]?nan|na|n/a|n\.a\.|<na>|nat|null|none|\?|#n/a|#nv|#(div/0|value|ref|num|null|name)[!?]",
     re.IGNORECASE,
 )
-_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_VALUE_WORDS = {"true", "false", "on", "off", *_INFINITIES}  # which no column is named
 _PLAIN = str.maketrans("−–－．，\xa0\u202f\u2009’dD", "---.,   'ee")
 
 
@@ -44,7 +51,7 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.EMPTY
     if _MISSING.fullmatch(text):
         return Kind.MISSING
-    is_value = _possible_marks(text) or text.lower() in _WORDS or is_stamp(text)
+    is_value = _possible_marks(text) or text.lower() in _VALUE_WORDS or is_stamp(text)
     return Kind.VALUE if is_value else Kind.TEXT
 
 
@@ -53,27 +60,90 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return {_possible_marks(cell) for cell in cells if isinstance(cell, str)} & {".", ","}
 
 
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A column as numbers."""
+
+    values: Floats  # NaN where missing
+    is_bad: Mask  # a word says that the reading failed
+    statuses: dict[str, int]  # such words, with their first rows, unless the user named them
+
+
 def numbers(table: Table, column: Column) -> Floats:
-    """A column's values, NaN where missing."""
+    return read_cells(table, column).values
+
+
+def read_cells(table: Table, column: Column, missing: Collection[str] = ()) -> Reading:
+    """`missing` holds further status words."""
     cells, name = column.cells, table.describe(column)
-    if isinstance(cells, np.ndarray) and cells.dtype.kind == "c":
-        if cells.imag.any():
+    if isinstance(cells, np.ndarray):
+        if cells.dtype.kind == "c" and cells.imag.any():
             raise ValueError(f"{name} is complex; a channel is a real signal in the time domain")
-        cells = cells.real
-    try:
-        values = np.array(cells, dtype=float)
-        # Python reads 1.234 as a fraction, but beside decimal commas it is over a thousand.
-        is_plain = isinstance(cells, np.ndarray) or table.decimal != ","
-    except ValueError:
-        is_plain = False
-    if not is_plain:
-        values = _spelled_numbers(table, column, _decimal_mark(table, column))
-    if np.isinf(values).any():
+        reading = Reading(cells.real.astype(float), np.zeros(len(cells), bool), {})
+    else:
+        reading = _read_texts(table, column, {folded(word) for word in missing})
+    if (is_infinite := np.isinf(reading.values)).any():
         raise ValueError(
-            f"{table.place(int(np.argmax(np.isinf(values))))}: {name} is infinite; "
+            f"{table.place(int(np.argmax(is_infinite)), column)}: {name} is infinite; "
             "correct the value, or write NaN for a missing sample"
         )
-    return values
+    return reading
+
+
+def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
+    cells = column.cells
+    stored = np.full(len(cells), np.nan)  # a sheet has true numbers among its texts
+    if not isinstance(cells, Texts):
+        stored[:] = [np.nan if isinstance(cell, str) else cell for cell in cells]
+        cells = [cell if isinstance(cell, str) else "" for cell in cells]
+    texts = arrow_texts(cells)
+    # Arrow reads 1.234 as a fraction, but beside decimal commas it is over a thousand.
+    if table.decimal != ",":
+        with suppress(pa.ArrowInvalid):
+            values = _floats(texts, pc.not_equal(texts, ""))
+            return Reading(
+                np.where(np.isnan(stored), values, stored), np.zeros(len(cells), bool), {}
+            )
+
+    decimal = _decimal_mark(table, column, texts)
+    is_plain = pc.match_substring_regex(texts, rf"^-?\d+([{decimal}]\d*)?([eE][+-]?\d+)?$")
+    values = _floats(pc.replace_substring(texts, ",", ".") if decimal == "," else texts, is_plain)
+    values = np.where(np.isnan(stored), values, stored)
+    # The other cells are few, or repeat, so Python reads each spelling once.
+    rows = np.flatnonzero(np.isnan(values))
+    spellings = texts.take(rows).dictionary_encode()
+    codes = spellings.indices.to_numpy()
+    _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
+    words = spellings.dictionary.to_pylist()
+    spelled = [_spelled_number(word, decimal) for word in words]
+    values[rows] = np.array([np.nan if x is None else x for x in spelled])[codes]
+
+    unread = {words[n]: n for n, number in enumerate(spelled) if number is None}
+    known = values[~np.isnan(values)]
+    is_switch = np.isin(known, (0, 1)).all()  # among measurements, "off" is a status
+    is_numeric = len(known) > sum(counts[n] for word, n in unread.items() if not is_status(word))
+    has_status = any(map(is_status, unread))
+    meanings, is_bad, statuses = np.full(len(words), np.nan), np.zeros(len(words), bool), {}
+    for word, n in unread.items():
+        # Any word that comes back, or stands beside known ones, is a status and no slip.
+        is_habit = (has_status or counts[n] > 1) and is_numeric and _is_mere_word(word, column)
+        if folded(word) in missing:
+            is_bad[n] = True
+        elif is_switch and word.lower() in SWITCH_WORDS:
+            meanings[n] = SWITCH_WORDS[word.lower()]
+        elif is_status(word) or word.lower() in SWITCH_WORDS or is_habit:
+            is_bad[n], statuses[word] = True, int(rows[firsts[n]])
+        else:
+            raise _no_number(table, column, word, int(rows[firsts[n]]), decimal)
+    values[rows] = np.where(np.isnan(meanings[codes]), values[rows], meanings[codes])
+    bad_rows = np.zeros(len(values), bool)
+    bad_rows[rows] = is_bad[codes]
+    return Reading(values, bad_rows, statuses)
+
+
+def _floats(texts: pa.Array, is_number: pa.Array) -> Floats:
+    chosen = pc.if_else(is_number, texts, pa.scalar(None, texts.type))
+    return chosen.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _possible_marks(text: str) -> str:
@@ -81,49 +151,48 @@ def _possible_marks(text: str) -> str:
     return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(plain))
 
 
-def _decimal_mark(table: Table, column: Column) -> str:
+def _decimal_mark(table: Table, column: Column, texts: pa.Array) -> str:
     """The mark that the column proves, else the one that the rest of the file does."""
     if table.decimal_is_given:
         return table.decimal
-    doubtful: dict[str, int] = {}  # the first row with each sign
-    has_small_integer = False
-    for row, cell in enumerate(column.cells):
-        if isinstance(cell, str) and (marks := _possible_marks(cell)):
+    doubtful: dict[str, str] = {}  # the first cell with each sign
+    for cell in texts.filter(pc.match_substring_regex(texts, "[.,．，]")):
+        if marks := _possible_marks(text := cell.as_py()):
             if len(marks) == 1:
                 return marks
-            has_small_integer |= cell.strip(" +-").isdecimal() and len(cell.strip(" +-")) < 4
-            doubtful = {sign: row for sign in ".," if sign in cell} | doubtful
+            doubtful = {sign: text for sign in ".," if sign in text} | doubtful
+    has_small_integer = pc.any(pc.match_substring_regex(texts, r"^[+-]?\d{1,3}$")).as_py()
     # Some loggers write one column with a comma and the next with a point.
     sign = "." if table.decimal == "," and not has_small_integer else "" if table.decimal else ","
     if sign in doubtful:
-        row = doubtful[sign]
+        where = table.place(pc.index(texts, doubtful[sign]).as_py(), column)
         raise ValueError(
-            f"{table.place(row)}: {column.cells[row]!r} in {table.describe(column)} may be a "
+            f"{where}: {doubtful[sign]!r} in {table.describe(column)} may be a "
             "fraction or count thousands; give the decimal mark, decimal=',' or decimal='.'"
         )
     return table.decimal or "."
 
 
-def _spelled_numbers(table: Table, column: Column, decimal: str) -> Floats:
-    values = np.empty(len(column.cells))
-    pattern, to_python = _NUMBER[decimal], _TO_PYTHON[decimal]
-    for row, cell in enumerate(column.cells):
-        if not isinstance(cell, str):
-            values[row] = cell
-            continue
-        text = cell.strip()
-        plain = text.translate(_PLAIN)
-        if pattern.fullmatch(plain):
-            values[row] = float(plain.translate(to_python))
-        elif text.lower() in _WORDS:
-            values[row] = _WORDS[text.lower()]
-        elif kind_of(text) in (Kind.EMPTY, Kind.MISSING):
-            values[row] = np.nan
-        else:
-            where = f"{table.place(row)}: {text[:40]!r} in {table.describe(column)}"
-            if _possible_marks(text):
-                raise ValueError(f"{where} does not fit the decimal mark {decimal!r}; use one mark")
-            if is_stamp(text):
-                raise ValueError(f"{where} is a date or a time, not a number; check the column")
-            raise ValueError(f"{where} is not a number; correct it, or write NaN if it is missing")
-    return values
+def _spelled_number(text: str, decimal: str) -> float | None:
+    plain = text.translate(_PLAIN)
+    if _NUMBER[decimal].fullmatch(plain):
+        return float(plain.translate(_TO_PYTHON[decimal]))
+    if kind_of(text) in (Kind.EMPTY, Kind.MISSING):
+        return math.nan
+    return _INFINITIES.get(text.lower())
+
+
+def _is_mere_word(text: str, column: Column) -> bool:
+    return not any(map(str.isdigit, text)) and folded(text) != folded(column.label)
+
+
+def _no_number(table: Table, column: Column, text: str, row: int, decimal: str) -> ValueError:
+    where = f"{table.place(row, column)}: {text[:40]!r} in {table.describe(column)}"
+    if _possible_marks(text):
+        return ValueError(f"{where} does not fit the decimal mark {decimal!r}; use one mark")
+    if is_stamp(text):
+        return ValueError(f"{where} is a date or a time, not a number; check the column")
+    return ValueError(
+        f"{where} is not a number; correct it, or give missing={text[:40]!r} if it stands for a "
+        "missing sample"
+    )

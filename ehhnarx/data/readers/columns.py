@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -45,6 +45,25 @@ def choose_columns(table: Table, keys: Sequence[Key]) -> list[Choice]:
     return [choice for key in keys for choice in _choose(table, key)]
 
 
+def distinctly_named(table: Table, chosen: Sequence[Choice]) -> list[Choice]:
+    """Columns with one label, which only their numbers can choose, get those into their names."""
+    names = [choice.name for choice in chosen]
+    return [
+        replace(one, name=f"{split_unit(one.name)[0]} {table.columns.index(one.column)}")
+        if one.name and names.count(one.name) > 1
+        else one
+        for one in chosen
+    ]
+
+
+def has_columns(table: Table, keys: Sequence[Key]) -> bool:
+    try:
+        choose_columns(table, keys)
+    except ValueError:
+        return False
+    return True
+
+
 def _choose(table: Table, key: Key) -> list[Choice]:
     if isinstance(key, str):
         if found := _by_name(table, key):
@@ -62,11 +81,13 @@ def _by_name(table: Table, key: str) -> list[Choice]:
     """Try the exact label, then without its unit or struct, then in any letter case."""
     if not key:
         return []
-    matrix = [column for column in table.columns if column.variable == key]
-    if len(matrix) > 1:
+    matrix = [column for column in table.columns if key in (column.variable, column.alias)]
+    # Two signals of a simulation may have one label, and are no matrix for that.
+    if len(matrix) > 1 and sum(column.label == key for column in matrix) < 2:
         return [Choice(column, f"{key}[{n}]", column.unit) for n, column in enumerate(matrix)]
     tests = (
         lambda column: key == column.label,
+        lambda column: key == column.alias,
         lambda column: key in _spellings(table, column),
         # A temperature T is not the time t.
         lambda column: key != "T" and folded(key) in map(folded, _spellings(table, column)),
@@ -90,6 +111,8 @@ def _spellings(table: Table, column: Column) -> list[str]:
 
 
 def _choice(table: Table, column: Column) -> Choice:
+    if column.variable and column.time:  # a simulation's name, such as der(h), holds no unit
+        return Choice(column, column.label, column.unit)
     name, unit = split_unit(column.label)
     if unit and sum(split_unit(other.label)[0] == name for other in table.columns) > 1:
         name = column.label  # only the unit tells them apart

@@ -1,62 +1,130 @@
 """Telling a file's format by its content, since extensions such as .dat say nothing."""
 
-import zipfile
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import h5py
 
+from .archives import Opener, TooLargeError, open_archive, unpacked, zip_names
 from .arrays import hdf5_variables, mat_variables, numpy_variables, read_arrays
-from .columns import names_among
-from .sheets import read_workbook
+from .columns import has_columns, names_among
+from .long_format import with_tags
+from .parquet import read_parquet
+from .sheets import open_workbook
 from .table import Key, Table
 from .text import read_text
 
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "it is an old .xls or a protected workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "it is compressed; unpack it first",
-    b"PAR1": "it is a Parquet file; read it with pandas and pass the columns to iddata",
     b"version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
+    b"SQLite format 3": "it is a database; export a table as CSV",
+    b"TDSm": "it is a TDMS file; export it as CSV or .lvm",
+    **dict.fromkeys(
+        [b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd"],
+        "it is compressed with 7-Zip, RAR or Zstandard; unpack it first",
+    ),
 }
+_DEEPEST = 2  # a file in a tar archive in gzip
 
 
-def read_table(
-    path: Path, keys: Sequence[Key], sheet: Key | None, encoding: str | None, decimal: str | None
-) -> Table:
-    """Read any supported file. `keys` are the columns that will be asked for."""
-    table = _read_by_format(path, keys, sheet, encoding, decimal)
-    return replace(table, decimal=decimal, decimal_is_given=True) if decimal else table
+@dataclass(frozen=True)
+class Request:
+    """What a reader needs to know of the call."""
+
+    keys: Sequence[Key]  # the columns that will be asked for
+    sheet: Key | None
+    encoding: str | None
+    decimal: str | None
 
 
-def _read_by_format(
-    path: Path, keys: Sequence[Key], sheet: Key | None, encoding: str | None, decimal: str | None
-) -> Table:
+def read_table(path: Path, request: Request, depth: int = 0) -> Table:
+    """Read any supported file."""
     with open(path, "rb") as file:
-        start = file.read(128)
+        start = file.read(512)
     for signature, reason in _REFUSED.items():
         if start.startswith(signature):
             raise ValueError(reason)
-    members = _zip_members(path) if start.startswith(b"PK\x03\x04") else []
-    if any(member.startswith("xl/") for member in members):
-        return read_workbook(path, keys, sheet)
-    if sheet is not None:
-        raise ValueError(f"it is no workbook, so it has no sheet {sheet!r}")
-    if start.startswith(b"\x93NUMPY") or any(member.endswith(".npy") for member in members):
+    members = zip_names(path) if start.startswith(b"PK\x03\x04") else []
+    is_xlsx = any(name.startswith("xl/") and name.endswith(".xml") for name in members)
+    is_xlsx &= "xl/workbook.bin" not in members
+    if (
+        is_xlsx
+        or {"xl/workbook.bin", "content.xml"} & {*members}
+        or start[:4] == b"\xd0\xcf\x11\xe0"
+    ):
+        with open_workbook(path, names_among(request.keys), is_xlsx=is_xlsx) as sheets:
+            readers = {title: partial(_finished, read, request) for title, read in sheets.items()}
+            return _best_part(readers, request, "sheet")
+    if not any(name.endswith(".npy") for name in members):
+        with open_archive(path, start) as files:
+            if files or members:
+                return _read_archive(files, request, depth)
+    if request.sheet is not None:
+        raise ValueError(f"it is no workbook, so it has no sheet {request.sheet!r}")
+    return _finished(partial(_read_plain, path, start, request), request)
+
+
+def _read_plain(path: Path, start: bytes, request: Request) -> Table:
+    if start.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         return read_arrays(path, numpy_variables)
-    if members:
-        raise ValueError("it is an archive or an .ods file; unpack it, or save it as .xlsx or CSV")
+    if start.startswith((b"PAR1\x15", b"ARROW1\0")):
+        return read_parquet(path, is_feather=start.startswith(b"ARROW1"))
     if h5py.is_hdf5(path):
         return read_arrays(path, hdf5_variables)
     # Version 4 has no signature, and MATLAB's save -ascii writes text under any name.
-    if start.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0" in start):
+    is_version_4 = b"\0" in start and (path.suffix.lower() == ".mat" or b"Aclass\0" in start)
+    if start.startswith(b"MATLAB 5") or is_version_4:
         return read_arrays(path, mat_variables)
-    return read_text(path, names_among(keys), encoding, decimal)
+    return read_text(path, names_among(request.keys), request.encoding, request.decimal)
 
 
-def _zip_members(path: Path) -> list[str]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.namelist()
-    except zipfile.BadZipFile:
-        raise ValueError("it is damaged or cut short; save it again") from None
+def _finished(read: Callable[[], Table], request: Request) -> Table:
+    table = read()
+    if request.decimal:
+        table = replace(table, decimal=request.decimal, decimal_is_given=True)
+    return with_tags(table, request.keys)
+
+
+def _read_archive(files: Mapping[str, Opener], request: Request, depth: int) -> Table:
+    if not files or depth == _DEEPEST:
+        raise ValueError("it holds archives within archives; unpack it" if files else "it is empty")
+
+    def read(name: str, request: Request) -> Table:
+        with unpacked(name, files[name]) as path:
+            return read_table(path, request, depth + 1)
+
+    if len(files) == 1 and request.sheet not in files:
+        return read(next(iter(files)), request)
+    readers = {name: partial(read, name, replace(request, sheet=None)) for name in files}
+    return _best_part(readers, request, "file")
+
+
+def _best_part(readers: Mapping[str, Callable[[], Table]], request: Request, kind: str) -> Table:
+    """The sheet or file that the user names, or else the first that has the columns."""
+    titles, sheet = list(readers), request.sheet
+    if sheet is not None:
+        numbered = [title for number, title in enumerate(titles) if str(number) == str(sheet)]
+        if sheet not in titles and not numbered:
+            raise ValueError(f"it has no {kind} {sheet!r}; the {kind}s are {titles}")
+        titles = [str(sheet)] if sheet in titles else numbered
+    tables, failures = {}, []
+    for title in titles:
+        try:
+            tables[title] = readers[title]()
+        except TooLargeError:
+            raise
+        except ValueError as error:
+            failures.append(f"{kind} {title!r}: {error}")
+    if not tables:
+        raise ValueError("; ".join(failures))
+    fitting = [title for title, table in tables.items() if has_columns(table, request.keys)]
+    title = fitting[0] if fitting else next(iter(tables))
+    table = tables[title]
+    if len(fitting) > 1:
+        doubt = f"the {kind}s {fitting} all fit and {title!r} was read; choose with sheet=NAME"
+        return replace(table, warnings=(*table.warnings, doubt))
+    if len(titles) > 1:
+        remarks = [table.remark, f"that is {kind} {title!r} of {titles}", *failures]
+        return replace(table, remark="; ".join(filter(None, remarks)))
+    return table

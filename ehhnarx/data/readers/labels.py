@@ -45,3 +45,9 @@ def split_unit(label: str) -> tuple[str, str]:
         if is_marked and not unit.isdigit():
             return name, bare_unit(unit)
     return label, ""
+
+
+def words_of(name: str) -> str:
+    """The words of ``simTime``, ``TimeUS`` or ``t_sim``, in lower case with blanks between."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", folded(parted)))

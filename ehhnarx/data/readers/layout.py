@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from statistics import median_high
-from typing import Any, TypeVar
 
-from numpy.typing import NDArray
+import numpy as np
 
+from ..._types import Ints
+from .bulk import Bulk
 from .cells import Kind, decimal_marks, kind_of
+from .details import read_details
 from .labels import bare_unit, folded, looks_like_unit, split_unit, tidy
-from .table import Cell, Column, Table
+from .stamps import is_stamp
+from .table import Cell, Cells, Column, Row, Table, sample_of
+from .words import is_known_word
 
-Row = Sequence[Cell]
-T = TypeVar("T")
-
-_DETAIL = re.compile(r"(\D+?)[ :=]+(\d[\d.,]*(?:[eE][+-]?\d+)?) ?([^\W\d]*)")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|std|stdev):?", re.I)
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|totaal|totale?|sum|summe|gesamt|mean|mittelwert|average|avg|median|"
+    r"count|min(imum)?|max(imum)?|std|std\.? ?dev|stdev)\.?( ?[(\[].*)?:?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -33,14 +37,10 @@ class Grid:
     comments: list[tuple[int, Row]] = field(default_factory=list)  # with their places
     # Where blanks separate the cells, an empty one leaves no trace and the rest move up.
     keeps_empty_cells: bool = True
+    bulk: Bulk | None = None  # further samples, between the rows
 
     def place(self, row: int) -> str:
         return f"{self.place_word} {self.places[row]}"
-
-
-def sample_of(rows: Sequence[T] | NDArray[Any]) -> list[T]:
-    """Rows spread over the second half, where titles have ended."""
-    return list(rows[len(rows) // 2 :: 1 + len(rows) // 200])
 
 
 def find_table(grid: Grid, wanted: Collection[str]) -> Table:
@@ -56,14 +56,17 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
     layout = _Layout(grid, {folded(name) for name in wanted})
     first, stop = layout.first, layout.stop
     body = grid.rows[first:stop]
-    columns = [
-        Column(
-            [row[number] if number < len(row) else "" for row in body],
-            tidy(_cell(layout.names, number)),
-            bare_unit(tidy(_cell(layout.units, number))),
-        )
-        for number in range(layout.width)
+    kept: Ints = np.array(grid.places[first:stop])
+    cells: list[Cells] = [
+        [row[number] if number < len(row) else "" for row in body] for number in range(layout.width)
     ]
+    if grid.bulk:
+        cells, kept = grid.bulk.spliced(cells, kept)
+    columns = [
+        Column(part, tidy(_cell(layout.names, n)), bare_unit(tidy(_cell(layout.units, n))))
+        for n, part in enumerate(cells)
+    ]
+    above = [*grid.rows[:first], *(row for at, row in grid.comments if at < grid.places[first])]
     used = [n for n, column in enumerate(columns) if column.label or _is_filled(column.cells)]
     if used[0] > 0 and not layout.names:
         layout.warnings.append("empty columns on the left are not counted; the first filled is 0")
@@ -71,8 +74,9 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
     marks = decimal_marks(cell for row in sample for cell in row)
     return Table(
         columns[used[0] : used[-1] + 1],
-        _details(grid, first),
-        places=grid.places[first:stop],
+        read_details(above),
+        preamble=[" ".join(map(tidy, row)) for row in above if row is not layout.names],
+        places=kept,
         place_word=grid.place_word,
         decimal=marks.pop() if len(marks) == 1 else "",
         empty_rows=[p for p in empty if grid.places[first] < p < grid.places[stop - 1]],
@@ -128,7 +132,16 @@ class _Layout:
         """How many of the wanted names a row has."""
         labels = [tidy(cell) for cell in row]
         spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
-        return len(self.wanted & spellings)
+        found = len(self.wanted & spellings)
+        # In a long table the names stand among the samples.
+        return 0 if found and self._is_surely_sample(row) else found
+
+    def _is_surely_sample(self, row: Row) -> bool:
+        """Whether a row has a stamp, or values and no unknown word, where samples have values."""
+        cells = [_cell(row, number) for number in self.numeric]
+        words = [cell for cell in cells if kind_of(cell) is Kind.TEXT]
+        is_sound = self._count(row, Kind.VALUE) > 0 and all(map(is_known_word, words))
+        return is_sound or any(map(is_stamp, cells))
 
     def _read_head(self) -> None:
         grid, start = self.grid, self.grid.places[self.first]
@@ -140,27 +153,56 @@ class _Layout:
             self._read_head_without_names()
             return
         self.names = head[header]
+        settings = self._last_setting(head, comments)
         for place, row in head.items():
             if place <= header:
                 continue
-            if not self.units and self._fits(row) and _is_units(row, share=0.01):
+            if not self.units and self._fits(row) and self._is_units(row, share=0.01):
                 self.units = row
-            elif place not in comments and self._is_sample(row):
+            elif place > settings and place not in comments and self._is_sample(row):
                 self.first = grid.places.index(place)
                 return
+
+    def _last_setting(self, head: dict[int, Row], comments: Collection[int]) -> int:
+        """The place of the last row with numbers that has a row of names below it."""
+        last = valued = -1
+        for place, row in head.items():
+            if place in comments or not self._fits(row):
+                continue
+            if self._count(row, Kind.VALUE):
+                valued = place
+            elif not (self._is_sample(row) or self._is_units(row)):
+                last = valued if self._count(row, Kind.TEXT) == len(self.numeric) else last
+        return last
 
     def _header(self, head: dict[int, Row], comments: Collection[int]) -> int | None:
         """The place of the row of names."""
         ranks: dict[int, tuple[int, ...]] = {}
+        settings = self._last_setting(head, comments)
         for place, row in head.items():
             asked = self._asked(row)
             names = {tidy(_cell(row, number)) for number in self.numeric} - {""}
             is_wordy = 2 * self._count(row, Kind.TEXT) > len(self.numeric)
+            # Channels may be called 1 and 2. A row of units under them shows that these are names.
+            below = head.get(place + 1, ())
+            numbered = len(names) >= len(self.numeric) and self._is_units(below, share=1)
             is_remark = place in comments and any(tidy(cell).endswith((":", "=")) for cell in row)
-            if (asked or is_wordy) and not is_remark:
-                is_units = bool(ranks) and _is_units(row) and self._fits(head[max(ranks)])
+            if (
+                (asked or is_wordy or numbered)
+                and not is_remark
+                and not self._is_surely_sample(row)
+            ):
+                is_units = bool(ranks) and self._is_units(row) and self._fits(head[max(ranks)])
                 fits = self._fits(row)
-                ranks[place] = (asked, fits, not is_units, place not in comments, len(names), place)
+                ranks[place] = (
+                    asked,
+                    fits,
+                    place > settings,
+                    not is_units,
+                    place not in comments,
+                    len(names),
+                    place,
+                )
         if not ranks:
             return None
         asked, *_, place = max(ranks.values())
@@ -203,10 +245,20 @@ class _Layout:
             return len(row) > max(self.numeric, default=0)
         return len(row) in (self.usual_length, len(self.grid.rows[self.first]))
 
+    def _is_units(self, row: Row, share: float = 0.5) -> bool:
+        """Whether a row has no values, and known units in at least this share of its cells."""
+        labels = [label for label in map(tidy, row[: self.usual_length]) if label]
+        kinds = {kind_of(label) for label in labels if label != "1"}
+        is_wordy = bool(kinds) and not {Kind.VALUE, Kind.MISSING} & kinds
+        return is_wordy and sum(map(looks_like_unit, labels)) >= share * len(labels)
+
     def _is_sample(self, row: Row) -> bool:
         """Whether a row is a sample, though maybe with missing or spoilt cells."""
         sound = self._count(row, Kind.VALUE) + self._count(row, Kind.MISSING)
-        return sound >= max(1, self._count(row, Kind.TEXT))
+        spoilt = [_cell(row, n) for n in self.numeric if kind_of(_cell(row, n)) is Kind.TEXT]
+        if spoilt and all(map(is_known_word, spoilt)) and self._fits(row):
+            return True
+        return sound >= max(1, len(spoilt)) or (self._fits(row) and self._is_surely_sample(row))
 
     def _drop_foot(self) -> None:
         rows = self.grid.rows
@@ -248,29 +300,12 @@ class _Layout:
             )
 
 
-def _details(grid: Grid, first: int) -> list[Column]:
-    """Single values above the table, as in ``Sample time: 5 ms``."""
-    rows = [*grid.rows[:first], *(row for at, row in grid.comments if at < grid.places[first])]
-    found = (_DETAIL.fullmatch(" ".join(filter(None, map(tidy, row)))) for row in rows)
-    return [Column([match[2]], match[1], match[3]) for match in found if match]
-
-
 def _cell(row: Row, number: int) -> Cell:
     return row[number] if number < len(row) else ""
 
 
 def _is_filled(cells: Iterable[Cell]) -> bool:
     return any(not isinstance(cell, str) or cell.strip() for cell in cells)
-
-
-def _is_units(row: Row, share: float = 0.5) -> bool:
-    """Whether a row has no values, and known units in at least this share of its cells."""
-    labels = [label for label in map(tidy, row) if label]
-    units = sum(map(looks_like_unit, labels))
-    kinds = [kind_of(label) for label in labels if label != "1"]
-    return (
-        bool(kinds) and units >= share * len(labels) and not {Kind.VALUE, Kind.MISSING} & set(kinds)
-    )
 
 
 def _runs_sideways(rows: list[Row]) -> bool:

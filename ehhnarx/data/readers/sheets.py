@@ -1,67 +1,67 @@
-"""Excel workbooks."""
+"""Workbooks: .xlsx through openpyxl, and .xls, .xlsb and .ods through calamine."""
 
 import datetime
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .columns import choose_columns, names_among
-from .layout import Grid, Row, find_table
-from .table import Cell, Key, Table
+from .layout import Grid, find_table
+from .progress import tracked
+from .table import Cell, Row, Table
 
-
-def read_workbook(path: Path, keys: Sequence[Key], sheet: Key | None) -> Table:
-    """The named sheet, or else the first that has the columns `keys`."""
-    sheets = _load(path, sheet)
-    tables, failures = {}, []
-    for title, rows in sheets.items():
-        grid = Grid(rows, list(range(1, len(rows) + 1)), "row")
-        try:
-            tables[title] = find_table(grid, names_among(keys))
-        except ValueError as error:
-            failures.append(f"sheet {title!r}: {error}")
-    if not tables:
-        raise ValueError("; ".join(failures))
-    fitting = [title for title, table in tables.items() if _has_columns(table, keys)]
-    title = fitting[0] if fitting else next(iter(tables))
-    table = tables[title]
-    if len(fitting) > 1:
-        doubt = f"the sheets {fitting} all fit and {title!r} was read; choose with sheet=NAME"
-        return replace(table, warnings=(*table.warnings, doubt))
-    if len(sheets) > 1:
-        remark = "; ".join([f"that is sheet {title!r} of {list(sheets)}", *failures])
-        return replace(table, remark=remark)
-    return table
+Page = Callable[[], Iterable[Sequence[Any]]]
 
 
-def _has_columns(table: Table, keys: Sequence[Key]) -> bool:
-    try:
-        choose_columns(table, keys)
-    except ValueError:
-        return False
-    return True
-
-
-def _load(path: Path, sheet: Key | None) -> dict[str, list[Row]]:
-    import openpyxl
-
+@contextmanager
+def open_workbook(
+    path: Path, wanted: Sequence[str], *, is_xlsx: bool
+) -> Iterator[dict[str, Callable[[], Table]]]:
+    """A reader for each sheet, by its title."""
     with warnings.catch_warnings(), open(path, "rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            loaded: dict[str, list[Row]] = {}
-            for number, page in enumerate(book.worksheets):
-                is_numbered = sheet not in titles and str(sheet) == str(number)
-                if sheet in (None, page.title) or is_numbered:
-                    page.reset_dimensions()  # some programs declare a wrong size
-                    loaded[page.title] = _rectangle(list(page.iter_rows(values_only=True)))
-        except Exception as error:  # openpyxl passes on whatever zipfile and the XML parser raise
-            raise ValueError(f"it is a damaged workbook ({error}); save it again") from None
-    if not loaded:
-        raise ValueError(f"it has no sheet {sheet!r}; the sheets are {titles}")
-    return loaded
+        with _damage_reported():
+            pages = _xlsx_pages(file) if is_xlsx else _calamine_pages(file)
+        yield {title: partial(_read_page, page, wanted) for title, page in pages.items()}
+
+
+def _read_page(page: Page, wanted: Sequence[str]) -> Table:
+    with _damage_reported():
+        rows = _rectangle(list(tracked(page(), "rows")))
+    return find_table(Grid(rows, list(range(1, len(rows) + 1)), "row"), wanted)
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the libraries pass on whatever their parsers raise
+        raise ValueError(
+            f"it is a damaged workbook, a protected one or a very old .xls ({error}); "
+            "save it again, as .xlsx or CSV"
+        ) from None
+
+
+def _xlsx_pages(file: Any) -> dict[str, Page]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs declare a wrong size
+    return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
+
+
+def _calamine_pages(file: Any) -> dict[str, Page]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(file)
+
+    def rows(title: str) -> list[list[Any]]:
+        return book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+
+    return {title: partial(rows, title) for title in book.sheet_names}
 
 
 def _rectangle(rows: list[Sequence[object]]) -> list[Row]:

@@ -1,29 +1,61 @@
-"""Dates and times of day, written as text."""
+"""Dates and times of day, written as text.
+
+Stamps that differ only in their digits have one shape. The pattern reads each shape once, and
+numpy then takes the digits of all its stamps at the same places.
+"""
+
+from __future__ import annotations
 
 import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import timedelta, timezone
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from ..._types import Floats
+from ..._types import Floats, Ints
+from ..dates import Calendar, index_seconds, on_calendar
+from ..durations import DAY
 
-DAY = 86400.0
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
+_MONTHS = (
+    *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr"),
+    *("may|mai|mei|mag", "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago"),
+    *("sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
+)
+_ZONE_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
+    **{"MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11},
+    **{"ACST": 9.5, "ACDT": 10.5, "NZST": 12, "NZDT": 13, "ADT": -3, "AST": -4, "EDT": -4},
+    **{"EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
+    **{"AKDT": -8, "AKST": -9},
+}
+_SEVERAL_ZONES = ("CST", "AST")  # also China's and Arabia's
+
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]*"
 _DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    rf"|\d\d?[-/. ]+{_MONTH}[-/., ]+(?:\d{{4}}|\d\d)|{_MONTH}[-/. ]\d\d?[-/., ]+\d{{4}}"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}年\d\d?月\d\d?日"
+    rf"|\d\d?[-/. ]*{_MONTH}[-/., ]*(?:\d{{4}}|\d\d)|{_MONTH}[-/. ]+\d\d?[-/., ]+\d{{4}}"
+    rf"|\d{{4}}[-/. ]{_MONTH}[-/. ]\d\d?|\d{{8}}(?=[t_]\d|\s+\d+:)"
+    rf"|(?:\d\d?[-/.]\d\d?\.?|{_MONTH}\.? +\d\d?|\d\d?[-. ]+{_MONTH})(?=\s+\d+:)"  # no year
 )
 _CLOCK = (
-    r"(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?(?:(?P<zone>[+-]\d\d):?(?P<zone_minute>\d\d)?)?"
+    r"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?"
+    r"|(?(date)(?P<packed>\d{6}|\d\d\.\d\d\.\d\d|\d\d-\d\d-\d\d)|(?!)))"
+    r"(?:(?(second)[.,:]|[.,])(?P<fraction>\d+))?(?:\s*(?P<half>[ap]\.?m\.?))?"
+    rf"(?:\s*(?P<name>{'|'.join(_ZONE_HOURS)}|(?-i:[A-Z]{{2,4}}T)))?"
+    r"(?:(?:\s+(?=.\d\d:?\d\d))?(?P<sign>[+-])(?P<zone>\d\d?):?(?P<zone_minute>\d\d)?)?"
+    r"(?:\s*[\[(]?[a-z]+/[a-z_/]+[\])]?|\s+\(?(?-i:[A-Z]{3,5})\)?)?"
 )
-_STAMP = re.compile(rf"^(?=.)(?P<date>{_DATE})?(?:(?:^|[t_ ]+|, ){_CLOCK})?$", re.IGNORECASE)
-_DATE_FORMATS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
-    *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y"),
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
+_STAMP = re.compile(
+    rf"(?=.){_WEEKDAY}(?P<date>{_DATE})?(?:(?:^|[t_ ]+|, |:| - ){_CLOCK})?(?<![ ,])", re.IGNORECASE
 )
+_READINGS = ("dmy", "mdy", "ymd")
+_NO_YEAR = 2000  # a leap year, so that 29 February exists
 
 
 def is_stamp(cell: object) -> bool:
@@ -32,67 +64,175 @@ def is_stamp(cell: object) -> bool:
 
 def stamp_parts(cell: object) -> tuple[bool, bool]:
     """Whether a cell has a date, and whether it has a time of day."""
-    match = _STAMP.match(cell.strip()) if isinstance(cell, str) else None
-    return (match["date"] is not None, match["hour"] is not None) if match else (False, False)
+    match = _STAMP.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    if match is None:
+        return False, False
+    return match["date"] is not None, (match["hour"] or match["packed"]) is not None
 
 
-def stamp_seconds(stamps: Sequence[str]) -> Floats:
-    """Seconds since the first stamp; NaN for what is no stamp.
+def stamp_seconds(stamps: pa.Array) -> tuple[Floats, Calendar | None]:
+    """Seconds since the earliest stamp, NaN for what is no stamp, and the dates if there are any.
 
     Of day-first and month-first dates, the reading without leaps of a month is taken.
     """
-    import pandas as pd
-
-    parts = pd.Series(stamps, dtype=object).str.strip().str.extract(_STAMP)
-    hour, minute, second, zone, zone_minute = (
-        parts[name].to_numpy(float, na_value=np.nan)
-        for name in ("hour", "minute", "second", "zone", "zone_minute")
-    )
-    fraction = np.array([f"0.{digits}" for digits in parts["fraction"].fillna("")], dtype=float)
-    half = parts["half"].fillna("").str.lower().to_numpy()
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))
+    fields = _Fields(stamps)
+    clock = fields.clock
     # Spreadsheets shorten a time to 59:58.5, which counts minutes and seconds.
-    is_short = np.isnan(second).all() and fraction.any()
-    if is_short:
-        clock = 60 * hour + minute + fraction
-    else:
-        clock = 3600 * hour + 60 * minute + np.nan_to_num(second) + fraction
-    clock -= np.nan_to_num(3600 * zone + 60 * np.copysign(np.nan_to_num(zone_minute), zone))
+    if is_short := not fields.has_seconds and fields.fraction.any():
+        clock = clock / 60
+    clock = clock + fields.fraction
+    if not fields.dates.any():
+        return _from_earliest(_unwrapped(clock - fields.zone, 3600.0 if is_short else DAY)), None
 
-    if parts["date"].isna().all():
-        known = ~np.isnan(clock)
-        period = 3600.0 if is_short else DAY
-        wraps = np.diff(clock[known], prepend=clock[known][:1]) < -period / 2
-        clock[known] += period * np.cumsum(wraps)
-        return _from_first(clock)
+    keys = [key for n, key in enumerate(fields.dates) if n == 0 or (key != fields.dates[0]).any()]
+    days = [_days(key, fields.has_year) for key in keys]
+    clock = np.nan_to_num(clock) - fields.zone
+    readings = [DAY * (day - np.fmin.reduce(day)) + clock for day in days]
+    ranks = list(map(_implausibility, readings))
+    best = ranks.index(min(ranks))
+    seconds = readings[best]
+    if not fields.has_year or np.isnan(seconds).all():
+        return _from_earliest(seconds), None
+    row = int(np.nanargmin(seconds))
+    origin = pd.Timestamp(int(days[best][row]), unit="D").as_unit("us")
+    origin += timedelta(seconds=clock[row] + fields.zone[row])
+    if fields.has_zone:
+        origin = origin.tz_localize(timezone(timedelta(seconds=fields.zone[row])))
+    doubt = ""
+    if ranks.count(ranks[best]) > 1 and not fields.has_dots:
+        doubt = f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
+    return on_calendar(_from_earliest(seconds), origin, doubt)
 
-    codes, dates = pd.factorize(parts["date"])
-    spaced = dates.str.replace(r"[-/., ]+", " ", regex=True)
-    readings = []
-    for date_format in _DATE_FORMATS:
-        parsed = pd.to_datetime(spaced, format=date_format, errors="coerce")
-        days = np.append((parsed - parsed.min()) / pd.Timedelta(days=1), np.nan)[codes]
-        readings.append(_from_first(DAY * days + np.nan_to_num(clock)))
-    return min(readings, key=_implausibility)
 
-
-def other_seconds(texts: Sequence[str]) -> Floats | None:
-    """Seconds, if pandas reads every text as a duration, such as ``4 sec``, or as a date."""
-    import pandas as pd
-
+def other_seconds(texts: Sequence[str]) -> tuple[Floats, Calendar | None] | None:
+    """As `stamp_seconds`, if pandas reads every text as a duration (``4 sec``) or as a date."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about a format that it cannot infer
         with suppress(ValueError, OverflowError):
-            return pd.to_timedelta(texts).total_seconds().to_numpy(copy=True)
-        with suppress(ValueError, OverflowError):
-            moments = pd.to_datetime(texts, utc=True)
-            return (moments - moments.min()).total_seconds().to_numpy(copy=True)
+            return pd.to_timedelta(texts).total_seconds().to_numpy(copy=True), None
+        for in_utc in (False, True):
+            with suppress(ValueError, OverflowError):
+                return index_seconds(pd.DatetimeIndex(pd.to_datetime(texts, utc=in_utc)))
     return None
 
 
-def _from_first(seconds: Floats) -> Floats:
-    known = seconds[~np.isnan(seconds)]
-    return seconds - known[0] if len(known) else seconds
+class _Fields:
+    """The numbers in each stamp."""
+
+    def __init__(self, stamps: pa.Array) -> None:
+        count = len(stamps)
+        self.dates = np.zeros((len(_READINGS), count), np.int64)  # as 20240514, in each reading
+        self.clock = np.full(count, np.nan)
+        self.fraction, self.zone = np.zeros(count), np.zeros(count)
+        self.has_seconds = self.has_year = self.has_zone = False
+        self.has_dots = False  # such dates have the day first everywhere
+
+        _, offsets, letters = stamps.buffers()
+        starts = np.frombuffer(offsets, np.int64)[stamps.offset :]
+        self._bytes = np.frombuffer(letters or b"", np.uint8)
+        zeroed = self._bytes.tobytes().translate(bytes.maketrans(b"123456789", b"0" * 9))
+        shapes = pa.LargeStringArray.from_buffers(
+            count, offsets, pa.py_buffer(zeroed), offset=stamps.offset
+        ).dictionary_encode()
+        codes = shapes.indices.to_numpy()
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for shape, rows in zip(shapes.dictionary.to_pylist(), groups, strict=True):
+            if match := _STAMP.fullmatch(shape):
+                self._shape, self._starts = shape, starts[rows]
+                if match["date"]:
+                    self._read_date(match, rows)
+                if match["hour"] or match["packed"]:
+                    self._read_clock(match, rows)
+                    self._read_zone(match, rows)
+
+    def _number(self, first: int, stop: int) -> Ints:
+        """What the stamps of the present shape have at these letters; 0 for no letters."""
+        number = np.zeros(len(self._starts), np.int64)
+        at = self._starts + len(self._shape[:first].encode())
+        for place in range(min(stop - first, 15)):
+            number = 10 * number + (self._bytes[at + place] - ord("0"))
+        return number
+
+    def _read_date(self, match: re.Match[str], rows: Ints) -> None:
+        first, stop = match.span("date")
+        parts = list(re.compile(rf"\d+|{_MONTH}", re.I).finditer(self._shape, first, stop))
+        if len(parts) == 1:
+            self.dates[:, rows], self.has_year = self._number(first, stop), True
+            return
+        values = [self._number(*p.span()) if p[0].isdigit() else _month(p[0]) for p in parts]
+        self.has_year |= len(parts) == 3
+        for reading, order in enumerate(_orders([part[0] for part in parts], match)):
+            found = dict(zip(order, values, strict=True))
+            year = np.asarray(found.get("y", _NO_YEAR))
+            year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+            self.dates[reading, rows] = 10_000 * year + 100 * found["m"] + found["d"]
+        self.has_dots |= "." in match["date"]
+
+    def _read_clock(self, match: re.Match[str], rows: Ints) -> None:
+        if match["packed"]:
+            first, stop = match.span("packed")
+            spans = [(at, at + 2) for at in (first, (first + stop) // 2 - 1, stop - 2)]
+        else:
+            spans = [match.span(name) for name in ("hour", "minute", "second")]
+        hour, minute, second = (self._number(*span) for span in spans)
+        self.has_seconds |= bool(match["packed"] or match["second"])
+        if match["half"]:
+            hour = hour % 12 + 12 * (match["half"][0] in "pP")
+        self.clock[rows] = 3600 * hour + 60 * minute + second
+        is_wrong = rows[(minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))]
+        self.clock[is_wrong], self.dates[:, is_wrong] = np.nan, 0
+        digits = min(len(match["fraction"] or ""), 15)
+        self.fraction[rows] = self._number(*match.span("fraction")) / 10.0**digits
+
+    def _read_zone(self, match: re.Match[str], rows: Ints) -> None:
+        name = (match["name"] or "").upper()
+        if match["sign"]:
+            hours, minutes = (self._number(*match.span(part)) for part in ("zone", "zone_minute"))
+            self.zone[rows] = (-60 if match["sign"] == "-" else 60) * (60 * hours + minutes)
+        else:
+            self.zone[rows] = 3600 * _ZONE_HOURS.get(name, 0)
+        self.has_zone |= bool(match["sign"]) or (name in _ZONE_HOURS and name not in _SEVERAL_ZONES)
+
+
+def _month(word: str) -> int:
+    return next(n for n, starts in enumerate(_MONTHS, 1) if re.match(starts, word, re.IGNORECASE))
+
+
+def _orders(parts: list[str], match: re.Match[str]) -> list[str]:
+    """The order of day, month and year in each reading of one shape, the customary one first."""
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        orders = ["ymd"] * 3
+    elif not (parts[0].isdigit() and parts[1].isdigit()):
+        orders = ["dmy" if parts[0].isdigit() else "mdy"] * 3
+    else:
+        orders = ["mdy", "dmy"] if match["half"] else ["dmy", "mdy"]
+        orders.append("ymd" if len(parts) == 3 and len(parts[2]) == 2 else orders[0])
+    return [order if len(parts) == 3 else order.replace("y", "") for order in orders]
+
+
+def _days(keys: Ints, has_year: bool) -> Floats:
+    """Days since 1970, from numbers such as 20240514; NaN where there is no such day."""
+    codes, distinct = pd.factorize(keys)
+    is_leap = has_year or 10_000 * _NO_YEAR + 229 in distinct
+    texts = (distinct + (0 if is_leap else 10_000)).astype(str)
+    dates = pd.to_datetime(np.where(distinct > 10**7, texts, ""), format="%Y%m%d", errors="coerce")
+    days = ((dates - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()[codes]
+    return days if has_year else _unwrapped(days, 365.0 + is_leap)
+
+
+def _unwrapped(times: Floats, period: float) -> Floats:
+    """Count on past midnight or New Year, in the direction in which the rows run."""
+    known = ~np.isnan(times)
+    steps = np.diff(times[known], prepend=times[known][:1])
+    ordinary = steps[np.abs(steps) < period / 2]
+    direction = -1 if np.sign(ordinary).sum() < 0 else 1
+    times = times.copy()
+    times[known] += direction * period * np.cumsum(direction * steps < -period / 2)
+    return times
+
+
+def _from_earliest(seconds: Floats) -> Floats:
+    return seconds - np.fmin.reduce(seconds)
 
 
 def _implausibility(seconds: Floats) -> tuple[int, float]:

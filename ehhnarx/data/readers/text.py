@@ -3,14 +3,21 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from .bulk import Block, cut_blocks, read_bulk
 from .cells import Kind, kind_of
-from .layout import Grid, Row, find_table, sample_of
+from .instruments import mend_grid, mend_text
+from .layout import Grid, find_table
+from .progress import tracked
+from .serial import serial_table, without_arrows
 from .stamps import stamp_parts
-from .table import Table
+from .table import Row, Table, sample_of
 
 _BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", _BLANKS)  # a tie goes to the earlier
@@ -35,37 +42,63 @@ def read_text(
     text, guessed = _decode(path.read_bytes(), encoding)
     if re.search(r"^# name: .*\n# type: ", text[:2000], re.MULTILINE):
         raise ValueError("it is in Octave's text format; write it with save -v7")
-    lines, places, remarks = [], [], []
-    declared = None
-    for place, line in enumerate(text.rstrip("\x1a\0").split("\n"), start=1):
-        if marker := _COMMENT.match(line):
-            remarks.append((place, line[marker.end() :]))
-        elif place == 1 and (match := re.fullmatch(r'"?sep=(.)"?', line)):
-            declared = match[1]
-        elif line and (not line.isspace() or "\t" in line):
-            lines.append(line)
-            places.append(place)
-    # A spreadsheet that took each line for one cell saves it in quotes.
-    if all(_QUOTED.fullmatch(x) and kind_of(x[1:-1]) is Kind.TEXT for x in sample_of(lines)):
-        lines = [line[1:-1] if _QUOTED.fullmatch(line) else line for line in lines]
-    separator = declared or _separator(lines, decimal)
-    rows: list[Row] = list(_split(lines, separator))
+    text = text.rstrip("\x1a\0")
+    table = serial_table(text) or _delimited_table(mend_text(without_arrows(text)), wanted, decimal)
+    return replace(table, guessed_encoding=guessed)
+
+
+def _delimited_table(text: str, wanted: Collection[str], decimal: str | None) -> Table:
+    """The two ends of a long file tell its layout, and Arrow reads what is regular between them."""
+    blocks = cut_blocks(text)
+    ends = _Lines([blocks[0], *blocks[1:][-1:]])
+    separator = ends.declared or _separator(ends.lines, decimal)
+    widths = Counter(len(row) for x in sample_of(ends.lines) for row in _split([x], separator))
+    bulk, blocks = read_bulk(blocks, separator, max(widths, key=widths.__getitem__, default=0))
+    rest = _Lines(blocks) if len(blocks) > 2 else ends
+
+    lines, places = rest.lines, rest.places
+    rows: list[Row] = list(_split(tracked(lines, "lines"), separator))
     if len(rows) != len(lines):
         places = _starts_of_rows(lines, places, separator)
     if separator == _BLANKS:
-        rows = _mend_blank_separated(rows, lines)
-    comments = [(place, row) for place, line in remarks for row in _split([line], separator)]
-    grid = Grid(rows, places, "line", list(comments), keeps_empty_cells=separator != _BLANKS)
-    table = find_table(grid, wanted)
-    if len(table.columns) == 1 and table.place_word == "line" and table.places:
+        rows, is_joined = _mend_blank_separated(rows, lines)
+        bulk = bulk.with_stamps_joined() if bulk and is_joined else bulk
+    rows = _with_row_names(rows, lines, separator)
+    comments = [(place, row) for place, line in rest.remarks for row in _split([line], separator)]
+    grid = Grid(rows, places, "line", list(comments), separator != _BLANKS, bulk)
+    table = find_table(mend_grid(grid), wanted)
+    if len(table.columns) == 1 and table.place_word == "line" and table.places is not None:
         # With one column, a blank line is how a spreadsheet saves an empty cell.
-        seen = {*table.places, *dict(remarks)}
-        blank = [place for place in range(table.places[0], table.places[-1]) if place not in seen]
-        table = replace(table, empty_rows=blank)
+        seen = np.r_[table.places, [place for place, _ in rest.remarks]]
+        blank = np.setdiff1d(np.arange(table.places[0], table.places[-1]), seen)
+        table = replace(table, empty_rows=blank.tolist())
     # Semicolons are what programs use where the comma is the decimal mark.
     if separator == ";" and not table.decimal and any("," in line for line in sample_of(lines)):
         table = replace(table, decimal=",")
-    return replace(table, guessed_encoding=guessed)
+    return table
+
+
+class _Lines:
+    """The lines of some blocks: those with cells and their places, and the comments."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.lines: list[str] = []
+        self.places: list[int] = []
+        self.remarks: list[tuple[int, str]] = []
+        self.declared = None
+        for block in blocks:
+            for place, line in enumerate(block.text.split("\n"), start=block.place):
+                if marker := _COMMENT.match(line):
+                    self.remarks.append((place, line[marker.end() :]))
+                elif place == 1 and (match := re.fullmatch(r'"?sep=(.)"?', line)):
+                    self.declared = match[1]
+                elif line and (not line.isspace() or "\t" in line):
+                    self.lines.append(line)
+                    self.places.append(place)
+        # A spreadsheet that took each line for one cell saves it in quotes.
+        sample = sample_of(self.lines)
+        if all(_QUOTED.fullmatch(x) and kind_of(x[1:-1]) is Kind.TEXT for x in sample):
+            self.lines = [x[1:-1] if _QUOTED.fullmatch(x) else x for x in self.lines]
 
 
 def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
@@ -79,16 +112,16 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
         encoding = marked[0] if marked else None
     try:
         text = raw.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
-    except LookupError:
-        raise ValueError(f"there is no encoding {encoding!r}; try 'cp1252' or 'gbk'") from None
     except UnicodeError as error:
         raise ValueError(f"it is not {encoding} text ({error}); give its encoding=NAME") from None
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 2 + len(text[:2000]) / 20:
-        raise ValueError("it is neither text nor an .xlsx, .mat or .npz file; export it as CSV")
+        raise ValueError("it is neither text nor a known kind of data file; export it as CSV")
     guessed = not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
     if guessed:
         text = text.translate(_ESCAPED_TO_WINDOWS)
     text = text.removeprefix("\ufeff").replace("\0", "")
+    if "\r" not in text:
+        return text, guessed
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
@@ -170,11 +203,11 @@ def _is_one_column_of_decimal_commas(
     return any(re.search(r"-0,|,0\d|^[^,]*$", line) for line in sample)
 
 
-def _mend_blank_separated(rows: list[Row], lines: list[str]) -> list[Row]:
-    """Rejoin names and time stamps that hold a blank."""
+def _mend_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row], bool]:
+    """Rejoin names and time stamps that hold a blank. Also say whether stamps were."""
     sample = sample_of(rows)
     if not sample:
-        return rows
+        return rows, False
     usual = sample[len(sample) // 2]
     head = [n for n, row in enumerate(rows[:50]) if row and Kind.VALUE not in map(kind_of, row)]
     for number in head:
@@ -187,5 +220,17 @@ def _mend_blank_separated(rows: list[Row], lines: list[str]) -> list[Row]:
         return [
             (f"{row[0]} {row[1]}", *row[2:]) if row[1:] and stamp_parts(row[0])[0] else row
             for row in rows
-        ]
-    return rows
+        ], True
+    return rows, False
+
+
+def _with_row_names(rows: list[Row], lines: list[str], separator: str) -> list[Row]:
+    """R's write.table names each row, and gives that column no cell in the header."""
+    if len(rows) < 3 or not (len(rows[0]) + 1 == len(rows[1]) == len(rows[-1]) and rows[1][-1]):
+        return rows
+    names = [row[0] for row in rows[1:50]]
+    # After a comma, a cell too many may be the decimals of a number.
+    is_counted = names == [str(n + 1) for n in range(len(names))] and separator != ","
+    is_quoted = all(line.startswith('"') for line in lines[:50]) and len(set(names)) == len(names)
+    is_header = Kind.VALUE not in map(kind_of, rows[0]) and Kind.VALUE in map(kind_of, rows[1][1:])
+    return [("", *rows[0]), *rows[1:]] if is_header and (is_counted or is_quoted) else rows

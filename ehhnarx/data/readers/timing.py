@@ -1,228 +1,195 @@
-"""What a file says about time: a time column, a sample time or a sample rate."""
+"""Channels of a table, put on the clock that the file has for them."""
 
-import re
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats
-from .cells import Kind, kind_of, numbers
-from .labels import folded, split_unit
-from .layout import sample_of
-from .stamps import DAY, is_stamp, other_seconds, stamp_parts, stamp_seconds
-from .steps import JITTER, measure_steps
+from ..._types import Floats, Mask
+from ..clock.rows import Clock, Rows
+from ..clock.sampling import evenly_sampled
+from ..dates import Calendar
+from ..durations import same_sample_time
+from .stated_time import sign_of_time, stated_sample_time
 from .table import Column, Table
+from .time_column import find_time_column, free_columns, own_time_column
+from .time_values import Times, read_times
 
-_SECONDS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "μs", "micros", "microseconds"], 1e-6),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
-    **dict.fromkeys(["d", "day", "days"], DAY),
-    "ns": 1e-9,
-}
-_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6}
-_TIME = re.compile(r"(elapsed|date)? ?time( ?stamp)?s?|elapsed|date|tout|zeit|temps|tiempo|时间")
-_PERHAPS_TIME = re.compile(
-    r"ts?|.* time|time .*|x value|secs?|seconds?|ms|millis|micros|minutes?|hours?|days?"
-)
-_PERIOD = re.compile(r"ts|dt|tsample|sampl(e|ing) ?(time|period|interval)")
-_RATE = re.compile(r"fs|sampl(e|ing) ?(rate|frequency)")
-_COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
+_OVERRIDE = "give time=False and ts=NUMBER to take the rows as evenly spaced"
 
 
-@dataclass(frozen=True)
-class Timing:
-    """The defaults stand for a file that says nothing."""
+@dataclass(frozen=True, eq=False)
+class Signal:
+    column: Column
+    values: Floats
+    is_bad: Mask
 
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Evenly spaced samples. The defaults stand for a file that says nothing of time."""
+
+    values: Floats
     ts: float | None = None
     unit: str = "s"
-    times: Floats | None = None  # of each row, if there is a time column
-    gaps: tuple[int, ...] = ()  # the rows that follow a gap
-    offsets: tuple[float, ...] = (0.0,)  # the time, in samples, of the first row and of those
-    warnings: tuple[str, ...] = ()
+    firsts: tuple[int, ...] = (0,)  # the first sample of each experiment
+    offsets: tuple[float, ...] = (0.0,)  # the time of those, in samples
+    calendar: Calendar | None = None  # for a time axis in samples
+    notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _Clock:
-    """The time of each row."""
+def untimed_record(table: Table, signals: Sequence[Signal]) -> Record:
+    """The rows as they are."""
+    for signal in signals:
+        if len(signal.values) != len(signals[0].values):
+            raise ValueError(
+                f"{table.describe(signals[0].column)} has {len(signals[0].values)} samples and "
+                f"{table.describe(signal.column)} has {len(signal.values)}; choose variables of "
+                "one record"
+            )
+    values = np.column_stack([signal.values for signal in signals])
+    # A record that is shorter than others beside it ends in empty cells.
+    is_read = ~np.isnan(values).all(axis=1) | np.any([s.is_bad for s in signals], axis=0)
+    values = values[: np.flatnonzero(is_read)[-1] + 1]
+    notes = []
+    if _ends_in_total(values):
+        notes.append(_total_note(table, len(values) - 1))
+        values = values[:-1]
+    if table.empty_rows:
+        notes.append(
+            f"empty rows were skipped, the first at {table.place_word} {table.empty_rows[0]}; "
+            "where one stands for a missing sample, write NaN in it"
+        )
+    return Record(values, notes=tuple(notes))
 
-    times: Floats
-    name: str
-    unit: str = "s"
-    counts_rows: bool = False  # 0, 1, 2, ... shows gaps, but is no sample time
-    warnings: tuple[str, ...] = ()
 
+def timed_record(
+    table: Table,
+    signals: Sequence[Signal],
+    ny: int,
+    named: Sequence[Column],
+    *,
+    ts: float | None,
+    resample: float | None,
+) -> Record:
+    """`named` is the user's time column, if there is one, and `ts` the user's sample time."""
+    taken = [signal.column for signal in signals]
+    is_simulated = taken[0].time is not None and len(taken[0].time.cells) > 0
+    stated = None if is_simulated else stated_sample_time(table, taken)  # there, Ts is a parameter
+    columns = _time_columns(table, taken, named)
+    read = {column: read_times(table, column, ts or stated) for column in dict.fromkeys(columns)}
+    name = f"the time in {table.describe(columns[0])}" if columns else "the record"
+    doubts = [times.note for times in read.values() if times.note]
+    # A column with one value, such as the day of the record, is no time.
+    if not any(np.fmin.reduce(t.values) < np.fmax.reduce(t.values) for t in read.values()):
+        record = replace(untimed_record(table, signals), ts=stated)
+        notes = [*record.notes, *(f"{name} {doubt}" for doubt in doubts)]
+        if not (doubts or stated or ts) and (sign := _sign(table, taken, read)):
+            notes.append(
+                f"{sign} may hold the time, but gave no sample time; give ts=NUMBER, or time=NAME"
+            )
+        if resample is None:
+            return replace(record, notes=tuple(notes))
+        ticks = np.arange(len(record.values), dtype=float)
+        first, groups = Times(ticks, counts_rows=True), [Rows.of(ticks, record.values)]
+        doubts = []
+    else:
+        first = read[columns[0]]
+        groups, notes = _stamped_rows(table, signals, [_from(first, read[c]) for c in columns])
 
-def read_timing(table: Table, taken: Sequence[Column], named: Sequence[Column]) -> Timing:
-    """The timing of the channels `taken`. `named` is the user's time column, if there is one."""
-    length = len(taken[0].cells)
-    if len(named) > 1 or any(len(column.cells) != length for column in named):
-        raise ValueError(f"the time must be one column of {length} samples, as the channels are")
-    stated = _stated_sample_time(table, taken)
-    column = named[0] if named else _find_time_column(table, taken, length)
-    if column is None:
-        return Timing(stated)
-    clock = _read_clock(table, column)
-    rows = np.flatnonzero(~np.isnan(clock.times))
-    if len(np.unique(clock.times[rows])) < 2:  # such as the day of the record
-        return Timing(stated, warnings=clock.warnings)
-    # Missing stamps are filled in; if rows are lost there too, the steps still show it.
-    times = np.interp(np.arange(rows[-1] + 1), rows, clock.times[rows])
-    times[: rows[0]] -= (times[rows[0] + 1] - times[rows[0]]) * np.arange(rows[0], 0, -1)
-    steps = measure_steps(times, clock.name, table.place)
-    warnings = [*clock.warnings, *steps.warnings]
-    ts = stated if clock.counts_rows else steps.ts
-    if stated and ts and abs(ts / stated - 1) > JITTER:
-        warnings.append(f"it states ts = {stated:g}, but {clock.name} has the step {ts:g}")
-    offsets = times[[0, *steps.gaps]] / steps.ts
-    return Timing(
-        ts,
-        clock.unit,
-        clock.times,
-        tuple(steps.gaps.tolist()),
-        tuple(offsets.tolist()),
-        tuple(warnings),
+    if first.counts_rows and resample is not None:
+        if (step := ts or stated) is None:
+            raise ValueError("resample needs the time of the rows; give time=NAME, or ts=NUMBER")
+        groups = [replace(rows, times=rows.times * step) for rows in groups]
+    clock = Clock(
+        name=name,
+        place=table.place,
+        override=_OVERRIDE,
+        ny=ny,
+        calendar=first.calendar,
+        resample=resample,
+        sets_ts=ts is None,
+        done=doubts,
+    )
+    samples = evenly_sampled(groups, clock)
+    notes += clock.notes
+    own = stated if first.counts_rows and resample is None else samples.ts
+    if stated and own and resample is None and not same_sample_time(own, first.unit, stated, "s"):
+        notes.append(f"it states ts = {stated:g}, but {name} has the step {own:g}")
+    return Record(
+        samples.values,
+        own,
+        first.unit,
+        tuple(samples.firsts.tolist()),
+        tuple((samples.start_times / samples.ts).tolist()),
+        first.calendar and first.calendar.rescaled(1 / samples.ts),
+        tuple(notes),
     )
 
 
-def _find_time_column(table: Table, taken: Collection[Column], length: int) -> Column | None:
-    """The column that is named as time or holds stamps, else one that rises as time does."""
-    free = [c for c in table.columns if c not in taken and len(c.cells) == length]
-    names = {column: _name_and_unit(column)[0] for column in free}
-    named = [c for c in free if _TIME.fullmatch(names[c])]
-    stamped = [c for c in free if is_stamp(_first_value(c))]
-    numeric = [c for c in free if c not in stamped and _first_value(c) != ""]
-    for column in numeric:
-        # A time that has its name is used even if it is faulty, so that the fault is reported.
-        if column in named and (not stamped or _rises(table, column)):
-            return column
-    for column in numeric:
-        if _PERHAPS_TIME.fullmatch(names[column]) or _SECONDS.get(_name_and_unit(column)[1]):
-            # A temperature or a duration may rise all through a record, but not evenly.
-            is_temperature = split_unit(column.label)[0] in ("T", "Ts")
-            is_vague = is_temperature or not _PERHAPS_TIME.fullmatch(names[column])
-            if _rises(table, column, evenly=is_vague):
-                return column
-    if stamped:
-        return max(stamped, key=lambda c: (stamp_parts(_first_value(c))[1], c in named))
+def _time_columns(table: Table, taken: Sequence[Column], named: Sequence[Column]) -> list[Column]:
+    """One for each channel, or none at all."""
     if named:
-        return named[0]
-    first = table.columns[0]
-    return first if first in numeric and _is_counter(first) and _rises(table, first) else None
+        for channel in taken:
+            if len(named) > 1 or named[0] not in free_columns(table, channel, ()):
+                count = len(channel.cells)
+                raise ValueError(
+                    f"the time must be one column of {count} samples, as the channels are"
+                )
+        return [named[0]] * len(taken)
+    shared = find_time_column(table, taken[0], taken)
+    fits = (c.rows is not None or len(c.cells) == len(taken[0].cells) for c in taken)
+    found = [
+        own_time_column(table, channel, taken) or (shared if fit else None)
+        for channel, fit in zip(taken, fits, strict=True)
+    ]
+    return [column for column in found if column] if all(found) else []
 
 
-def _read_clock(table: Table, column: Column) -> _Clock:
-    """Times in seconds wherever the unit is known; NaN where a stamp is missing."""
-    name = f"the time in {table.describe(column)}"
-    if is_stamp(_first_value(column)):
-        return _Clock(_stamp_times(table, column), name)
-    if _first_value(column) == "":
-        return _worded_clock(column, name)
-    times = numbers(table, column)
-    label, unit = _name_and_unit(column)
-    unit = unit or (label if label in _SECONDS and len(label) > 1 else "")
-    known = times[~np.isnan(times)]
-    if unit or len(known) < 2:
-        return _Clock(times * _SECONDS.get(unit, 1), name, "s" if unit in _SECONDS else unit or "s")
-    step = float(np.median(np.diff(known)))
-    for per_second in (1e3, 1e6, 1e9):  # Unix time from 2001 to 2096
-        if 1e9 < known[0] / per_second < 4e9:
-            return _Clock((times - known[0]) / per_second, name)
-    if _counts_days(known[0], step):
-        note = f"{name} was read as serial dates, in days; if not, give time=False and ts=NUMBER"
-        return _Clock(np.round((times - known[0]) * DAY, 3), name, warnings=(note,))
-    return _Clock(times, name, counts_rows=step == 1 and _is_counter(column))
+def _sign(table: Table, taken: Sequence[Column], read: Collection[Column]) -> str:
+    return table.describe(next(iter(read))) if read else sign_of_time(table, taken)
 
 
-def _worded_clock(column: Column, name: str) -> _Clock:
-    texts = [str(cell).strip() for cell in column.cells]
-    times = other_seconds(texts)
-    if times is not None:
-        return _Clock(times, name)
-    note = f"{name}, such as {texts[0][:40]!r}, is not understood, so gaps were not looked for"
-    return _Clock(np.full(len(texts), np.nan), name, warnings=(note,))
+def _from(first: Times, times: Times) -> Floats:
+    """A channel's own times, counted from the origin of the first channel's."""
+    if first.calendar is None or times.calendar is None:
+        return times.values
+    origins = (calendar.origin.timestamp() for calendar in (times.calendar, first.calendar))
+    return times.values + round(next(origins) - next(origins), 6)
 
 
-def _stated_sample_time(table: Table, taken: Collection[Column]) -> float | None:
-    """In seconds, from a variable or column such as Ts or fs that has a single value."""
-    for pattern in (_PERIOD, _RATE):
-        for column in (*table.constants, *table.columns):
-            name, unit = _name_and_unit(column)
-            factors = {"": 1.0, **_SECONDS} if pattern is _PERIOD else _HERTZ
-            if column in taken or not pattern.fullmatch(name) or unit not in factors:
-                continue
-            values = np.unique(_known_numbers(table, column)) * factors[unit]
-            if len(values) == 1 and values[0] > 0:
-                return float(values[0] if pattern is _PERIOD else 1 / values[0])
-    return None
+def _stamped_rows(
+    table: Table, signals: Sequence[Signal], times: Sequence[Floats]
+) -> tuple[list[Rows], list[str]]:
+    groups = []
+    for signal, stamps in zip(signals, times, strict=True):
+        rows = np.arange(len(stamps)) if signal.column.rows is None else signal.column.rows
+        groups.append(Rows(stamps[rows], signal.values[:, None], signal.is_bad[:, None], rows))
+    # A record that is shorter than others beside it ends in empty cells.
+    is_shared = all(np.array_equal(g.times, groups[0].times, equal_nan=True) for g in groups)
+    stops = [np.flatnonzero(~np.isnan(g.times) | ~np.isnan(g.values[:, 0]))[-1] + 1 for g in groups]
+    groups = [g[: max(stops) if is_shared else stop] for g, stop in zip(groups, stops, strict=True)]
+    if (
+        is_shared
+        and np.isnan(groups[0].times[-1])
+        and _ends_in_total(np.hstack([g.values for g in groups]))
+    ):
+        return [rows[:-1] for rows in groups], [_total_note(table, groups[0].numbers[-1])]
+    return groups, []
 
 
-def _name_and_unit(column: Column) -> tuple[str, str]:
-    """In lower case, from ``Time [ms]``, ``time_ms``, ``t/ms`` or ``log.time``."""
-    label = column.label.rpartition(".")[2] if column.variable else column.label
-    name, unit = split_unit(folded(label))
-    words = re.findall(r"[^\W_]+", name)
-    if not unit and len(words) > 1 and (words[-1] in _SECONDS or words[-1] in _HERTZ):
-        unit = words.pop()
-    return " ".join(words).removesuffix(" in"), folded(column.unit) or unit
-
-
-def _is_counter(column: Column) -> bool:
-    return _COUNTER.fullmatch(_name_and_unit(column)[0]) is not None
-
-
-def _first_value(column: Column) -> str | float:
-    cells = [*column.cells[:20], *sample_of(column.cells)]
-    return next((cell for cell in cells if kind_of(cell) is Kind.VALUE), "")
-
-
-def _known_numbers(table: Table, column: Column) -> Floats:
-    """The values of a column that nobody asked for; none if it is not one of numbers."""
-    try:
-        values = numbers(table, column)
-    except ValueError:
-        return np.empty(0)
-    return values[~np.isnan(values)]
-
-
-def _rises(table: Table, column: Column, *, evenly: bool = False) -> bool:
-    """Whether a column behaves as time does, some faults apart, such as newest rows first."""
-    steps = np.diff(_known_numbers(table, column))
-    if len(steps) == 0 or (usual := np.median(steps)) == 0:
+def _ends_in_total(values: Floats) -> bool:
+    """Whether the last row is the sum of the others, and too large to be a sample like them."""
+    last, rest = values[-1], values[:-1]
+    given = ~np.isnan(last)
+    if len(rest) < 3 or not given.any():
         return False
-    is_even = np.mean(np.abs(steps - usual) < JITTER * abs(usual)) >= 0.75
-    return bool(is_even or (not evenly and np.mean(steps > 0) > 0.98))
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_sum = np.isclose(last, np.nansum(rest, axis=0), rtol=1e-4, atol=0)
+    return bool(is_sum[given].all() and (np.abs(last) / 2 > np.fmax.reduce(np.abs(rest))).any())
 
 
-def _counts_days(first: float, step: float) -> bool:
-    """Whether numbers are Excel's or MATLAB's dates: a step is round in seconds, not in days."""
-
-    def is_round(value: float) -> bool:
-        return abs(float(f"{value:.3g}") / value - 1) < 1e-5
-
-    is_date = 25_569 < first < 73_050 or 719_529 < first < 767_010  # 1970 to 2100
-    seconds = round(step * DAY, 3)
-    if not is_date or step >= 1 or seconds <= 0:
-        return False
-    return (is_round(seconds) or seconds.is_integer()) and not is_round(step)
-
-
-def _stamp_times(table: Table, column: Column) -> Floats:
-    stamps = list(map(str, column.cells))
-    if stamp_parts(_first_value(column)) == (False, True):
-        for other in table.columns:
-            if {stamp_parts(cell) for cell in sample_of(other.cells)} == {(True, False)}:
-                pairs = zip(other.cells, stamps, strict=True)
-                stamps = [f"{date} {clock}" if is_stamp(clock) else clock for date, clock in pairs]
-                break
-    times = stamp_seconds(stamps)
-    for row in np.flatnonzero(np.isnan(times)).tolist():
-        if kind_of(stamps[row]) not in (Kind.EMPTY, Kind.MISSING):
-            raise ValueError(
-                f"{table.place(row)}: {stamps[row][:40]!r} in {table.describe(column)} is not a "
-                "date or time like the others; correct it, or give time=False and ts=NUMBER"
-            )
-    return times
+def _total_note(table: Table, row: int) -> str:
+    return f"{table.place(row)} holds the sums of the rows above it, and was left out"

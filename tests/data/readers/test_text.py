@@ -260,7 +260,7 @@ def test_column_numbers_as_a_header(read):
         (HEADER, "no rows of numbers"),
         (CLEAN.replace("0,0.5", "0,about 0.5"), "line 2: 'about 0.5' in 'flow' is not a number"),
         (CLEAN.replace("-0.125", "0.125-"), "line 3: '0.125-' in 'flow'"),
-        (CLEAN.replace("987.5", "overload"), "line 5: 'overload' in 'level'"),
+        (CLEAN.replace("987.5", "twelve"), "line 5: 'twelve' in 'level'"),
         (CLEAN.replace("1100", "inf"), "line 4: 'level' is infinite"),
         (CLEAN.replace("1100", "1,100"), "line 4 has 4 cells where the table has 3"),
         (CLEAN.replace("1100", '"1100'), "line 4: a quotation mark is never closed"),
@@ -291,4 +291,4 @@ def test_what_pandas_writes_is_read_exactly(tmp_path_factory, values, style):
     pd.DataFrame(values, columns=["a", "b"]).to_csv(
         path, sep=style[0], decimal=style[1], index=False
     )
-    assert_array_equal(read_data(path, outputs=["a", "b"]).y, values)
+    assert_array_equal(read_data(path, outputs=["a", "b"], missing=False).y, values)

@@ -196,8 +196,6 @@ def test_a_missing_stamp_is_no_gap(read, row):
 @pytest.mark.parametrize(
     ("times", "message"),
     [
-        (np.insert(ROWS, 50, 50), "repeats at line 5[23]"),
-        (ROWS[::-1], "runs backwards at line [23]"),
         (ROWS % 120, "runs backwards at line 12[12]"),
         (np.cumsum(np.random.default_rng(0).exponential(size=200)), "uneven steps"),
         (np.cumsum(np.where(ROWS < 120, 1, 2)), "uneven steps, from 1 to 2"),

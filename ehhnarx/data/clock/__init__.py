@@ -1,0 +1,1 @@
+"""From stamped values to evenly spaced samples, for files and pandas objects alike."""

@@ -1,0 +1,70 @@
+"""What the clock takes and what it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._types import Floats, Ints, Mask
+from ..dates import Calendar
+
+
+class ClockError(ValueError):
+    """The stamps are not those of evenly spaced samples."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The values of one or more channels at their stamps."""
+
+    times: Floats
+    values: Floats  # (rows, channels)
+    is_bad: Mask  # of each value: a NaN that is a failed reading, not the lack of a reading
+    numbers: Ints  # where each row came from, for messages
+
+    @classmethod
+    def of(cls, times: Floats, values: Floats) -> Rows:
+        return cls(times, values, np.zeros(values.shape, bool), np.arange(len(times)))
+
+    def __getitem__(self, rows: Ints | Mask | slice) -> Rows:
+        return Rows(self.times[rows], self.values[rows], self.is_bad[rows], self.numbers[rows])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Clock:
+    """What is known of some stamps, and a list of what was done about them."""
+
+    name: str  # the subject of messages, such as "the time in 'date'"
+    place: Callable[[int], str]  # names a row by its number
+    override: str  # how the user takes the rows as they are
+    ny: int  # the first channels are outputs
+    calendar: Calendar | None = None
+    resample: float | None = None
+    sets_ts: bool = True  # False if the user gives the sample time
+    is_exact: bool = False  # the stamps were never printed, so not rounded
+    done: list[str] = field(default_factory=list)  # each continues the name
+
+    def error(self, fault: str, remedy: str) -> ClockError:
+        return ClockError(f"{self.name} {fault}; {remedy}, or {self.override}")
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was done, as one warning or none."""
+        return [f"{self.name} {'. It '.join(dict.fromkeys(self.done))}"] if self.done else []
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Evenly spaced samples of one or more experiments."""
+
+    values: Floats
+    ts: float
+    firsts: Ints  # the first sample of each experiment
+    start_times: Floats
+
+
+def counted(count: int, thing: str) -> str:
+    """The start of a phrase such as "a gap at line 3" or "2 gaps, the first at line 3"."""
+    return f"a {thing}" if count == 1 else f"{count} {thing}s, the first"

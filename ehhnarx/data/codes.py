@@ -1,0 +1,49 @@
+"""Numbers that loggers write in place of a failed reading."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._types import Floats, Mask
+
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_CODES = (
+    *(-999, -999.25, -999.9, -999.99, -6999, -7999, -8888, -9999, -9999.9, -9999.99, -99999),
+    *(-999999, -32767, -32768, -2147483648, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535),
+    *(sign * size for sign in (1, -1) for size in (1e30, 9.9e37, 9.91e37, _LARGEST_SINGLE)),
+)
+_LEAP = 5  # times the signal's own large steps
+
+
+def well_known_codes(values: Floats) -> Mask:
+    """Where a well-known code stands that the signal cannot have reached by itself."""
+    is_code = is_among(values, _CODES)
+    if not is_code.any():
+        return is_code
+    rows, sound = np.flatnonzero(is_code), np.flatnonzero(~is_code & ~np.isnan(values))
+    codes, signal = values[rows], values[sound]
+    is_absurd = (codes < 0) | (codes >= 1e30)
+    steps = np.abs(np.diff(signal))
+    if not steps.any():  # a switch between 0 and 65535 is a signal
+        is_code[rows] = is_absurd | (len(rows) < 0.1 * len(values))
+        return is_code
+    after = np.searchsorted(sound, rows)
+    neighbours = signal[[(after - 1).clip(0), after.clip(max=len(sound) - 1)],]
+    leap = np.abs(neighbours - codes).min(axis=0)
+    low, high = signal.min(), signal.max()
+    is_far = np.maximum(low - codes, codes - high) > np.where(is_absurd, 1, _LEAP) * (high - low)
+    is_code[rows] = (
+        (leap > _LEAP * np.quantile(steps[steps > 0], 0.95))
+        | (is_far & (leap > 2 * steps.max()))
+        | ((codes < 0) & (low >= 0) & (leap > np.median(steps)))
+    )
+    return is_code
+
+
+def is_among(values: Floats, codes: Iterable[float]) -> Mask:
+    """Equal, if only in single precision. Huge codes are also printed with fewer digits."""
+    exact = np.array(codes, float)
+    with np.errstate(over="ignore"):
+        single = exact.astype(np.float32)
+    rounded = [float(f"{code:.{n}g}") for code in exact[np.abs(exact) > 1e30] for n in range(6, 17)]
+    return np.isin(values, np.r_[exact, single, rounded])

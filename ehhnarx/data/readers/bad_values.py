@@ -1,0 +1,79 @@
+"""A channel's values, without what only stands for a failed reading."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ..._types import Floats, Mask
+from ..codes import is_among, well_known_codes
+from .cells import read_cells
+from .table import Column, Table, arrow_texts
+
+
+@dataclass(frozen=True)
+class Missing:
+    """The `missing` argument of `read_data`."""
+
+    codes: tuple[float, ...] = ()
+    words: tuple[str, ...] = ()
+    well_known: bool = True
+
+    @classmethod
+    def of(cls, given: Any) -> Missing:
+        if given is None or given is False:
+            return cls(well_known=given is None)
+        is_list = isinstance(given, Iterable) and not isinstance(given, str)
+        codes, words = [], []
+        for item in given if is_list else [given]:
+            if isinstance(item, bool) or not isinstance(item, str | numbers.Real):
+                raise TypeError(f"missing takes numbers and words, or False, not {item!r}")
+            try:
+                codes.append(float(item))
+            except ValueError:
+                words.append(str(item))
+        return cls(tuple(codes), tuple(words))
+
+
+def channel_values(
+    table: Table, column: Column, quality: Column | None, missing: Missing
+) -> tuple[Floats, Mask, str]:
+    """The values, which of them failed, and a note on those that the user did not name."""
+    reading = read_cells(table, column, missing.words)
+    values = reading.values
+    is_named = is_among(values, missing.codes)
+    values[is_named] = np.nan
+    is_code = well_known_codes(values) if missing.well_known else np.zeros(len(values), bool)
+
+    causes = {repr(word[:40]): row for word, row in reading.statuses.items()}
+    for code in np.unique(values[is_code]):
+        causes[f"the bad-value code {code:g}"] = int(np.argmax(is_code & (values == code)))
+    is_bad = reading.is_bad | is_code
+    if quality and (is_flagged := _flagged(quality) & ~np.isnan(values) & ~is_code).any():
+        causes["a bad quality"] = int(np.argmax(is_flagged))
+        is_bad |= is_flagged
+    values[is_bad] = np.nan
+    note = ""
+    if causes:
+        listed = ", ".join(list(causes)[:5]) + (", ..." if len(causes) > 5 else "")
+        note = (
+            f"{table.describe(column)} has {listed} in {is_bad.sum()} of {len(values)} samples, "
+            f"the first at {table.place(min(causes.values()), column)}; they were taken as missing"
+            + (" (missing=False keeps such codes)" if is_code.any() else "")
+        )
+    return values, is_bad | is_named, note
+
+
+def _flagged(quality: Column) -> Mask:
+    """Bad in words, or by OPC's numbers where its 192 for good shows that they are meant."""
+    texts = arrow_texts(quality.cells)
+    is_opc = pc.any(pc.equal(texts, "192")).as_py()
+    pattern = r"^(bad.*|b|[1-5]?\d|6[0-3])$" if is_opc else r"^(bad.*|b)$"
+    verdicts = texts.dictionary_encode()
+    is_bad = pc.match_substring_regex(verdicts.dictionary, pattern, ignore_case=True)
+    return is_bad.to_numpy(zero_copy_only=False)[verdicts.indices.to_numpy()]

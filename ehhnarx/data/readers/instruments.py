@@ -1,0 +1,95 @@
+"""Programs whose text files are not one table under a header, and how each becomes one."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+
+from .cells import Kind, kind_of
+from .labels import folded, tidy
+from .layout import Grid
+from .table import Row
+
+_LABVIEW_SEGMENT = re.compile(
+    r"^Channels[\t,]\d+.*\n(?:.*\n){0,30}?\*\*\*End_of_Header\*\*\*.*\n(?:X_Value.*\n)?", re.M
+)
+
+
+def mend_text(text: str) -> str:
+    if text.startswith("LabVIEW Measurement"):
+        return _labview_segments_joined(text)
+    if re.match(r"(#(group|datatype|default),.*\n)*,result,table,", text):
+        return _influx_tables_joined(text)
+    return text
+
+
+def mend_grid(grid: Grid) -> Grid:
+    starts = [folded(str(row[0])) for row in grid.rows[:60] if row]
+    if "x_value" in starts and "y_unit_label" in starts:
+        return _labview_units_moved(grid, starts.index("x_value"), starts.index("y_unit_label"))
+    if "record length" in starts[:1] and _has_samples_beside(grid.rows[0]):
+        return _tektronix_settings_removed(grid)
+    return grid
+
+
+def _labview_segments_joined(text: str) -> str:
+    """Each write may repeat the header. Blank lines take its place, so line numbers stay."""
+    first = _LABVIEW_SEGMENT.search(text)
+    if first is None:
+        return text
+    rest = _LABVIEW_SEGMENT.sub(lambda head: "\n" * head[0].count("\n"), text[first.end() :])
+    return text[: first.end()] + re.sub(r"(?m)^[\t,]+$", "", rest)
+
+
+def _labview_units_moved(grid: Grid, names: int, units: int) -> Grid:
+    """Put the units under the names. The header lists each channel one cell to the right."""
+    rows = list(grid.rows)
+    labels = dict(enumerate(rows[units]))
+    moved = ["" if name == "X_Value" else labels.get(n, "") for n, name in enumerate(rows[names])]
+    rows[names] = [
+        f"{name} [{unit}]" if unit else name for name, unit in zip(rows[names], moved, strict=True)
+    ]
+    # The counts and steps of the header would pass for samples.
+    above = list(zip(grid.places[:names], rows[:names], strict=True))
+    return replace(grid, rows=rows[names:], places=grid.places[names:], comments=above)
+
+
+def _influx_tables_joined(text: str) -> str:
+    """Tables with other tags get a header of their own. Give all of them all the columns."""
+    headers = re.findall(r"\n(,result,table,.*)", "\n" + text)
+    if len(set(headers)) == 1:
+        return text
+    names = list(dict.fromkeys(name for header in headers for name in header.split(",")))
+    joined = io.StringIO()
+    writer = csv.DictWriter(joined, names, lineterminator="\n")
+    own: list[str] = []
+    for row in csv.reader(text.split("\n")):
+        own = row if row[:3] == ["", "result", "table"] else own
+        if own and row and not row[0].startswith("#"):
+            cells = names if row is own else row
+            writer.writerow(dict(zip(names if row is own else own, cells, strict=False)))
+        else:
+            joined.write("\n")
+    return joined.getvalue()
+
+
+def _has_samples_beside(row: Row) -> bool:
+    return len(row) >= 5 and all(kind_of(cell) is Kind.VALUE for cell in row[3:5])
+
+
+def _tektronix_settings_removed(grid: Grid) -> Grid:
+    """Tektronix writes three cells of settings to the left of each channel's time and value."""
+    width = len(grid.rows[0])
+    blocks = [n for n in range(0, width - 4) if folded(str(grid.rows[0][n])) == "record length"]
+    names = [""] * width
+    for block in blocks:
+        found = {
+            tidy(row[block]): tidy(row[block + 1]) for row in grid.rows[:50] if row[block + 1 :]
+        }
+        source, unit = found.get("Source", ""), found.get("Vertical Units", "")
+        time = f"time [{found.get('Horizontal Units', 's')}]"
+        names[block : block + 5] = "setting", "", "", time, f"{source} [{unit}]" if source else ""
+    hidden = {block + offset for block in blocks for offset in range(3)}
+    rows: list[Row] = [["" if n in hidden else x for n, x in enumerate(r)] for r in grid.rows[:50]]
+    rows = [names, *rows, *grid.rows[50:]]
+    return replace(grid, rows=rows, places=[0, *grid.places])

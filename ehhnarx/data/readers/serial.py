@@ -1,0 +1,101 @@
+"""A serial monitor's lines of ``name:value`` pairs, perhaps after a stamp and an arrow."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from .cells import decimal_marks
+from .labels import tidy
+from .progress import tracked
+from .table import Column, Table
+from .words import SWITCH_WORDS
+
+_ARROW = re.compile(r"^\[?(\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -> | > |\] )", re.MULTILINE)
+_VALUE = r"[+-]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][+-]?\d+)?(?![:\d])|[A-Za-z]+\b(?!\s*[:=])"
+_NAME = r"[^\W\d][\w./]*(?: [^\W\d][\w.]*| \d+){0,2}?(?: ?\([^()]*\)| ?\[[^\[\]]*\])?"
+_UNIT = r"[°%*µ]\w?|[mkhu]?(?:[sgVAWNKCFm]|Pa|Hz|bar)(?:/\w+)?|cm|rpm|RPM|deg|lux|ppm"
+_PAIR = re.compile(
+    rf'(?P<name>{_NAME})"? ?[:=]\s*(?P<value>{_VALUE})(?: ?(?P<unit>{_UNIT})(?![\w.]| ?[:=(]))?'
+)
+_BETWEEN = ' \t,;|>{}"'
+
+
+def serial_table(text: str) -> Table | None:
+    """A column for each name. A row ends where a name comes again. None for any other text."""
+    middle = len(text) // 2
+    sample = [x for x in text[max(0, middle - 3000) : middle + 3000].split("\n") if x.strip()]
+    if 2 * sum(bool(_pairs(_ARROW.sub("", line))) for line in sample) <= len(sample):
+        return None
+    rows: list[dict[str, str]] = []
+    units: dict[str, str] = {}
+    places, stamps, skipped = [], [], []
+    lines = [(place, x) for place, x in enumerate(text.split("\n"), start=1) if x.strip()]
+    parsed = [
+        (place, _ARROW.match(x), _pairs(_ARROW.sub("", x))) for place, x in tracked(lines, "lines")
+    ]
+    # A banner, or a line that the monitor caught halfway, has names that never come again.
+    counts = Counter(pair["name"] for *_, pairs in parsed for pair in pairs)
+    most = max(counts.values())
+    if most < 2:
+        return None
+    width = sum(2 * count > most for count in counts.values())
+    for place, stamp, pairs in parsed:
+        names = [pair["name"] for pair in pairs]
+        if not pairs or min(map(counts.__getitem__, names)) == 1:
+            skipped.append(place)
+            continue
+        if not rows or len(pairs) >= width or any(name in rows[-1] for name in names):
+            rows.append({})
+            places.append(place)
+            stamps.append(stamp[1] if stamp else "")
+        rows[-1] |= {pair["name"]: pair["value"] for pair in pairs}
+        units |= {pair["name"]: pair["unit"] for pair in pairs if pair["unit"]}
+    if not rows:
+        return None
+    columns = [
+        Column([row.get(name, "") for row in rows], tidy(name), units.get(name, ""))
+        for name, count in counts.items()
+        if count > 1
+    ]
+    if any(stamps):
+        columns.insert(0, Column(stamps, "received"))
+    marks = decimal_marks(cell for row in rows[:200] for cell in row.values())
+    amid = [place for place in skipped if place > places[0]]
+    note = f"{len(amid)} lines without whole name:value pairs were skipped, the first at line"
+    return Table(
+        columns,
+        places=np.array(places),
+        place_word="line",
+        decimal=marks.pop() if len(marks) == 1 else "",
+        warnings=(f"{note} {amid[0]}",) if amid else (),
+    )
+
+
+def without_arrows(text: str) -> str:
+    """Where plain cells follow the arrow, the stamp becomes one more of them."""
+    middle = text.rfind("\n", 0, len(text) // 2) + 1
+    line = text[middle : middle + 2000].partition("\n")[0]
+    if not _ARROW.match(line):
+        return text
+    separator = next((sign for sign in "\t;," if sign in line), " ")
+    return _ARROW.sub(rf"\1{separator}", text)
+
+
+def _pairs(line: str) -> list[re.Match[str]]:
+    """The pairs of a line that holds nothing else."""
+    pairs, end = [], 0
+    while end < len(line) < 2000:
+        if line[end] in _BETWEEN:
+            end += 1
+        elif pair := _PAIR.match(line, end):
+            pairs.append(pair)
+            end = pair.end()
+        else:
+            return []
+    is_value = (not pair["value"].isalpha() or _is_word_for_value(pair["value"]) for pair in pairs)
+    return pairs if any(is_value) else []
+
+
+def _is_word_for_value(word: str) -> bool:
+    return word.lower() in SWITCH_WORDS or word.lower() == "nan"

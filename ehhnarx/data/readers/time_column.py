@@ -1,0 +1,169 @@
+"""Finding the column that holds the time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..durations import JITTER, SECONDS
+from .cells import Kind, kind_of, numbers
+from .labels import folded, split_unit, words_of
+from .stamps import is_stamp, stamp_parts
+from .table import Cell, Column, Table, sample_of
+
+HERTZ = {
+    **{
+        f"{prefix}{unit}": factor
+        for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
+        for unit in ("hz", "s/s", "sa/s", "sps")
+    },
+    **dict.fromkeys(["", "samples/s", "1/s"], 1.0),
+}
+_WORDS = "zeit|temps|tiempo|tempo|tijd|tid|aika|czas|čas|время|时间|時間"
+_TIME = re.compile(
+    rf"(elapsed|date)? ?time( ?stamp)?s?( utc| local)?|elapsed|date|datum|tout|zeitstempel|{_WORDS}"
+)
+_PERHAPS_TIME = re.compile(
+    rf"ts?|x value|x axis|clock|epoch|unix|stamp|(.* )?(\w*time|time\w*|elapsed|{_WORDS})( .*)?"
+    r"|secs?|seconds?|ms|millis|micros|usec|minutes?|hours?|days?"
+)
+# These may as well be temperatures, or anything else.
+_VAGUE_TIME = re.compile(r"t\d*( .*)?|.* t|tt|t(sim|vec|span|log|data|meas|s|ms)|ticks?")
+_COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
+_DATE_PARTS = (
+    r"year|yyyy|yr",
+    r"month|mm|mo",
+    r"day|dd",
+    r"hour|hh|hr",
+    r"minute|min",
+    r"second|sec",
+)
+
+
+def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> Column | None:
+    """The column that is named as time or holds stamps, else one that rises as time does."""
+    if own := own_time_column(table, channel, taken):
+        return own
+    free = free_columns(table, channel, taken)
+    names = {column: name_and_unit(column) for column in free}
+    named = [c for c in free if _TIME.fullmatch(names[c][0])]
+    stamped = [c for c in free if is_stamp(first_value(c))]
+    numeric = [c for c in free if c not in stamped and first_value(c) != ""]
+    for column in numeric:
+        # A time that has its name is used even if it is faulty, so that the fault is reported.
+        is_plain = len(stamped) == 0 or rises(table, column, channel.rows)
+        if column in named and is_plain and (names[column][1] or not _has_full_stamps(stamped)):
+            return column
+    if joined := _joined_date_parts(table, numeric):
+        return joined
+    for column in numeric:
+        name, unit = names[column]
+        is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
+        is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
+        # Stamps have no unit to guess. A temperature or a duration may rise, but not evenly.
+        is_better = unit in SECONDS or name in SECONDS or not _has_full_stamps(stamped)
+        if is_possible and is_better and rises(table, column, channel.rows, evenly=not is_likely):
+            return column
+    if stamped:
+        return max(stamped, key=lambda c: (stamp_parts(first_value(c))[1], _varies(c), c in named))
+    if named:
+        return named[0]
+    first = table.columns[0]
+    return (
+        first
+        if first in numeric and is_counter(first) and rises(table, first, channel.rows)
+        else None
+    )
+
+
+def free_columns(table: Table, channel: Column, taken: Sequence[Column]) -> list[Column]:
+    """The columns that are not channels, and have a cell for each row of this channel."""
+    length = len((channel if channel.rows is None else table.columns[0]).cells)
+    return [c for c in table.columns if c not in taken and len(c.cells) == length]
+
+
+def is_named_as_time(column: Column) -> bool:
+    name = name_and_unit(column)[0]
+    return bool(_TIME.fullmatch(name) or _PERHAPS_TIME.fullmatch(name))
+
+
+def is_counter(column: Column) -> bool:
+    return _COUNTER.fullmatch(name_and_unit(column)[0]) is not None
+
+
+def name_and_unit(column: Column) -> tuple[str, str]:
+    """In lower case, from ``Time [ms]``, ``time_ms``, ``TimeUS``, ``t/ms`` or ``log.time``."""
+    label = column.label.rpartition(".")[2] if column.variable else column.label
+    name, unit = split_unit(label)
+    if folded(unit) in ("utc", "gmt", "local"):
+        unit = ""
+    words = re.sub(r"\b(time(?:stamp)?)([mun]s|sec)$", r"\1 \2", words_of(name)).split()
+    if not unit and len(words) > 1 and (words[-1] in SECONDS or words[-1] in HERTZ):
+        unit = words.pop()
+    return " ".join(words).removesuffix(" in"), folded(column.unit or unit)
+
+
+def first_value(column: Column) -> Cell:
+    cells = [*column.cells[:20], *sample_of(column.cells)]
+    return next((cell for cell in cells if kind_of(cell) is Kind.VALUE), "")
+
+
+def known_numbers(table: Table, column: Column, rows: Ints | None = None) -> Floats:
+    """The values of a column that nobody asked for; none if it is not one of numbers."""
+    try:
+        values = numbers(table, column)
+    except ValueError:
+        return np.empty(0)
+    values = values if rows is None else values[rows]
+    return values[~np.isnan(values)]
+
+
+def rises(table: Table, column: Column, rows: Ints | None, *, evenly: bool = False) -> bool:
+    """Whether a column behaves as time does, some faults apart, such as newest rows first."""
+    steps = np.diff(known_numbers(table, column, rows))
+    if len(steps) == 0 or (usual := np.median(steps)) == 0:
+        return False
+    is_even = np.mean(np.abs(steps - usual) < JITTER * abs(usual)) >= 0.75
+    one_way = np.mean(steps * np.sign(usual) >= 0) > 0.98 or np.count_nonzero(steps <= 0) <= 1
+    return bool(is_even or (not evenly and one_way and len(steps) > 1 + (usual < 0)))
+
+
+def own_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> Column | None:
+    """The time that a simulation gives it, or the column to its left in an export of such pairs."""
+    if channel.time is not None:
+        return channel.time if len(channel.time.cells) else None
+    free = free_columns(table, channel, taken)
+    columns = table.columns[: len(table.columns) // 2 * 2]
+    times = columns[::2]
+    if len(times) < 2 or channel not in columns[1::2] or not all(c in free for c in times):
+        return None
+    is_stamped = all(is_stamp(first_value(column)) for column in times)
+    names = {re.sub(r" ?\d+$", "", name_and_unit(column)[0]) for column in times}
+    is_paired = is_stamped or (len(names) == 1 and is_named_as_time(times[0]))
+    return columns[columns.index(channel) - 1] if is_paired else None
+
+
+def _joined_date_parts(table: Table, numeric: list[Column]) -> Column | None:
+    """Stamps from columns for the year, the month, the day and perhaps the time of day."""
+    parts = [
+        next((c for c in numeric if re.fullmatch(pattern, words_of(c.label))), None)
+        for pattern in _DATE_PARTS
+    ]
+    if None in parts[:3]:
+        return None
+    length = len(numeric[0].cells)
+    values = [np.zeros(length) if part is None else numbers(table, part) for part in parts]
+    form = "{:.0f}-{:.0f}-{:.0f} {:.0f}:{:02.0f}:{:09.6f}"
+    stamps = ["" if np.isnan(row).any() else form.format(*row) for row in np.column_stack(values)]
+    return Column(stamps, ", ".join(part.label for part in parts if part))
+
+
+def _varies(column: Column) -> bool:
+    return len({*column.cells[:20], *sample_of(column.cells)}) > 1
+
+
+def _has_full_stamps(stamped: list[Column]) -> bool:
+    """Whether a column tells every row from the next by its time of day."""
+    heads = (column.cells[:50] for column in stamped if stamp_parts(first_value(column))[1])
+    return any(len(set(head)) == len(head) for head in heads)

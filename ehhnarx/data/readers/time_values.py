@@ -1,0 +1,180 @@
+"""The time of each row, in seconds wherever the unit can be known."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._types import Floats
+from ..dates import Calendar, index_seconds, on_calendar
+from ..durations import DAY, JITTER, SECONDS, seconds_in
+from .cells import Kind, kind_of, numbers
+from .stamps import is_stamp, other_seconds, stamp_parts, stamp_seconds
+from .table import Column, Table, arrow_texts, sample_of
+from .time_column import first_value, is_counter, name_and_unit
+
+_SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_UNIX_DAY_ZERO = (25_569, 719_529)  # 1 January 1970 in Excel's and in MATLAB's days
+_DAYS_TO_2100 = 47_481
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    values: Floats  # NaN where a stamp is missing
+    unit: str = "s"
+    calendar: Calendar | None = None
+    counts_rows: bool = False  # 0, 1, 2, ... shows gaps, but is no sample time
+    note: str = ""  # continues the column's name
+
+
+def read_times(table: Table, column: Column, ts: float | None) -> Times:
+    """A sample time `ts`, from the user or the header, settles a unit that is left open."""
+    if is_stamp(first_value(column)):
+        return _stamped_times(table, column)
+    if first_value(column) == "":
+        return _worded_times(column)
+    times = numbers(table, column)
+    name, unit = name_and_unit(column)
+    unit = unit or (name if name in SECONDS and len(name) > 1 else "")
+    known = np.unique(times[~np.isnan(times)])
+    if len(known) < 2:
+        return Times(times)
+    first, step = float(known[0]), float(np.median(np.diff(known)))
+    is_whole = bool((known == known.round()).all())
+    if is_whole and (packed := _packed_dates(times, known, name)):
+        return packed
+    if unit and (seconds_in(unit) or math.inf) > DAY and not _names_epoch(unit):
+        return Times(times, unit)
+    scale = seconds_in(unit) or _scale_by_program(table, name)
+    note = ""
+    if scale is None:
+        if zero := _day_zero(first, step):
+            note = "was read as serial dates, in days; if not, give time=False and ts=NUMBER"
+            origin = pd.Timestamp(round((first - zero) * DAY * 1e3), unit="ms")
+            return _since(origin, np.round((times - first) * DAY, 3), note)
+        if step == 1 and is_counter(column):
+            return Times(times, counts_rows=True)
+        scale, is_guess = _scale_by_size(name, first, step, is_whole, ts)
+        if is_guess and ts is None:
+            note = (
+                f"has no unit and was read in {_SCALES[scale]}, a step of {step * scale:g} s;"
+                " if that is wrong, give ts=NUMBER or put the unit in its name, as in 'time [ms]'"
+            )
+    if _is_unix_time(first * scale):
+        origin = pd.Timestamp(round(first * scale * 1e6), unit="us", tz="UTC")
+        return _since(origin, (times - first) * scale, note)
+    return Times(times * scale, note=note)
+
+
+def _names_epoch(unit: str) -> bool:
+    return "unix" in unit or "epoch" in unit
+
+
+def _is_unix_time(seconds: float) -> bool:
+    return 1e9 < seconds < 4e9  # 2001 to 2096
+
+
+def _since(origin: pd.Timestamp, seconds: Floats, note: str) -> Times:
+    seconds, calendar = on_calendar(seconds, origin)
+    return Times(seconds, calendar=calendar, note=note)
+
+
+def _scale_by_program(table: Table, name: str) -> float | None:
+    """Two programs write no unit, but are known by their other columns."""
+    labels = [column.label for column in table.columns]
+    if name == "time" and any(label == "field" or label.startswith("field.") for label in labels):
+        return 1e-9  # rostopic echo -p
+    return 1e-6 if name.startswith("timestamp") and "timestamp_sample" in labels else None  # PX4
+
+
+def _scale_by_size(
+    name: str, first: float, step: float, is_whole: bool, ts: float | None
+) -> tuple[float, bool]:
+    """Seconds in the unit of a time that names none, and whether that is a guess."""
+    for scale in _SCALES:
+        if ts is not None and math.isclose(step * scale, ts, rel_tol=5 * JITTER):
+            return scale, False
+    # Slow logs step by whole minutes. Other large steps are the ticks of a processor.
+    is_ticks = is_whole and step >= 100 and (step % 60 != 0 or "stamp" in name or step > DAY * 7)
+    for scale in _SCALES:
+        if _is_unix_time(first * scale) and not (scale == 1 and step >= 1000 and step % 60):
+            return scale, False
+    if is_ticks and step >= 1000 and (first >= 1e6 or step >= 1e4) and (step % DAY or first > 1e7):
+        return 1e-9 if step >= 1e6 and (first >= 1e9 or step >= 1e7) else 1e-6, True
+    if is_whole and "stamp" in name and step >= 10 and step % 60:
+        return 1e-3, True
+    return 1.0, is_ticks
+
+
+def _day_zero(first: float, step: float) -> int | None:
+    """For Excel's or MATLAB's dates, whose step is round in seconds and not in days."""
+
+    def is_round(value: float) -> bool:
+        return abs(float(f"{value:.3g}") / value - 1) < 1e-5
+
+    seconds = round(step * DAY, 3)
+    if (
+        step >= 1
+        or seconds <= 0
+        or is_round(step)
+        or not (is_round(seconds) or seconds.is_integer())
+    ):
+        return None
+    return next((zero for zero in _UNIX_DAY_ZERO if 0 < first - zero < _DAYS_TO_2100), None)
+
+
+def _packed_dates(times: Floats, known: Floats, name: str) -> Times | None:
+    """Numbers such as 202405141230. Eight or ten digits need a name that says date."""
+    digits = len(f"{known[0]:.0f}")
+    if digits not in ((8, 10, 12, 14) if "dat" in name else (12, 14)):
+        return None
+    if not 1900 <= known[0] / 10 ** (digits - 4) <= known[-1] / 10 ** (digits - 4) < 2100:
+        return None
+    texts = pa.array(times, from_pandas=True).cast(pa.int64(), safe=False).cast(pa.string())
+    dates = pd.to_datetime(texts.to_pylist(), format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
+    if (dates.isna() != np.isnan(times)).any():
+        return None
+    seconds, calendar = index_seconds(dates)
+    return Times(seconds, calendar=calendar)
+
+
+def _worded_times(column: Column) -> Times:
+    texts = [str(cell).strip() for cell in column.cells]
+    if not any(texts):
+        return Times(np.full(len(texts), np.nan))
+    if found := other_seconds(texts):
+        return Times(found[0], calendar=found[1])
+    note = (
+        f"has cells whose form, such as {texts[0][:40]!r}, is not understood; gaps cannot be seen"
+    )
+    return Times(np.full(len(texts), np.nan), note=note)
+
+
+def _stamped_times(table: Table, column: Column) -> Times:
+    stamps = own = arrow_texts(column.cells)
+    if stamp_parts(first_value(column)) == (False, True):
+        for other in table.columns:
+            if len(other.cells) == len(own) and _holds_dates(other):
+                blank = pa.scalar(" ", own.type)
+                joined = pc.binary_join_element_wise(arrow_texts(other.cells), own, blank)
+                stamps = pc.if_else(pc.equal(own, ""), own, joined)
+                break
+    seconds, calendar = stamp_seconds(stamps)
+    for row in np.flatnonzero(np.isnan(seconds)).tolist():
+        cell = own[row].as_py()
+        is_header = cell == column.label  # of a further table in a long one
+        if kind_of(cell) not in (Kind.EMPTY, Kind.MISSING) and not is_header:
+            raise ValueError(
+                f"{table.place(row)}: {stamps[row].as_py()[:40]!r} in {table.describe(column)} is "
+                "not a date or time like the others; correct it, or give time=False and ts=NUMBER"
+            )
+    return Times(seconds, calendar=calendar)
+
+
+def _holds_dates(column: Column) -> bool:
+    return {stamp_parts(cell) for cell in sample_of(column.cells)} == {(True, False)}
