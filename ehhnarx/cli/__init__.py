@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from .arguments import build_parser
-from .commands import UsageError
+from .usage import UsageError
 
 __all__ = ["main"]
 
@@ -54,6 +54,11 @@ def _describe(error: Exception) -> str:
 
 def _tell(level: str, message: object) -> None:
     """Print one line, with the options of `read_data` spelled as the command line has them."""
-    line = " ".join(str(message).splitlines()).replace("time=False", "--no-time")
-    line = re.sub(r"\b(ts|decimal|encoding|sheet)=(?=NUMBER|NAME|')", r"--\1 ", line)
+    line = " ".join(str(message).splitlines())
+    line = line.replace("time=False", "--no-time").replace("missing=False", "--keep-codes")
+    line = re.sub(
+        r"\b(ts|time|decimal|encoding|sheet|resample|missing)=(?=NUMBER|NAME|SECONDS|')",
+        r"--\1 ",
+        line,
+    )
     print(f"ehhnarx: {level}: {line}", file=sys.stderr)

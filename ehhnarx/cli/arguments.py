@@ -4,14 +4,20 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._version import __version__
 from . import commands
-from .commands import UsageError
+from .estimators import METHODS
+from .usage import UsageError
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Before Python 3.14, argparse takes -9.9e37 and -1,-2 for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see {self.prog} --help")
 
@@ -55,7 +61,7 @@ def _add_estimate(parser: argparse.ArgumentParser) -> None:
     orders.add_argument("--nk", type=_orders, help="delay of each input; 1 if --nb is given")
 
     add = parser.add_argument_group("estimator").add_argument
-    add("--method", choices=list(commands.METHODS), default="growth", help="default: growth")
+    add("--method", choices=list(METHODS), default="growth", help="default: growth")
     add("--focus", choices=["simulation", "prediction"], help="growth: the error to minimise")
     add("--directions", choices=["auto", "axes", "learned"], help="growth: what hinges act on")
     add("--max-neurons", type=int, metavar="N", help="growth: a cap; 0 gives a linear model")
@@ -97,8 +103,13 @@ def _add_show(parser: argparse.ArgumentParser) -> None:
 def _add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a saved model")
     parser.add_argument(
-        "folder", nargs="?", default=".", metavar="FOLDER", help="default: the current one"
+        "folder",
+        nargs="?",
+        default=".",
+        metavar="FOLDER",
+        help="or a name that ends in .fmu; default: the current folder",
     )
+    parser.add_argument("--format", choices=["c", "fmu"], help="default: c")
     parser.add_argument("--name", help="of the files and functions; default: the model file's")
     parser.add_argument(
         "--dtype", choices=["double", "float"], default="double", help="default: double"
@@ -118,8 +129,9 @@ def _add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
 def _add_reading(parser: argparse.ArgumentParser, *, needs_output: bool) -> None:
     group = parser.add_argument_group(
         "data file",
-        "CSV, text separated by blanks, .xlsx, .mat or .npz. A COLUMN is a name or a 0-based "
-        "number." + ("" if needs_output else " The channels default to the model's names."),
+        "Text, a workbook, .mat, .npz or Parquet, perhaps compressed. A COLUMN is a name, a tag "
+        "or a 0-based number."
+        + ("" if needs_output else " The channels default to the model's names."),
     )
     add = group.add_argument
     add("--output", action="append", required=needs_output, metavar="COLUMN", help="repeats")
@@ -134,9 +146,25 @@ def _add_reading(parser: argparse.ArgumentParser, *, needs_output: bool) -> None
         const=False,
         help="ignore what the file says of time",
     )
+    add("--resample", type=float, metavar="SECONDS", help="the step of a grid for uneven stamps")
+    codes = group.add_mutually_exclusive_group()
+    codes.add_argument(
+        "--missing",
+        type=lambda text: text.split(","),
+        action="extend",
+        metavar="CODE",
+        help="a number or word that stands for a missing sample; repeats",
+    )
+    codes.add_argument(
+        "--keep-codes",
+        dest="missing",
+        action="store_const",
+        const=False,
+        help="read -9999 and other well-known codes as numbers",
+    )
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
     add("--encoding", metavar="NAME", help="of text that is neither Unicode nor Western")
-    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--sheet", metavar="NAME", help="of a workbook, or the file in an archive")
 
 
 def _orders(text: str) -> int | list[list[int]]:

@@ -3,36 +3,34 @@
 import math
 import re
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._plotting import MOST_PANELS, panels, plain
+from ..analysis.compare import Comparison
 from ..analysis.compare import compare as compare_models
-from ..data.channels import channel_labels
-from ..data.iddata import IdData, iddata, merge
-from ..data.read import ReadOptions, read_file
+from ..data.channels import has_default_names
+from ..data.iddata import IdData, iddata
 from ..data.readers.columns import UnknownColumnError
-from ..model import EHHNARX, load
-from ..training.options import Descent, Growth
+from ..model.base import Model
+from ..model.loading import load
+from .estimators import check_orders, unestimated_model
+from .reading import columns_for, read_experiments, read_for, read_options, sample_time_of
 from .results import check_targets, save_plot, write_csv
+from .usage import UsageError
 
-METHODS: dict[str, type[Growth | Descent]] = {"growth": Growth, "descent": Descent}
 _HORIZONS = (1, math.inf)
-
-
-class UsageError(Exception):
-    """The arguments are wrong, whatever the files hold."""
 
 
 def estimate(args: Namespace) -> None:
     """Estimate a model from data files."""
-    model = EHHNARX(
-        args.na, args.nb, args.nk, method=_method(args), seed=args.seed, n_jobs=args.jobs
-    )
+    model = unestimated_model(args)
     check_targets(args.files, args.save, args.plot)
-    data = merge(*(_read(args, file, args.output, args.input) for file in args.files))
+    data = read_experiments(args)
+    check_orders(args, data)
     first_held_out = _holdout_start(data, args.holdout)
     model.estimate(data[:first_held_out])
     if args.save:
@@ -50,19 +48,30 @@ def estimate(args: Namespace) -> None:
 
 def compare(args: Namespace) -> None:
     """Print the one-step and free-run fit of saved models on a data file."""
+    read_options(args)
     check_targets([*args.models, args.file], None, args.plot)
-    models = {path: load(path) for path in args.models}
-    data = _read_for(args, models[args.models[0]])
-    data = data[_holdout_start(data, args.holdout) :]
-    result = compare_models(data, *models.values(), k=args.k or _HORIZONS, names=list(models))
-    inputs = f" from {', '.join(data.input_names)}" if data.nu else ""
-    print(f"{args.file}: {', '.join(data.output_names)}{inputs}\n{result}")
+    # Models of other channels or sample times each get their own data.
+    groups: dict[Any, dict[str, Model[Any]]] = {}
+    for path in args.models:
+        model = load(path)
+        groups.setdefault((columns_for(args, model), sample_time_of(model)), {})[path] = model
+    results, printouts = [], []
+    for models in groups.values():
+        data = read_for(args, args.file, next(iter(models.values())))
+        data = data[_holdout_start(data, args.holdout) :]
+        results.append(
+            compare_models(data, *models.values(), k=args.k or _HORIZONS, names=list(models))
+        )
+        inputs = f" from {', '.join(data.input_names)}" if data.nu else ""
+        printouts.append(f"{args.file}: {', '.join(data.output_names)}{inputs}\n{results[-1]}")
+    print("\n\n".join(printouts))
     if args.plot:
-        save_plot(args.plot, result.plot())
+        save_plot(args.plot, _plot_together(results))
 
 
 def sim(args: Namespace) -> None:
     """Run a saved model freely on the inputs in a data file, and write its outputs as CSV."""
+    read_options(args)
     check_targets([args.model, args.file], args.save, args.plot)
     model = load(args.model)
     if args.output or not model.input_names:
@@ -78,8 +87,8 @@ def sim(args: Namespace) -> None:
     write_csv(args.save, run)
     if args.plot:
         save_plot(args.plot, run.plot())
-    if np.isnan(run.y[-1]).any():
-        raise RuntimeError("the run diverged, so the outputs that were written end in NaN")
+    if np.isnan(run.signals[np.array(run.bounds[1:]) - 1, : run.ny]).any():
+        raise RuntimeError("the run diverged, so the outputs that were written hold NaN")
 
 
 def show(args: Namespace) -> None:
@@ -92,66 +101,54 @@ def show(args: Namespace) -> None:
 
 
 def export(args: Namespace) -> None:
-    """Write a saved model as a C99 header and source."""
+    """Write a saved model as a C99 header and source, or as an FMU."""
+    target = Path(args.folder)
+    names_fmu = target.suffix.lower() == ".fmu" and not target.is_dir()
+    is_fmu = args.format == "fmu" or names_fmu
+    if names_fmu and (args.format == "c" or args.name):
+        raise UsageError(f"{target} names an FMU; give a folder, or leave out --format and --name")
+    if is_fmu and args.dtype != "double":
+        raise UsageError("an FMU computes in double; leave --dtype out")
     model = load(args.model)
     name = args.name
     if name is None:
         name = re.sub(r"\W", "_", Path(args.model).stem, flags=re.ASCII)
         name = name if name[0].isalpha() else f"model_{name}"
-    if Path(args.folder).is_dir():
+    if is_fmu:
+        if not names_fmu:
+            target.mkdir(parents=True, exist_ok=True)
+            target /= f"{name}.fmu"
+        check_targets([args.model], str(target), None)
+        print(f"Saved {model.to_fmu(target)}")
+        return
+    if target.is_dir():
         for suffix in (".h", ".c"):
             check_targets([args.model], str(Path(args.folder, name + suffix)), None)
     for path in model.to_c(args.folder, name, dtype=args.dtype):
         print(f"Saved {path}")
 
 
-def _method(args: Namespace) -> Growth | Descent:
-    options = {}
-    for method, settings in METHODS.items():
-        for field in fields(settings):
-            if getattr(args, field.name, None) is None:
-                continue
-            if method != args.method:
-                raise UsageError(f"--{field.name.replace('_', '-')} needs --method {method}")
-            options[field.name] = getattr(args, field.name)
-    return METHODS[args.method](**options)
+def _plot_together(results: list[Comparison]) -> Any:
+    if len(results) == 1:
+        return results[0].plot()
+    counts = [min(len(result.output_names), MOST_PANELS) for result in results]
+    axes = panels(None, sum(counts), size=(9, 3))
+    for result, own in zip(results, np.split(np.array(axes), np.cumsum(counts)), strict=False):
+        result.plot(ax=own)
+        own[0].set_title(plain(", ".join(result.model_names)), pad=24)
+    return axes
 
 
-def _read(
-    args: Namespace,
-    file: str,
-    outputs: Sequence[str],
-    inputs: Sequence[str] | None,
-    default_ts: float = 1.0,
-) -> IdData:
-    options = ReadOptions(
-        **{field.name: getattr(args, field.name) for field in fields(ReadOptions)}
-    )
-    return read_file(file, outputs, inputs, options, default_ts)
+def _sim_from_measurements(args: Namespace, model: Model[Any]) -> IdData:
+    return model.sim(read_for(args, args.file, model))
 
 
-def _read_for(args: Namespace, model: EHHNARX, *, inputs_only: bool = False) -> IdData:
-    """The file's channels, with the model's names and sample time where none are stated."""
-    outputs, inputs = args.output or model.output_names, args.input or model.input_names
-    try:
-        if inputs_only:
-            return _read(args, args.file, inputs, None, model.ts)
-        return _read(args, args.file, outputs, inputs, model.ts)
-    except UnknownColumnError as error:
-        roles = {"--output": args.output or inputs_only, "--input": args.input or not inputs}
-        if left_out := " and ".join(option for option, given in roles.items() if not given):
-            error.args = (f"{error}; the model's names were tried, so give {left_out}",)
-        raise
-
-
-def _sim_from_measurements(args: Namespace, model: EHHNARX) -> IdData:
-    return model.sim(_read_for(args, model))
-
-
-def _sim_from_rest(args: Namespace, model: EHHNARX) -> IdData:
-    given = _read_for(args, model, inputs_only=True)  # which holds the inputs as its outputs
+def _sim_from_rest(args: Namespace, model: Model[Any]) -> IdData:
+    given = read_for(
+        args, args.file, model, inputs_only=True
+    )  # which holds the inputs as its outputs
     channels = model._system.channels
-    unnamed = given.output_names == channel_labels("inputs", None, given.ny, "y{}")
+    unnamed = has_default_names("outputs", given.output_names)
     # With blank outputs the inputs, their units and the sample time are matched as any data are.
     blank = iddata(
         np.full((len(given), channels.ny), np.nan),
@@ -163,7 +160,9 @@ def _sim_from_rest(args: Namespace, model: EHHNARX) -> IdData:
         input_units=given.output_units,
         time_unit=given.time_unit,
     )
-    blank = model._system.align(replace(blank, bounds=given.bounds, start_times=given.start_times))
+    blank = model._system.align(
+        replace(given, signals=blank.signals, channels=blank.channels, flat=blank.flat)
+    )
     parts = [part.signals[:, channels.ny :] for part in blank.experiments]
     signals = np.vstack([np.column_stack([model.sim(u), u]) for u in parts])
     return replace(blank, signals=signals)

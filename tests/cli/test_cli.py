@@ -144,8 +144,10 @@ def test_compare_warns_of_ts_only_if_the_file_states_one(run):
 
 
 def test_messages_name_the_options_of_the_command_line(run):
-    Path("odd.csv").write_text("time,level,flow\n0,1,1\n2,1,2\n1,2,1\n3,1,1\n")
+    Path("odd.csv").write_text("time,level,flow\n0,1,1\n1,1,2\n9,2,1\n12,1,1\n30,3,2\n")
     run("compare true.h5 odd.csv", 1, "give --no-time and --ts NUMBER")
+    run("compare true.h5 odd.csv", 1, "give --resample SECONDS")
+    assert "7 of 8 samples" in run("compare true.h5 odd.csv --resample 4", 0, "was resampled")
     assert "true.h5" in run("compare true.h5 odd.csv --no-time")
 
 
