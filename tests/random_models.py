@@ -1,10 +1,14 @@
 """Random legal networks and models, and a plain reference simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ehhnarx import EHHNetwork, Growth, iddata
 from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
+from ehhnarx.dynamics.noise import NoiseModel
+from ehhnarx.dynamics.state_space import StateSpaceSystem
 from ehhnarx.dynamics.system import NarxSystem
 from ehhnarx.model import from_system
 from ehhnarx.training.report import assess
@@ -38,11 +42,34 @@ def random_network(rng, n, lower=None, span=None, gain=1.0):
     )
 
 
-def model_of(orders, networks, data):
-    """A model with hand-made networks, as if estimated on `data`."""
-    system = NarxSystem(orders, tuple(networks), data.channels, Ranges.of(data.signals), data.ts)
+def model_around(system, data, suspect=None):
+    """A model of a hand-made system, as if estimated on `data`."""
     facts = {"cost_history": np.ones(1), "options": Growth(), "seed": 0, "seconds": 0.0}
-    return from_system(system, assess(system, data, notes=(), **facts))
+    return from_system(system, assess(system, data, suspect, notes=(), **facts))
+
+
+def model_of(orders, networks, data):
+    system = NarxSystem(orders, tuple(networks), data.channels, Ranges.of(data.signals), data.ts)
+    return model_around(system, data)
+
+
+def with_noise(model, spread, gain=0.0, offset_gain=0.0, offset_spread=0.0):
+    """The same model with a noise model. Numbers serve every output and state."""
+    system, ones = model._system, np.ones(len(model.output_names))
+    noise = NoiseModel(
+        gain=gain * np.ones((system.nx, system.ny)),
+        offset_gain=offset_gain * ones,
+        offset_spread=offset_spread * ones,
+        spread=spread * ones,
+        optimism=ones,
+    )
+    return from_system(replace(system, noise=noise), model.report)
+
+
+def state_space_model(data, linear, entries=None, networks=(), max_lag=10):
+    entries = np.zeros((len(linear), 0)) if entries is None else entries
+    about = (data.channels, Ranges.of(data.signals), data.ts, max_lag)
+    return model_around(StateSpaceSystem(np.array(linear), entries, networks, *about), data)
 
 
 def linear_model(data, na, nb, nk, coefficients, bias=0.0):
@@ -62,14 +89,67 @@ def random_model(seed, samples=40, min_inputs=0):
     na, nb, nk = rng.integers(0, 4, (ny, ny)), *rng.integers(0, 3, (2, ny, nu))
     na[:, 0] += na.sum(axis=1) + nb.sum(axis=1) == 0
     orders = Orders.broadcast(na, nb, nk, ny, nu)
+    data = _random_data(rng, samples, ny, nu)
+    return _random_narx(rng, orders, data), data
+
+
+def random_sparse_model(seed, samples=40, min_inputs=0):
+    """The same, with some of the lags up to 6."""
+    rng = np.random.default_rng(seed)
+    ny, nu = rng.integers(1, 3), rng.integers(min_inputs, 3)
+    chosen = rng.random((ny, ny + nu, 7)) < 0.25
+    chosen[:, :ny, 0], chosen[:, 0, 3], chosen[:, 0, 2] = False, True, False
+    orders = Orders.from_lags([list(map(np.flatnonzero, row)) for row in chosen], ny)
+    data = _random_data(rng, samples, ny, nu)
+    return _random_narx(rng, orders, data), data
+
+
+def random_state_space(seed, samples=40, min_inputs=0):
+    """A contracting model of 1 to 4 states and up to 3 networks, with a noise model, and data."""
+    rng = np.random.default_rng(seed)
+    nx, ny, nu, count = rng.integers([1, 1, min_inputs, 0], [5, 3, 3, 4])
+    data = _random_data(rng, samples, ny, nu)
+    linear = rng.uniform(-1, 1, (nx + ny, nx + nu + 1))
+    linear[:nx, :nx] *= 0.5 / nx
+    networks = [random_network(rng, nx + nu) for _ in range(count)]
+    model = state_space_model(data, linear, rng.uniform(-0.1, 0.1, (nx + ny, count)), networks, 6)
+    return with_noise(model, 0.1, rng.uniform(-0.1, 0.1, (nx, ny)) / nx), data
+
+
+KINDS = (random_model, random_sparse_model, random_state_space)
+
+
+def _random_data(rng, samples, ny, nu):
     signals = rng.normal(size=(samples, ny + nu)) * rng.uniform(0.5, 2, ny + nu)
-    data = iddata(signals[:, :ny], signals[:, ny:] if nu else None, ts=0.5)
+    return iddata(signals[:, :ny], signals[:, ny:] if nu else None, ts=0.5)
+
+
+def _random_narx(rng, orders, data):
     ranges = Ranges.of(data.signals)
     networks = [
         random_network(rng, len(channels), ranges.lower[channels], ranges.span[channels])
         for channels, _ in orders.regressors
     ]
-    return model_of(orders, networks, data), data
+    return model_of(orders, networks, data)
+
+
+def reference_step(model, x, u):
+    """(x_next, y) in plain Python, from the documented meaning of the state."""
+    system, functions = model._system, [network.to_ahh() for network in model.networks]
+    if isinstance(system, StateSpaceSystem):
+        w = [float(function([*x, *u])) for function in functions]
+        both = system.linear @ [*x, *u, 1] + system.entries @ w
+        return both[: len(x)], both[len(x) :]
+    held = [name.rpartition("(t-")[::2] for name in system.state_names()]
+    known = dict(zip(system.state_names(), x, strict=True))
+    known |= {f"{name}(t)": value for name, value in zip(model.input_names, u, strict=True)}
+    y = [
+        f([known[name] for name in read])
+        for f, read in zip(functions, model.regressors, strict=True)
+    ]
+    known |= {f"{name}(t)": value for name, value in zip(model.output_names, y, strict=True)}
+    newer = [f"{name}(t-{int(lag[:-1]) - 1})".replace("-0)", ")") for name, lag in held]
+    return np.array([known[name] for name in newer], dtype=float), np.array(y)
 
 
 def reference_run(model, signals):

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _plotting as plotting
 from .._plotting import plain
 from .._types import Floats
-
-if TYPE_CHECKING:
-    from .anova import OutputAnova, Term
+from .anova_terms import OutputAnova, Term
 
 _MOST_BARS, _MOST_SHAPES, _MOST_DOTS = 12, 5, 500
 

@@ -4,99 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._checks import warn
 from .._plotting import Choice
-from .._types import Floats, Ints, Mask
 from ..data.iddata import IdData, require_iddata
 from ..data.metrics import fit_percent, rmse, vaf_percent
 from ..dynamics.simulation import check_horizon
 from ..dynamics.system import DivergenceWarning
+from .compare_plot import plot_horizons, plot_predictions
 from .predictors import Predictor, predictor_for
-from .tables import Table, Tabular
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .scores import Scores, horizon_name
 
 
-def horizon_name(k: float) -> str:
-    return {1: "one-step", math.inf: "free run"}.get(k, f"{k}-step")
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Tabular):
-    """The result of `compare`. Scores are (models, horizons, outputs); NaN where a run diverged."""
-
-    fit: Floats  # percent
-    rmse: Floats
-    vaf: Floats  # percent
-    n_scored: Ints  # (horizons, outputs); the same samples for every model
-    diverged: Mask  # (models, horizons)
-    predictions: Floats  # (models, horizons, samples, outputs); NaN where there is none
-    model_names: tuple[str, ...]
-    horizons: tuple[float, ...]
-    measured: IdData  # the outputs that were compared
-    notes: tuple[str, ...]
-
-    @property
-    def output_names(self) -> tuple[str, ...]:
-        return self.measured.output_names
-
-    @property
-    def horizon_names(self) -> tuple[str, ...]:
-        return tuple(map(horizon_name, self.horizons))
-
-    def fit_text(self, model: int, horizon: int, output: int) -> str:
-        """One fit as the table and the legends show it."""
-        fit = self.fit[model, horizon, output]
-        if np.isnan(fit):
-            return "diverged" if self.diverged[model, horizon] else "n/a"
-        return f"{fit:.2f} %" if fit > -1e5 else f"{fit:.2e} %"
-
-    def _tables(self) -> list[Table]:
-        labels = self.measured.channels.labels
-        rows = [
-            [
-                name,
-                label,
-                *(self.fit_text(model, horizon, output) for horizon in range(len(self.horizons))),
-                *("-" if np.isnan(e) else f"{e:.4g}" for e in self.rmse[model, :, output]),
-            ]
-            for output, label in enumerate(labels)
-            for model, name in enumerate(self.model_names)
-        ]
-        scores = [f"{name} {score}" for score in ("fit", "RMSE") for name in self.horizon_names]
-        fewest, most = self.n_scored.min(), self.n_scored.max()
-        count = str(most) if fewest == most else f"{fewest} to {most}"
-        title = f"Comparison on {count} of {len(self.measured)} samples"
-        notes = [f"Note: {note}." for note in self.notes]
-        return [Table(title, ["model", "output", *scores], rows, 2, notes)]
-
-    def to_pandas(self) -> pd.DataFrame:
-        """Fit, RMSE and VAF, with a row for each model, horizon and output."""
-        import pandas as pd
-
-        index = pd.MultiIndex.from_product(
-            [self.model_names, self.horizon_names, self.output_names],
-            names=["model", "horizon", "output"],
-        )
-        scores = {name: getattr(self, name).ravel() for name in ("fit", "rmse", "vaf")}
-        return pd.DataFrame(scores, index)
+class Comparison(Scores):
+    """The result of `compare`: the scores, and their plots."""
 
     def plot(self, *, channels: Choice = None, ax: Any = None) -> Any:
         """Plot measured and predicted outputs, one axes for each of `channels`."""
-        from .compare_plot import plot_predictions
-
         return plot_predictions(self, channels, ax)
 
     def plot_horizons(self, *, channels: Choice = None, ax: Any = None) -> Any:
         """Plot fit against horizon, one axes for each of `channels`."""
-        from .compare_plot import plot_horizons
-
         return plot_horizons(self, channels, ax)
 
 
@@ -106,6 +37,7 @@ def compare(
     k: float | Sequence[float] = math.inf,
     names: Sequence[str] | None = None,
     centering: str | None = None,
+    warmup: int | None = None,
 ) -> Comparison:
     """Score models on `data`, at each horizon on the samples that all of them predict.
 
@@ -113,7 +45,7 @@ def compare(
 
     Parameters
     ----------
-    *models : EHHNARX, or a linear model of SIPPY
+    *models : EHHNARX, EHHStateSpace, or a linear model of SIPPY
     k : int, math.inf or a list of them
         Prediction horizons in samples: 1 is one-step, `math.inf` is the free run.
     names : list of str, optional
@@ -122,6 +54,9 @@ def compare(
         For SIPPY's models, which do not store their offsets: take these from `data`, as SIPPY's
         `validation` does. By default a model made through `ehhnarx.sippy` gets its true offsets;
         any other gets none or, with a note, the means of `data` if they halve its error.
+    warmup : int, optional
+        This many samples of each experiment only find the state, and are not scored. Every
+        prediction then starts from the filtered state instead of from raw measurements.
     """
     require_iddata("data", data)
     if not models:
@@ -129,7 +64,7 @@ def compare(
     horizons = tuple(dict.fromkeys(map(check_horizon, k if np.ndim(k) else [k])))  # type: ignore[arg-type]
     if not horizons:
         raise ValueError("k is empty; give at least one horizon")
-    predictors = [predictor_for(model, data, centering) for model in models]
+    predictors = [predictor_for(model, data, centering, warmup) for model in models]
     model_names = _model_names(names, predictors)
     outputs = sorted({output for predictor in predictors for output in predictor.outputs})
     measured = data.select(outputs)
@@ -158,6 +93,7 @@ def compare(
         raise ValueError(
             f"none of the {len(data)} samples can be scored; each model needs complete samples "
             "to start from, and more after them"
+            + (f", past the warmup of {warmup}" if warmup else "")
         )
     counted = np.where(scored & ~absent, predictions, np.nan)
     fit, errors, vaf = (

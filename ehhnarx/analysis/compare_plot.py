@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _plotting as plotting
 from ..data.plot import plot_signal, time_axis
-
-if TYPE_CHECKING:
-    from .compare import Comparison
+from .scores import Scores
 
 
-def plot_predictions(result: Comparison, channels: plotting.Choice, ax: Any) -> Any:
+def plot_predictions(result: Scores, channels: plotting.Choice, ax: Any) -> Any:
     data = result.measured
     outputs = plotting.chosen_channels(channels, data.output_names)
     axes = plotting.panels(ax, len(outputs), size=(9, 2.8), sharex=True)
@@ -46,7 +44,7 @@ def _keep_measured_in_view(ax: Any, measured: Any) -> None:
         ax.set_ylim(max(bottom, lowest - span), min(top, highest + span))
 
 
-def plot_horizons(result: Comparison, channels: plotting.Choice, ax: Any) -> Any:
+def plot_horizons(result: Scores, channels: plotting.Choice, ax: Any) -> Any:
     outputs = plotting.chosen_channels(channels, result.output_names)
     axes = plotting.panels(ax, len(outputs), size=(7, 2.8), sharex=True)
     order = np.argsort(result.horizons)

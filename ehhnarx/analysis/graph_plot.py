@@ -6,18 +6,21 @@ import numpy as np
 
 from .. import _plotting as plotting
 from .._types import Floats
-from ..dynamics.system import NarxSystem
+from ..dynamics.system import System
 from ..network.anova import Variables
 from ..network.network import EHHNetwork
 
 _MOST_LABELS = 60
 
 
-def plot_network(system: NarxSystem, *, output: int | str = 0, ax: Any = None) -> Any:
+def plot_network(system: System, *, output: int | str = 0, ax: Any = None) -> Any:
     """Variables on the left, then the nodes by how many sources they join, coloured by weight."""
     from matplotlib.collections import LineCollection
 
-    number = plotting.channel_number(output, system.channels.output_names)
+    if not system.networks:
+        raise ValueError("this state-space model is linear, so it has no network to draw")
+    number = plotting.channel_number(output, system.network_names)
+    name = system.network_names[number]
     network = system.networks[number]
     variables = Variables.of(network)
     names = variables.names(system.regressor_names(number))
@@ -42,7 +45,8 @@ def plot_network(system: NarxSystem, *, output: int | str = 0, ax: Any = None) -
     style["s"] = float(np.clip((250 / tallest) ** 2, 10, 110))
     ax.scatter(*points[: len(names)].T, c=linear, marker="s", **style)
     nodes = ax.scatter(*points[len(names) :].T, c=network.weights, **style)
-    label = plotting.plain(f"weight in {system.channels.labels[number]} (squares: linear term)")
+    labels = dict(zip(system.channels.names, system.channels.labels, strict=True))
+    label = plotting.plain(f"weight in {labels.get(name, name)} (squares: linear term)")
     ax.figure.colorbar(nodes, ax=ax, label=label, extend="both", shrink=0.8)
 
     depth = int(points[:, 0].max())
@@ -52,7 +56,6 @@ def plot_network(system: NarxSystem, *, output: int | str = 0, ax: Any = None) -
     ax.set_yticks(points[labelled, 1], list(map(plotting.plain, names[labelled])), fontsize="small")
     ax.set(xlim=(-0.1, depth + 0.2), ylim=(1.02, -0.02), frame_on=False)
     ax.tick_params(length=0)
-    name = system.channels.output_names[number]
     ax.set_title(plotting.plain(f"Network of {name}: {network.n_neurons} neurons"))
     return ax
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,10 +50,12 @@ class LinearSystem:
         wanted = max(_SHORTEST_WINDOW, _WINDOW_PER_STATE * self.lag)
         return max(self.lag, min(wanted, int(np.diff(data.bounds).max()) // 10))
 
-    def predict(self, data: IdData, k: float, offsets: Floats) -> tuple[Floats, int | None]:
+    def predict(
+        self, data: IdData, k: float, offsets: Floats, warmup: int = 0
+    ) -> tuple[Floats, int | None]:
         """Like `predict_around_gaps`, for a model of the deviations from `offsets`."""
         if k == math.inf and self.gain.any() and self._has_unstable_predictor():
-            return replace(self, gain=0 * self.gain).predict(data, k, offsets)
+            return replace(self, gain=0 * self.gain).predict(data, k, offsets, warmup)
         ny, window = data.ny, self.window(data)
         reach = DIVERGENCE_SPANS * Ranges.of(data.signals).span[:ny] + np.nanmax(
             np.abs(data.signals - offsets)[:, :ny], axis=0
@@ -62,8 +65,12 @@ class LinearSystem:
         diverged = None
         for first, stop in free_run_spans(needs, data):
             signals = data.signals[first - window : stop] - offsets
+            warming = max(0, data.bounds[bisect(data.bounds, first) - 1] + warmup - first)
+            lead, first = window + warming, first + warming
+            if first >= stop:
+                continue
             with np.errstate(over="ignore", invalid="ignore"):
-                run = self._run(signals[:, :ny].copy(), signals[:, ny:].copy(), window, k)
+                run = self._run(signals[:, :ny].copy(), signals[:, ny:].copy(), window, lead, k)
             lost = np.flatnonzero(~(np.abs(run) <= reach).all(axis=1))
             if len(lost):
                 run[lost[0] :] = np.nan
@@ -76,14 +83,14 @@ class LinearSystem:
         poles = np.linalg.eigvals(self.a - self.gain @ self.c)
         return not self.finite_memory and np.abs(poles).max() > 1
 
-    def _run(self, y: Floats, u: Floats, window: int, k: float) -> Floats:
-        """The k-step predictions after the first `window` samples."""
+    def _run(self, y: Floats, u: Floats, window: int, lead: int, k: float) -> Floats:
+        """The k-step predictions after the first `lead` samples, of which `window` find a start."""
         state = self._initial_state(y[:window], u[:window])
-        if k >= len(y) - window:
-            y[window:] = np.nan
-            return self.one_step(y, u, state)[window:]
-        predicted = self.one_step(y, u, state)[window:]
-        innovations = np.nan_to_num(y[window:] - predicted)
+        if k >= len(y) - lead:
+            y[lead:] = np.nan
+            return self.one_step(y, u, state)[lead:]
+        predicted = self.one_step(y, u, state)[lead:]
+        innovations = np.nan_to_num(y[lead:] - predicted)
         # Take back what the k - 1 newest measurements added to each prediction.
         response = self.gain
         for age in range(1, int(k)):

@@ -11,10 +11,12 @@ import numpy as np
 
 from .._checks import one_of, warn
 from .._types import Floats
+from ..data.durations import same_sample_time
 from ..data.iddata import IdData
 from ..data.metrics import rmse
 from ..dynamics.gaps import predict_around_gaps
-from ..dynamics.system import NarxSystem, align
+from ..dynamics.simulation import check_warmup
+from ..dynamics.system import System, align
 from .linear import LinearSystem, has_inputs
 
 CENTERINGS = ("None", "InitVal", "MeanVal")
@@ -37,21 +39,24 @@ class Predictor:
     notes: tuple[str, ...]
 
 
-def predictor_for(model: Any, data: IdData, centering: str | None) -> Predictor:
+def predictor_for(
+    model: Any, data: IdData, centering: str | None, warmup: int | None = None
+) -> Predictor:
+    warmup = check_warmup(warmup)
     if centering is not None:
         one_of("centering", centering, CENTERINGS)
     if is_sippy_model(model):
-        return _linear_predictor(model, data, centering)
-    system = getattr(model, "_system", None)
-    if not isinstance(system, NarxSystem):
+        return _linear_predictor(model, data, centering, warmup)
+    system = getattr(model, "_system" if warmup is None else "_system_with_noise", None)
+    if not isinstance(system, System):
         raise TypeError(
-            f"expected an EHHNARX or a model of SIPPY, not {type(model).__name__}; "
+            f"expected an EHHNARX, EHHStateSpace or model of SIPPY, not {type(model).__name__}; "
             "give the data, then each model as an argument of its own, and k by name"
         )
     aligned, columns = align(data, system.channels, system.ts, "data")
-    run = partial(predict_around_gaps, system, aligned)
+    run = partial(predict_around_gaps, system, aligned, warmup=warmup)
     notes = _range_notes(system, aligned)
-    return Predictor("EHH-NARX", columns[: system.ny], columns[system.ny :], run, notes)
+    return Predictor(system.kind, columns[: system.ny], columns[system.ny :], run, notes)
 
 
 def is_sippy_model(model: Any) -> bool:
@@ -67,7 +72,7 @@ def centering_offsets(signals: Floats, centering: str) -> Floats:
     return np.zeros(signals.shape[1])
 
 
-def _range_notes(system: NarxSystem, data: IdData) -> tuple[str, ...]:
+def _range_notes(system: System, data: IdData) -> tuple[str, ...]:
     ranges = system.ranges
     margin = _RANGE_TOLERANCE * ranges.span
     far = (data.signals < ranges.lower - margin) | (data.signals > ranges.upper + margin)
@@ -90,7 +95,9 @@ def _range_notes(system: NarxSystem, data: IdData) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _linear_predictor(model: Any, data: IdData, centering: str | None) -> Predictor:
+def _linear_predictor(
+    model: Any, data: IdData, centering: str | None, warmup: int | None
+) -> Predictor:
     name, system = f"SIPPY {_structure(model)}", LinearSystem.of(model)
     if not has_inputs(model):
         data = data.select(list(range(data.ny)))
@@ -99,7 +106,7 @@ def _linear_predictor(model: Any, data: IdData, centering: str | None) -> Predic
             f"the {name} model has {len(system.d)} outputs and {system.d.shape[1]} inputs, but "
             f"the data have {data.ny} and {data.nu}; give it the channels it was identified on"
         )
-    if not math.isclose(data.ts, model.G.dt, rel_tol=1e-4):
+    if not same_sample_time(data.ts, data.time_unit, model.G.dt, ""):
         warn(f"the data have ts = {data.ts:g}, but the {name} model has tsample = {model.G.dt:g}")
     notes: tuple[str, ...] = ()
     if centering is not None:
@@ -108,7 +115,7 @@ def _linear_predictor(model: Any, data: IdData, centering: str | None) -> Predic
         offsets = known_offsets[model][: data.ny + data.nu]
     else:
         offsets, notes = _judge_offsets(system, data)
-    run = partial(system.predict, data, offsets=offsets)
+    run = partial(system.predict, data, offsets=offsets, warmup=warmup or 0)
     return Predictor(name, list(range(data.ny)), list(range(data.ny, len(offsets))), run, notes)
 
 

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Floats
-from ..dynamics.system import NarxSystem
+from ..data.durations import duration_text
+from ..dynamics.state_space import StateSpaceSystem
+from ..dynamics.system import NarxSystem, System
 from ..network.anova import Variables
 from ..network.network import EHHNetwork
 from ..training.report import Report
+from .tables import Table
 
 _EXACT_DIGITS = 17
 _SHORT_DIGITS = 5
-_MOST_LINEAR, _MOST_NODES, _MOST_IN_DIRECTION, _MOST_OUTPUTS = 16, 8, 4, 6
+_MOST_LINEAR, _MOST_NODES, _MOST_IN_DIRECTION, _MOST_NETWORKS = 16, 8, 4, 6
 
 
 def spell_out(
@@ -28,17 +31,23 @@ def spell_out(
     return " ".join(terms).removeprefix("+ ") or "0"
 
 
-def summary(system: NarxSystem, report: Report) -> str:
+def summary(system: System, report: Report) -> str:
     """What `print(model)` shows."""
-    channels = system.channels
+    channels, ts = system.channels, duration_text(system.ts, system.channels.time_unit)
     lines = [
-        f"EHH-NARX model: {system.orders}, ts = {system.ts:g} {channels.time_unit}".rstrip(),
+        f"{system.kind} model: {system.structure}, ts = {ts}",
         f"  outputs: {', '.join(channels.labels[: system.ny])}",
         f"  inputs:  {', '.join(channels.labels[system.ny :]) or 'none'}",
+        *_sign_lines(system, report),
+        *_noise_lines(system),
     ]
-    shown = [_equation(system, i, short=True) for i in range(min(system.ny, _MOST_OUTPUTS))]
-    if system.ny > _MOST_OUTPUTS:
-        shown.append(f"... and {system.ny - _MOST_OUTPUTS} more outputs")
+    count = len(system.networks)
+    shown = [_equation(system, number, short=True) for number in range(min(count, _MOST_NETWORKS))]
+    if count > _MOST_NETWORKS:
+        kind = "outputs" if isinstance(system, NarxSystem) else "networks"
+        shown.append(f"... and {count - _MOST_NETWORKS} more {kind}")
+    if isinstance(system, StateSpaceSystem):
+        shown.insert(0, _linear_part(system))
     if any("... " in text for text in shown):
         shown.append(
             "These are the leading terms; equations() gives all of them, in full precision."
@@ -46,25 +55,60 @@ def summary(system: NarxSystem, report: Report) -> str:
     return "\n\n".join(["\n".join(lines), *shown, repr(report)])
 
 
-def equations(system: NarxSystem) -> str:
+def equations(system: System) -> str:
     """Every term, with enough digits to recompute the model."""
-    return "\n\n".join(_equation(system, output, short=False) for output in range(system.ny))
+    numbers = range(len(system.equations))
+    return "\n\n".join(_equation(system, number, short=False) for number in numbers)
 
 
-def _equation(system: NarxSystem, output: int, *, short: bool) -> str:
-    network, regressors = system.networks[output], system.regressor_names(output)
+def _sign_lines(system: System, report: Report) -> list[str]:
+    if report.gain_signs is None:
+        return []
+    outputs, inputs = system.channels.output_names, system.channels.input_names
+    pairs = [
+        f"{outputs[i]} {'rises' if sign > 0 else 'falls'} with {inputs[j]}"
+        for (i, j), sign in np.ndenumerate(report.gain_signs)
+        if sign
+    ]
+    return [f"  gain signs: in the steady state, {'; '.join(pairs)}"]
+
+
+def _noise_lines(system: System) -> list[str]:
+    if (noise := system.noise) is None:
+        return []
+    parts = [
+        f"{spread:.3g} on {name}" + (f" with a slow offset of {offset:.3g}" if offset else "")
+        for name, spread, offset in zip(
+            system.channels.output_names, noise.spread, noise.offset_spread, strict=True
+        )
+    ][:_MOST_NETWORKS]
+    where = "it also enters the dynamics" if noise.gain.any() else "only at the outputs"
+    return [f"  noise:   {', '.join(parts)}{', ...' * (system.ny > len(parts))}; {where}"]
+
+
+def _linear_part(system: StateSpaceSystem) -> str:
+    """The affine equations as one table of coefficients."""
+    numbers = range(len(system.networks), len(system.equations))
+    table = np.column_stack([system.linear[:, :-1], system.entries, system.linear[:, -1]])
+    rows = [
+        [f"{system.equation_names(number)[0]} =", *(f"{value:.4g}" for value in row)]
+        for number, row in zip(numbers, table, strict=True)
+    ]
+    header = ["", *system.equation_names(numbers[0])[1], "1"]
+    return Table("Each row is the sum of the columns' signals times:", header, rows, 1).text()
+
+
+def _equation(system: System, number: int, *, short: bool) -> str:
+    network, (result, regressors) = system.equations[number].network, system.equation_names(number)
     digits = _SHORT_DIGITS if short else _EXACT_DIGITS
     slopes = network.linear / network.span
-    lines = [
-        f"{system.channels.output_names[output]}(t) = "
-        + _number(network.bias - float(slopes @ network.lower), digits)
-    ]
+    lines = [f"{result} = {_number(network.bias - float(slopes @ network.lower), digits)}"]
     linear, linear_left = _leading(np.abs(network.linear), _MOST_LINEAR if short else None)
     lines += [f"    {_signed(slopes[j], digits)} * {regressors[j]}" for j in linear]
 
     variables = Variables.of(network)
     names = variables.names(regressors)
-    nodes, nodes_left = _leading(_node_reach(network), _MOST_NODES if short else None)
+    nodes, nodes_left = _leading(node_reach(network), _MOST_NODES if short else None)
     lines += [f"    {_node(network, node, variables, names, digits)}" for node in nodes]
     counts = {"linear": linear_left, "hinge": nodes_left}
     if left := [f"{count} more {kind} terms" for kind, count in counts.items() if count]:
@@ -96,7 +140,7 @@ def _node(
     return f"{_signed(weight, digits)} * max(0, min({', '.join(parts)}))"
 
 
-def _node_reach(network: EHHNetwork) -> Floats:
+def node_reach(network: EHHNetwork) -> Floats:
     """A bound on what each node adds within the training ranges; zero only for a zero weight."""
     highest = np.maximum(network.directions, 0).sum(axis=1)[network.source_directions]
     reach = np.maximum(highest - network.knots, 1e-9)

@@ -109,14 +109,21 @@ class Residuals(Tabular):
         return plotting.as_returned(axes)
 
 
-def resid(data: IdData, model: Any, *, lags: int = 25, centering: str | None = None) -> Residuals:
+def resid(
+    data: IdData,
+    model: Any,
+    *,
+    lags: int = 25,
+    centering: str | None = None,
+    warmup: int | None = None,
+) -> Residuals:
     """Correlate a model's one-step errors with themselves and with the inputs, at ±`lags`.
 
-    `model` and `centering` are as in `compare`. No lag spans two experiments. Each lag counts
-    the pairs of samples that exist, and is NaN if missing samples leave it none.
+    `model`, `centering` and `warmup` are as in `compare`. No lag spans two experiments. Each lag
+    counts the pairs of samples that exist, and is NaN if missing samples leave it none.
     """
     lags = whole_number("lags", lags, minimum=1)
-    predictor = predictor_for(model, require_iddata("data", data), centering)
+    predictor = predictor_for(model, require_iddata("data", data), centering, warmup)
     predicted, diverged = predictor.run(1)
     if diverged is not None:
         raise ValueError(

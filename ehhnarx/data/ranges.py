@@ -27,3 +27,7 @@ class Ranges:
         """The divisor that maps each channel to [0, 1]; never zero."""
         width = self.upper - self.lower
         return np.where(width > 0, width, np.maximum(np.abs(self.lower), 1.0))
+
+    def spans_outside(self, values: Floats) -> Floats:
+        """How far (..., channels) values lie outside, in spans."""
+        return np.abs(values - np.clip(values, self.lower, self.upper)) / self.span

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from .._jit import kernel
 from .._types import Floats
 from . import lanes
-from .kernel_cache import quick_kernel
 from .packed import (
     BIAS,
     HEAD,
@@ -27,7 +27,7 @@ from .packed import (
 ONE, TWO, BLOCK = np.uint64(1), np.uint64(2), np.uint64(lanes.LANES)
 
 # These kernels allocate nothing, and counting references would take longer than a step.
-loop = partial(quick_kernel, _nrt=False)
+loop = partial(kernel, _nrt=False)
 loop_part = partial(loop, forceinline=True)
 
 
@@ -37,7 +37,7 @@ def evaluate(program: Program, values: Floats) -> bool:
 
     A NaN has not diverged. It spreads to whatever reads it, through the linear term.
     """
-    layout, places, theta, _ = program
+    layout, places, theta = program.layout, program.places, program.theta
     diverged = False
     zeros = lanes.repeat(0.0)
     for row in range(len(layout)):
@@ -95,13 +95,13 @@ def shift(program: Program, values: Floats) -> None:
 
 @loop
 def run(
-    program: Program, values: Floats, push: Floats, signals: Floats, ny: int, first: int, stop: int
+    program: Program, values: Floats, push: Floats, signals: Floats, first: int, stop: int
 ) -> int:
     """Overwrite the outputs in these rows of `signals`; return `stop`, or where it diverged.
 
     `push` is added to each next state, and may be empty.
     """
-    now, outputs = np.uint64(len(program.next_state)), np.uint64(ny)
+    now, outputs = np.uint64(len(program.next_state)), np.uint64(program.outputs)
     for t in range(np.uint64(first), np.uint64(stop)):
         for channel in range(outputs, np.uint64(signals.shape[1])):
             values[now + channel] = signals[t, channel]

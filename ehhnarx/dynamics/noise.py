@@ -1,5 +1,7 @@
 """How measurements differ from a system's outputs, and how they correct its state."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -37,3 +39,10 @@ class NoiseModel:
                 )
             array.flags.writeable = False
             object.__setattr__(self, item.name, array)
+
+    @classmethod
+    def without_offset(cls, gain: Floats, spread: Floats, optimism: float) -> NoiseModel:
+        none = np.zeros(len(spread))
+        return cls(
+            gain=gain, offset_gain=none, offset_spread=none, spread=spread, optimism=none + optimism
+        )

@@ -35,6 +35,8 @@ class Program(NamedTuple):
     ]  # of regressors, of each block's direction, of left and right parents
     theta: Floats  # head, (lower, 1 / span) pairs, projections, (knots, weights), weights of joins
     next_state: NDArray[np.uint32]
+    outputs: int
+    inputs: int
 
     def blank_values(self) -> Floats:
         last = self.layout[-1].tolist()
@@ -42,7 +44,9 @@ class Program(NamedTuple):
         return np.zeros(last[WORK_AT] + last[REGRESSORS] + LANES * blocks)
 
 
-def pack(equations: Sequence[Equation], wiring: Wiring, limits: Floats) -> Program:
+def pack(
+    equations: Sequence[Equation], wiring: Wiring, limits: Floats, ny: int, nu: int
+) -> Program:
     """`limits` is (2, channels): the values beyond which a run has diverged."""
     layout, places, theta = [], [], []
     filled = np.array([wiring.nx + len(wiring.depths), 0, 0])
@@ -58,6 +62,8 @@ def pack(equations: Sequence[Equation], wiring: Wiring, limits: Floats) -> Progr
         np.concatenate(places).astype(np.uint32),
         np.concatenate(theta),
         wiring.next_state.astype(np.uint32),
+        ny,
+        nu,
     )
 
 

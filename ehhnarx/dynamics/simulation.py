@@ -10,12 +10,20 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn, whole_number
 from .._types import Floats
-from ..data.channels import match_names
-from ..data.iddata import IdData, pandas_names
-from . import kernels
-from .system import DivergenceWarning, NarxSystem, align
+from ..data.channels import loose_name, match_names
+from ..data.frames import pandas_names, warn_of_index
+from ..data.iddata import IdData
+from .extrapolation import warn_if_far_outside
+from .gaps import predict_experiment, starting_samples
+from .running import run_free
+from .starts import Init, initial_state, one_experiment, state_after
+from .state import State
+from .steady import resting_state
+from .system import DivergenceWarning, NarxSystem, System, align
 
-_OPERATIONS_PER_CALL = 1 << 27  # Ctrl-C is only seen between kernel calls
+
+def check_warmup(warmup: Any) -> int | None:
+    return None if warmup is None else whole_number("warmup", warmup)
 
 
 def check_horizon(k: Any) -> float:
@@ -24,77 +32,104 @@ def check_horizon(k: Any) -> float:
     return math.inf if is_infinite else whole_number("the horizon k", k, minimum=1)
 
 
-def predict(system: NarxSystem, data: IdData, k: float) -> IdData:
+def predict(system: System, data: IdData, k: float, warmup: int | None = None) -> IdData:
     """Outputs predicted from measurements `k` samples old, in the data's own channel order."""
-    k = check_horizon(k)
+    k, warmup = check_horizon(k), check_warmup(warmup)
     aligned, columns = align(data, system.channels, system.ts, "data")
-    signals = aligned.signals.copy()
+    return _in_order_of(data, columns, _predicted(system, aligned, k, warmup)[0])
+
+
+def simulate_data(system: System, data: IdData) -> IdData:
+    """The free run from the data's first samples, in their own channel order."""
+    aligned, columns = align(data, system.channels, system.ts, "data")
+    signals, diverged = _predicted(system, aligned, math.inf, None)
+    warn_if_far_outside(system, signals, "the free run", diverged=diverged)
+    return _in_order_of(data, columns, signals)
+
+
+def _predicted(
+    system: System, aligned: IdData, k: float, warmup: int | None
+) -> tuple[Floats, bool]:
+    """The signals with predicted outputs, and whether a run diverged."""
+    signals, lead, any_diverged = aligned.signals.copy(), starting_samples(system, warmup), False
     for number, (first, stop) in enumerate(pairwise(aligned.bounds)):
-        if stop - first < system.max_lag:
+        if stop - first < lead:
             which = f"experiment {number}" if len(aligned.start_times) > 1 else "data"
-            raise ValueError(
-                f"{which} has {stop - first} samples; the model needs {system.max_lag} to start"
-            )
-        experiment = signals[first:stop]
+            needs = f"the model needs {lead} to start" if lead != warmup else f"warmup takes {lead}"
+            raise ValueError(f"{which} has {stop - first} samples; {needs}")
         if k == math.inf:
-            _require_start(system, aligned, first, stop)
-            end = run_free(system, experiment)
-        else:
-            end = run_sliding(system, experiment, int(k))
-        if end < len(experiment):
-            _warn_divergence(aligned.describe_sample(first + end), k)
-    order = np.argsort(columns)
-    result = data.select(sorted(columns))
-    return replace(result, signals=np.ascontiguousarray(signals[:, order]))
+            _require_start(system, aligned, first, stop, warmup)
+        diverged = predict_experiment(system, signals[first:stop], k, warmup)
+        signals[first : first + lead] = aligned.signals[first : first + lead]
+        if diverged is not None:
+            any_diverged = True
+            _warn_divergence(aligned.describe_sample(first + diverged), k)
+    return signals, any_diverged
 
 
-def simulate_inputs(system: NarxSystem, u: ArrayLike, init: IdData | None) -> Floats:
+def _in_order_of(data: IdData, columns: list[int], signals: Floats) -> IdData:
+    if columns != sorted(columns):
+        signals = np.ascontiguousarray(signals[:, np.argsort(columns)])
+    return replace(data.select(sorted(columns)), signals=signals)
+
+
+def simulate_inputs(system: System, u: ArrayLike, init: Init | None) -> Floats:
     """Free run on an input array, from `init` or from rest."""
     if system.nu == 0:
         raise TypeError("this model has no input; use sim(data) or forecast(past, steps)")
     inputs = input_matrix(system, u)
-    if init is None:
-        from .steady import resting_history
-
-        history = resting_history(system, inputs[0])
-    else:
-        history = system.history(init)
+    start = initial_state(system, resting_state(system, inputs[0]) if init is None else init)
+    if isinstance(init, IdData):
         _warn_of_input_order(system, init, "init", u)
-    outputs = _continue(system, history, inputs)[:, : system.ny].copy()
+    outputs = _continue(system, start, inputs, "the free run")[:, : system.ny].copy()
     return outputs[:, 0] if np.ndim(u) == 1 and system.ny == 1 else outputs
 
 
-def forecast(system: NarxSystem, past: IdData, steps: int, u: ArrayLike | None) -> IdData:
+def forecast(system: System, past: IdData, steps: int, u: ArrayLike | None) -> IdData:
     """The `steps` samples that follow `past`."""
-    steps = whole_number("steps", steps, minimum=1)
-    given, past = past, system.align(past, "past")
-    history = system.history(replace(past, ts=system.ts, channels=system.channels), "past")
-    if system.nu == 0:
-        if u is not None:
-            raise ValueError("this model has no input; leave u out")
-        inputs = np.empty((steps, 0))
-    elif u is None:
-        raise ValueError(f"this model has inputs; give their next {steps} samples as u")
-    else:
-        inputs = input_matrix(system, u)
-        _warn_of_input_order(system, given, "past", u)
-        if len(inputs) != steps:
-            raise ValueError(f"u has {len(inputs)} samples; give one for each of the {steps} steps")
+    past, inputs = past_and_inputs(system, past, steps, u)
+    return continuation(system, past, state_after(system, past, "past"), inputs)
+
+
+def continuation(system: System, past: IdData, start: State, inputs: Floats) -> IdData:
+    """The free run from `start`, on the time axis of the aligned `past`."""
     return replace(
         past,
-        signals=_continue(system, history, inputs),
-        bounds=(0, steps),
+        signals=_continue(system, start, inputs, "the forecast"),
+        bounds=(0, len(inputs)),
         start_times=(past.start_times[0] + len(past) * past.ts,),
     )
 
 
-def input_matrix(system: NarxSystem, u: Any) -> Floats:
+def past_and_inputs(
+    system: System, past: IdData, steps: int, u: ArrayLike | None
+) -> tuple[IdData, Floats]:
+    """The checked arguments of a forecast."""
+    steps = whole_number("steps", steps, minimum=1)
+    aligned = one_experiment(system, past, "past")
+    if system.nu == 0:
+        if u is not None:
+            raise ValueError("this model has no input; leave u out")
+        return aligned, np.empty((steps, 0))
+    if u is None:
+        raise ValueError(f"this model has inputs; give their next {steps} samples as u")
+    inputs = input_matrix(system, u)
+    _warn_of_input_order(system, past, "past", u)
+    if len(inputs) != steps:
+        raise ValueError(f"u has {len(inputs)} samples; give one for each of the {steps} steps")
+    return aligned, inputs
+
+
+def input_matrix(system: System, u: Any) -> Floats:
     """The user's inputs as a finite (samples, nu) array."""
     names = system.channels.input_names
     if isinstance(u, IdData):
         raise TypeError("u must be an array of inputs, not an IdData; give its .u")
     if columns := _column_names(u):
         u = u.iloc[:, match_names("inputs", names, columns)]
+    elif system.nu == 1 and hasattr(u, "iloc") and (label := pandas_names(u)):
+        match_names("inputs", names, tuple(label))  # only to warn of another name
+    warn_of_index("u", u, system.ts, system.channels.time_unit)
     given = real_array("u", u)
     inputs = given[:, None] if given.ndim == 1 else given
     if inputs.ndim != 2 or inputs.shape[1] != system.nu or len(inputs) == 0:
@@ -115,10 +150,11 @@ def _column_names(u: Any) -> tuple[str, ...]:
     return tuple(pandas_names(u) or ()) if hasattr(u, "iloc") and np.ndim(u) == 2 else ()
 
 
-def _warn_of_input_order(system: NarxSystem, past: IdData, name: str, u: Any) -> None:
+def _warn_of_input_order(system: System, past: IdData, name: str, u: Any) -> None:
     """A bare array cannot be matched by name, and may well follow the order of `past`."""
     wanted = system.channels.input_names
-    places = match_names("inputs", wanted, past.input_names)
+    listed = list(map(loose_name, past.input_names))
+    places = [listed.index(name) for name in map(loose_name, wanted) if name in listed]
     if places != sorted(places) and not _column_names(u):
         warn(
             f"{name} lists its inputs as {list(past.input_names)}, but the columns of u are "
@@ -126,62 +162,29 @@ def _warn_of_input_order(system: NarxSystem, past: IdData, name: str, u: Any) ->
         )
 
 
-def run_free(system: NarxSystem, signals: Floats) -> int:
-    """Overwrite the outputs after the first `max_lag` rows; return where the run ended."""
-    program = system.program
-    work = program.work_buffer()
-    block = 1 + _OPERATIONS_PER_CALL // len(program.theta)
-    for first in range(system.max_lag, len(signals), block):
-        stop = min(first + block, len(signals))
-        end = kernels.free_run(*program, system.limits, signals, first, stop, work)
-        if end < stop:
-            signals[end:, : system.ny] = np.nan
-            return end
-    return len(signals)
-
-
-def run_sliding(system: NarxSystem, signals: Floats, k: int) -> int:
-    """Overwrite the outputs with k-step predictions; return the first that diverged."""
-    program, lag = system.program, system.max_lag
-    work = program.work_buffer()
-    # Up to sample max_lag + k - 1 all predictions are points of one run from the start.
-    opening = signals[: lag + k].copy()
-    diverged = run_free(system, opening)
-    if diverged == len(opening):
-        diverged = len(signals)
-    predicted = signals[:, : system.ny].copy()
-    predicted[: len(opening)] = opening[:, : system.ny]
-    block = 1 + _OPERATIONS_PER_CALL // (k * len(program.theta))
-    for first in range(len(opening), len(signals), block):
-        stop = min(first + block, len(signals))
-        end = kernels.sliding_horizon(
-            *program, system.limits, signals, first, stop, work, opening, lag, predicted
-        )
-        if end < stop:
-            diverged = min(diverged, end)
-    signals[:, : system.ny] = predicted
-    return diverged
-
-
-def _continue(system: NarxSystem, history: Floats, inputs: Floats) -> Floats:
-    future = np.column_stack([np.zeros((len(inputs), system.ny)), inputs])
-    signals = np.ascontiguousarray(np.concatenate([history, future]))
-    end = run_free(system, signals)
+def _continue(system: System, start: State, inputs: Floats, subject: str) -> Floats:
+    signals = np.empty((len(inputs), system.ny + system.nu))
+    signals[:, system.ny :] = inputs
+    end = run_free(system, start, signals)
     if end < len(signals):
-        _warn_divergence(f"sample {end - system.max_lag}", math.inf)
-    return signals[system.max_lag :]
+        _warn_divergence(f"sample {end}", math.inf)
+    warn_if_far_outside(system, signals, subject, diverged=end < len(signals))
+    return signals
 
 
-def _require_start(system: NarxSystem, data: IdData, first: int, stop: int) -> None:
+def _require_start(system: System, data: IdData, first: int, stop: int, warmup: int | None) -> None:
     """Raise if the free run of one experiment would read a missing value."""
-    missing = np.isnan(data.signals[first:stop])
+    missing, lead = np.isnan(data.signals[first:stop]), starting_samples(system, warmup)
     if not missing.any():
         return
     read = np.zeros_like(missing)
-    for channels, lags in system.orders.regressors:
-        for channel, lag in zip(channels, lags, strict=True):
-            read[system.max_lag - lag : len(read) - lag, channel] = True
-    read[system.max_lag :, : system.ny] = False
+    if warmup is None and isinstance(system, NarxSystem):
+        for equation in system.equations:
+            for channel, lag in zip(equation.channels, equation.lags, strict=True):
+                read[lead - lag : len(read) - lag, channel] = True
+        read[lead:, : system.ny] = False
+    else:
+        read[lead:, system.read_inputs] = True
     if (missing & read).any():
         sample, channel = np.argwhere(missing & read)[0]
         name, where = data.channels.names[channel], data.describe_sample(first + sample)
@@ -191,8 +194,8 @@ def _require_start(system: NarxSystem, data: IdData, first: int, stop: int) -> N
                 "fill the gap, or simulate the parts on either side"
             )
         raise ValueError(
-            f"the output {name!r} is missing at {where}, among the {system.max_lag} that start "
-            f"the free run; start later, as in data[{sample + 1}:]"
+            f"the output {name!r} is missing at {where}, among the {lead} that start the free "
+            f"run; start later, as in data[{sample + 1}:], or use predict(data, inf, warmup=50)"
         )
 
 

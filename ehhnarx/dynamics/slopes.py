@@ -35,7 +35,7 @@ class Trajectory(NamedTuple):
 @loop
 def _carry_back(program: Program, row: int, values: Floats, carried: Floats) -> None:
     """Leave one equation's slopes by its normalised regressors at their places in `carried`."""
-    layout, places, theta, _ = program
+    layout, places, theta = program.layout, program.places, program.theta
     n, regressors_at = np.int64(layout[row, REGRESSORS]), np.int64(layout[row, WORK_AT])
     projections = np.int64(layout[row, PROJECTIONS]) * LANES
     sources, joins = np.int64(layout[row, SOURCES]), np.int64(layout[row, JOINS])
@@ -69,8 +69,8 @@ def _carry_back(program: Program, row: int, values: Floats, carried: Floats) -> 
 @loop
 def _differentiate(program: Program, values: Floats, carried: Floats, by_channel: Floats) -> None:
     """Fill each computed channel's row of `by_channel` with its slopes by [x, u]."""
-    layout, places, theta, next_state = program
-    nx = len(next_state)
+    layout, places, theta = program.layout, program.places, program.theta
+    nx = len(program.next_state)
     for row in range(len(layout)):
         _carry_back(program, row, values, carried)
         channel = np.int64(layout[row, RESULT_AT]) - nx

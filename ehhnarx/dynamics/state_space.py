@@ -24,6 +24,8 @@ class StateSpaceSystem(System):
     u and y are physical. The states have about zero mean and unit variance.
     """
 
+    kind = "EHH state space"
+
     linear: Floats  # (nx + ny, nx + nu + 1)
     entries: Floats  # (nx + ny, networks)
     networks: tuple[EHHNetwork, ...]
@@ -56,6 +58,16 @@ class StateSpaceSystem(System):
             entries.any() and (network.linear[nx:].any() or network.directions[:, nx:].any())
             for entries, network in zip(self.entries[nx:].T, self.networks, strict=True)
         )
+
+    @property
+    def n_parameters(self) -> int:
+        """Those of the networks and the nonzero coefficients, less the choice of a basis."""
+        coefficients = int(np.count_nonzero(self.linear) + np.count_nonzero(self.entries))
+        return super().n_parameters + max(coefficients - self.nx**2, min(coefficients, self.nx))
+
+    @property
+    def structure(self) -> str:
+        return f"nx={self.nx}"
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -93,8 +105,15 @@ class StateSpaceSystem(System):
     def network_names(self) -> list[str]:
         return self._unlike_channels("w", len(self.networks))
 
-    def regressor_names(self, network: int) -> tuple[str, ...]:
-        return tuple(f"{name}(t)" for name in (*self.state_names(), *self.channels.input_names))
+    def equation_names(self, number: int) -> tuple[str, tuple[str, ...]]:
+        states, w = self.state_names(), [f"{name}(t)" for name in self.network_names]
+        read = [f"{name}(t)" for name in (*states, *self.channels.input_names)]
+        results = [
+            *w,
+            *(f"{x}(t+1)" for x in states),
+            *(f"{y}(t)" for y in self.channels.output_names),
+        ]
+        return results[number], tuple(read if number < len(w) else read + w)
 
     def _unlike_channels(
         self, stem: str, count: int, taken: Sequence[str] | None = None

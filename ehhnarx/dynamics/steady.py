@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import warn
 from .._types import Floats
+from .extrapolation import warn_if_far_outside
 from .steady_search import search_steady_states
-from .system import NarxSystem
+from .system import System
 from .vectors import in_channel_order, require_finite, vector
 
 _NEAR_SPANS = 1.0  # up to this far outside the training range, stability decides first
-_FAR_SPANS = 10.0
 _STABILITY_MARGIN = 1e-9  # an integrator's pole must not pass as stable by rounding
 
 
@@ -30,7 +30,7 @@ class OperatingPoint:
 
 
 def find_operating_point(
-    system: NarxSystem, *, u: ArrayLike | None = None, y: ArrayLike | None = None
+    system: System, *, u: ArrayLike | None = None, y: ArrayLike | None = None
 ) -> OperatingPoint:
     """The steady state with the given values. None, also as an entry, leaves a value free.
 
@@ -48,29 +48,24 @@ def find_operating_point(
     point = _best_point(system, given)
     if point is None:
         raise ValueError(_none_found(system, given))
+    level = np.concatenate([point.y, point.u])[None]
+    warn_if_far_outside(system, level, "the operating point", diverged=False)
     return point
 
 
-def resting_history(system: NarxSystem, u0: Floats) -> Floats:
-    """(max_lag, ny + nu) samples of the system at rest under the input `u0`."""
-    ny = system.ny
-    outputs = system.ranges.mean[:ny]
-    if system.orders.na.any():  # otherwise no past output is ever read
-        point = _best_point(system, np.concatenate([np.full(ny, np.nan), u0]))
-        if point is None:
-            warn(
-                "found no steady state for the first input, so the run starts at the training "
-                "mean; give init to start elsewhere"
-            )
-        else:
-            outputs = point.y
-            excess = _spans_outside(system, np.concatenate([outputs, u0]))
-            if excess[:ny].max() > _FAR_SPANS * (1 + excess[ny:].max(initial=0)):
-                warn(
-                    f"the run starts at the steady state for the first input, y = {outputs}, "
-                    "which is far outside the training data; give init to start elsewhere"
-                )
-    return np.tile(np.concatenate([outputs, u0]), (system.max_lag, 1))
+def resting_state(system: System, u0: Floats) -> Floats:
+    """The state of the system at rest under the input `u0`."""
+    if len(system.fed_back):
+        point = _best_point(system, np.concatenate([np.full(system.ny, np.nan), u0]))
+        if point is not None:
+            return point.x
+        warn(
+            "found no steady state for the first input, so the run starts at the training "
+            "mean; give init to start elsewhere"
+        )
+    level = system.levels.mean.copy()
+    level[system.ny : system.ny + system.nu] = u0
+    return level[system.state_layout[0]]
 
 
 def _given(argument: str, values: Any, names: tuple[str, ...]) -> Floats:
@@ -84,34 +79,36 @@ def _given(argument: str, values: Any, names: tuple[str, ...]) -> Floats:
     return numbers
 
 
-def _best_point(system: NarxSystem, given: Floats) -> OperatingPoint | None:
-    levels = search_steady_states(system, given)
+def _best_point(system: System, given: Floats) -> OperatingPoint | None:
+    """`given` holds the outputs and inputs."""
+    ranges, measured = system.ranges, len(given)
+    hidden = np.full(len(system.levels.mean) - measured, np.nan)
+    levels = search_steady_states(system, np.append(given, hidden))
     if len(levels) == 0:
         return None
-    free = np.isnan(given)
-    near = (_spans_outside(system, levels)[:, free] <= _NEAR_SPANS).all(axis=1)
+    near = (ranges.spans_outside(levels[:, :measured])[:, np.isnan(given)] <= _NEAR_SPANS).all(
+        axis=1
+    )
     if near.any():
         levels = levels[near]
-    distances = np.linalg.norm((levels - system.ranges.mean) / system.ranges.span, axis=1)
+    distances = np.linalg.norm((levels - system.levels.mean) / system.levels.span, axis=1)
     levels = levels[np.argsort(distances, kind="stable")]
-    points = (_point_at(system, level) for level in levels)
-    return next((point for point in points if point.stable), None) or _point_at(system, levels[0])
+    points = (point_at(system, level) for level in levels)
+    return next((point for point in points if point.stable), None) or point_at(system, levels[0])
 
 
-def _point_at(system: NarxSystem, level: Floats) -> OperatingPoint:
-    channels, _ = system.state_layout
-    x, y, u = level[channels], level[: system.ny].copy(), level[system.ny :].copy()
-    fed_back = np.count_nonzero(channels < system.ny)  # past inputs only add poles at zero
-    poles = np.linalg.eigvals(system.local_matrices(x, u)[0][:fed_back, :fed_back])
-    return OperatingPoint(u, y, x, stable=bool((np.abs(poles) < 1 - _STABILITY_MARGIN).all()))
+def point_at(system: System, level: Floats) -> OperatingPoint:
+    """The operating point of a level that `search_steady_states` found."""
+    y, u, _ = np.split(level.copy(), [system.ny, system.ny + system.nu])
+    x, fed_back = level[system.state_layout[0]], system.fed_back  # past inputs add poles at zero
+    a = system.local_matrices(x, u)[0][np.ix_(fed_back, fed_back)]
+    is_stable = (
+        np.isfinite(a).all() and (np.abs(np.linalg.eigvals(a)) < 1 - _STABILITY_MARGIN).all()
+    )
+    return OperatingPoint(u, y, x, stable=bool(is_stable))
 
 
-def _spans_outside(system: NarxSystem, levels: Floats) -> Floats:
-    ranges = system.ranges
-    return np.abs(levels - np.clip(levels, ranges.lower, ranges.upper)) / ranges.span
-
-
-def _none_found(system: NarxSystem, given: Floats) -> str:
+def _none_found(system: System, given: Floats) -> str:
     held = np.flatnonzero(~np.isnan(given))
     if len(held) == 0:
         return "found no steady state: the series drifts or keeps moving"

@@ -1,14 +1,14 @@
-"""Solving y = f(y, ..., y, u, ..., u) by damped Newton steps from many starts at once.
+"""Solving x = f(x, u) by damped Newton steps from many starts at once.
 
 The equations are piecewise linear: a full step is exact within a piece, but there may be no
 solution, several, or a continuum. Least-squares steps of least norm serve all of these.
-A level is one value for each channel, outputs first.
+A level is one value for each output, input and hidden state.
 """
 
 import numpy as np
 
 from .._types import Floats, Ints
-from .system import NarxSystem
+from .system import System
 
 _STARTS = ((48, 0.5), (12, 2.0), (4, 50.0))  # how many, within how many spans of mid-range
 _STEP_LENGTHS = 0.25 ** np.arange(8)
@@ -18,27 +18,30 @@ _LEAST_SLOPE = 1e-9  # below it, a difference quotient is rounding noise
 _TOLERANCE = 1e-10  # of the drift in one sample, in spans
 
 
-def search_steady_states(system: NarxSystem, given: Floats) -> Floats:
-    """The distinct steady levels found, (count, ny + nu), that fill in the NaNs of `given`."""
+def search_steady_states(system: System, given: Floats) -> Floats:
+    """The distinct steady levels found, (count, channels), that fill in the NaNs of `given`."""
     free = np.flatnonzero(np.isnan(given))
-    levels = _starts(system, given, free)
+    levels = settle(system, _starts(system, given, free), free)
+    rounded = np.round(levels[:, free] / system.levels.span[free], 7)
+    return levels[np.unique(rounded, axis=0, return_index=True)[1]] if len(free) else levels[:1]
+
+
+def settle(system: System, starts: Floats, free: Ints) -> Floats:
+    """The steady levels that are reached by moving the `free` channels, the most exact first."""
+    levels = starts.copy()
     with np.errstate(over="ignore", invalid="ignore"):
         if len(free):
             _descend(system, levels, free)
         drift = np.abs(_drift(system, levels)).max(axis=1)
         solved = drift <= _TOLERANCE + 1e3 * _rounding(system, levels)
-    outputs = levels[:, : system.ny]
-    solved &= (
-        (outputs >= system.limits[0, : system.ny]) & (outputs <= system.limits[1, : system.ny])
-    ).all(axis=1)
-    levels = levels[solved][np.argsort(drift[solved], kind="stable")]
-    rounded = np.round(levels[:, free] / system.ranges.span[free], 7)
-    return levels[np.unique(rounded, axis=0, return_index=True)[1]] if len(free) else levels[:1]
+    lowest, highest = system.limits[:, : levels.shape[1]]
+    solved &= ((levels >= lowest) & (levels <= highest)).all(axis=1)
+    return levels[solved][np.argsort(drift[solved], kind="stable")]
 
 
-def _starts(system: NarxSystem, given: Floats, free: Ints) -> Floats:
+def _starts(system: System, given: Floats, free: Ints) -> Floats:
     """The training mean, then Latin hypercubes in and around the training range."""
-    ranges, rng = system.ranges, np.random.default_rng(0)
+    ranges, rng = system.levels, np.random.default_rng(0)
     middle = (ranges.lower + ranges.upper) / 2
     blocks = [ranges.mean[None, free]]
     for count, reach in _STARTS:
@@ -49,9 +52,9 @@ def _starts(system: NarxSystem, given: Floats, free: Ints) -> Floats:
     return levels
 
 
-def _descend(system: NarxSystem, levels: Floats, free: Ints) -> None:
+def _descend(system: System, levels: Floats, free: Ints) -> None:
     """Move each level until its drift vanishes or stops falling."""
-    spans = np.eye(levels.shape[1])[free] * system.ranges.span  # one row for each unknown
+    spans = np.eye(levels.shape[1])[free] * system.levels.span  # one row for each unknown
     drift = _drift(system, levels)
     failures = np.zeros(len(levels), dtype=int)
     for step in range(_MAX_STEPS):
@@ -85,13 +88,23 @@ def _least_norm_step(slopes: Floats, drift: Floats) -> Floats:
     return -np.einsum("kij,kj->ki", left, inverse * np.einsum("kjl,kl->kj", right, drift))
 
 
-def _drift(system: NarxSystem, levels: Floats) -> Floats:
-    """How far each output moves in one sample after resting at (..., ny + nu), in spans."""
-    pairs = zip(system.networks, system.orders.regressors, strict=True)
-    outputs = np.stack([network(levels[..., read]) for network, (read, _) in pairs], axis=-1)
-    return (outputs - levels[..., : system.ny]) / system.ranges.span[: system.ny]
+def _drift(system: System, levels: Floats) -> Floats:
+    """How far each output and hidden state moves in one sample after resting, in spans."""
+    values, drifts, spans = (
+        np.zeros((*levels.shape[:-1], len(system.wiring.depths))),
+        [],
+        system.levels.span,
+    )
+    values[..., : len(spans)] = levels
+    for equation in system.equations:
+        channel, result = equation.channel, equation.network(values[..., equation.channels])
+        if channel < len(spans):
+            drifts.append((result - levels[..., channel]) / spans[channel])
+        else:
+            values[..., channel] = result
+    return np.stack(drifts, axis=-1)
 
 
-def _rounding(system: NarxSystem, levels: Floats) -> Floats:
+def _rounding(system: System, levels: Floats) -> Floats:
     """The drift that the levels' own rounding explains."""
-    return np.finfo(float).eps * (1 + np.abs(levels / system.ranges.span).max(axis=1))
+    return np.finfo(float).eps * (1 + np.abs(levels / system.levels.span).max(axis=1))

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn
+from .._jit import bound
 from .._types import Floats
-from ..data.iddata import IdData
-from . import stepper_kernels
-from .kernel_cache import bound
-from .steady import OperatingPoint
-from .system import DivergenceWarning, NarxSystem
+from . import filter_loops
+from .feedback import plain_feedback
+from .running import Feedback, Tracker
+from .starts import Init, initial_state
+from .state import State
+from .system import DivergenceWarning, System
 from .vectors import require_finite, vector
 
 _SCALARS = (float, int, np.floating, np.integer)
+_Kind = TypeVar("_Kind", bound="Stepper")
 
 
 class Stepper:
@@ -26,58 +29,52 @@ class Stepper:
     compilation after construction. A stepper serves one thread; give each its own `copy()`.
     """
 
-    def __init__(self, system: NarxSystem, init: IdData | OperatingPoint | ArrayLike) -> None:
-        self._allocate(system)
-        # Compile, or load from the cache, now rather than in the control loop.
-        self._run_batch(np.empty((0, 1, system.nu)))
+    def __init__(self, system: System, init: Init) -> None:
+        self._allocate(system, self._feedback_for(system))
         self.state = init
 
-    def _allocate(self, system: NarxSystem) -> None:
-        ny = system.ny
-        self._system = system
-        # Even a model without a state keeps one row, which remembers a divergence.
-        self._window = np.full((max(system.max_lag, 1) + 2, ny + system.nu), np.nan)
-        self._history = self._window[:-2]
-        self._predicted = self._window[-2, :ny]
-        self._measured, self._inputs = self._window[-1, :ny], self._window[-1, ny:]
+    @staticmethod
+    def _feedback_for(system: System) -> Feedback:
+        return plain_feedback(system)
+
+    def _allocate(self, system: System, feedback: Feedback) -> None:
+        nx, ny = system.nx, system.ny
+        self.system, self._feedback = system, feedback
+        self._tracker = tracker = Tracker(system, feedback, State(np.zeros(nx), np.zeros(ny)))
+        self._predicted = tracker.filter.sensors[filter_loops.PREDICTED]
+        self._measured = tracker.filter.sensors[filter_loops.MEASURED]
+        self._inputs = tracker.work[0, nx + ny : nx + ny + system.nu]
         self._one_input, self._one_output = system.nu == 1, ny == 1
         self._input_names = system.channels.input_names
         self._output_names = system.channels.output_names
-        self._work = system.program.work_buffer()
-        arguments = (*system.program, system.limits, self._window, self._work)
-        self._step = bound(stepper_kernels.step, arguments)
         self._samples = 0
         self._last_diverged: int | None = None
+        # Compile, or load from the cache, now rather than in the control loop.
+        self._step = bound(filter_loops.step, (system.packed, tracker.filter, tracker.work[0]))
+        self._run_batch(np.empty((0, 1, system.nu)))
 
     @property
     def state(self) -> Floats:
-        """A copy of the state: outputs, then inputs, channel by channel, newest first.
+        """A copy of the state, as `data2state` orders it, with the offset if there is one.
 
         Assign a state vector, an `IdData` or an `OperatingPoint` to start afresh from it.
         """
-        channels, lags = self._system.state_layout
-        return self._history[-lags, channels]
+        state = self._tracker.state
+        return state if self._tracker.filter.disturbance.any() else np.asarray(state)
 
     @state.setter
-    def state(self, init: IdData | OperatingPoint | ArrayLike) -> None:
-        channels, lags = self._system.state_layout
-        if isinstance(init, IdData):
-            x = self._system.history(init)[-lags, channels]
-        else:
-            names = self._system.state_names()
-            given = init.x if isinstance(init, OperatingPoint) else init
-            if given is None:
-                raise TypeError("start from past data, from findop(...) or from a state, not None")
-            x = require_finite("the state", vector("the state", given, names), names)
-        self._history[:] = 0.0
-        self._history[-lags, channels] = x
+    def state(self, init: Init) -> None:
+        self._tracker.state = self._initial_state(init)
         self._samples, self._last_diverged = 0, None
+
+    def _initial_state(self, init: Init) -> State:
+        return initial_state(self.system, init)
 
     def step(self, u: ArrayLike | None = None, y: ArrayLike | None = None) -> Any:
         """Take u(t) and return the predicted y(t): a float for one output, else (ny,).
 
-        A measured `y` for the same sample replaces the prediction in the history, except where
-        it is NaN. It does not change the value returned. A time series takes no `u`.
+        A measured `y` for the same sample acts on the state, except where it is NaN, but does not
+        change the value returned. A time series takes no `u`.
         """
         if self._one_input and isinstance(u, _SCALARS):
             self._inputs[0] = u
@@ -100,13 +97,15 @@ class Stepper:
         self._measured[:] = np.nan
         sample = self._samples = self._samples - 1
         require_finite("u", self._inputs, self._input_names)
-        require_finite("y", np.where(np.isnan(measured), 0.0, measured), self._output_names)
+        if self._feedback.mode != filter_loops.CORRECT_IF_SANE:
+            require_finite("y", np.where(np.isnan(measured), 0.0, measured), self._output_names)
         is_new = self._last_diverged != sample - 1
         self._samples, self._last_diverged = sample + 1, sample
         if is_new:
+            refills = self._feedback.mode == filter_loops.COPY
             warn(
                 f"the stepper diverged at sample {sample}; its outputs are NaN until the state is "
-                "set, or measurements have refilled it",
+                "set" + (", or measurements have refilled it" if refills else ""),
                 DivergenceWarning,
             )
 
@@ -116,7 +115,7 @@ class Stepper:
         (candidates, horizon, nu) gives (candidates, horizon, ny). With one input the last axis
         may be left out; with one output it is then left out of the result too.
         """
-        nu = self._system.nu
+        nu = self.system.nu
         given = real_array("candidates", candidates)
         inputs = given[:, :, None] if given.ndim == 2 and nu == 1 else given
         if inputs.ndim != 3 or inputs.shape[2] != nu:
@@ -140,40 +139,42 @@ class Stepper:
         return outputs[:, :, 0] if given.ndim == 2 and self._one_output else outputs
 
     def _run_batch(self, inputs: Floats) -> tuple[Floats, bool]:
-        system, (candidates, horizon, _) = self._system, inputs.shape
-        signals = np.concatenate([self._history, np.empty((horizon, system.ny + system.nu))])
-        outputs = np.empty((candidates, horizon, system.ny))
-        diverged = stepper_kernels.rollout(
-            *system.program, system.limits, signals, self._work, inputs, outputs
-        )
+        """The outputs, and whether some run diverged."""
+        system, tracker, (candidates, horizon, _) = self.system, self._tracker, inputs.shape
+        ny, (start, spare), disturbance = system.ny, tracker.work, tracker.filter.disturbance
+        signals = np.full((candidates, horizon, ny + system.nu), np.nan)
+        signals[..., ny:] = inputs
+        if horizon and not tracker.filter.sensors[filter_loops.LOST, 0]:
+            rows = signals.reshape(-1, ny + system.nu)
+            filter_loops.rollout(system.packed, start, spare, disturbance[ny:], rows, horizon)
+        outputs = signals[..., :ny] + disturbance[:ny]
+        if diverged := bool(np.isnan(outputs).any()):
+            outputs[np.logical_or.accumulate(np.isnan(outputs).any(axis=2), axis=1)] = np.nan
         return outputs, diverged
 
-    def copy(self) -> Stepper:
+    def copy(self: _Kind) -> _Kind:
         """An independent stepper in the same state."""
         twin = object.__new__(type(self))
-        twin._allocate(self._system)
-        twin._resume(self._history, self._samples, self._last_diverged)
+        twin.__setstate__(self.__getstate__())
         return twin
 
-    def _resume(self, history: Floats, samples: int, last_diverged: int | None) -> None:
-        self._history[:] = history
-        self._samples, self._last_diverged = samples, last_diverged
-
-    # The defaults would share the window, or cut the views loose from it.
+    # The defaults would share the arrays, or cut the views loose from them.
     __copy__ = copy
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Stepper:
         return self.copy()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        progress = (self._history.copy(), self._samples, self._last_diverged)
-        return type(self), (self._system, np.zeros_like(self.state)), progress
+    def __getstate__(self) -> tuple[Any, ...]:
+        memory = self._tracker.state, self._tracker.filter.sensors.copy()
+        return self.system, self._feedback, memory, self._samples, self._last_diverged
 
-    def __setstate__(self, progress: tuple[Floats, int, int | None]) -> None:
-        self._resume(*progress)
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        self._allocate(*saved[:2])
+        self._tracker.state, self._tracker.filter.sensors[:] = saved[2]
+        self._samples, self._last_diverged = saved[3:]
 
     def __repr__(self) -> str:
-        return f"<Stepper({self._system.orders}) at sample {self._samples}>"
+        return f"<{type(self).__name__}({self.system.structure}) at sample {self._samples}>"
 
 
 def _fill(target: Floats, argument: str, values: Any, names: tuple[str, ...]) -> None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from .._checks import warn
 from .._types import Floats, Ints
 from ..data.channels import Channels
+from ..data.durations import duration_text, same_sample_time
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..data.ranges import Ranges
@@ -20,7 +21,6 @@ from ..network.network import EHHNetwork, nudges
 from . import packed
 from .equations import Equation, Wiring
 from .noise import NoiseModel
-from .program import Program, pack
 from .slopes import Trajectory, trace
 
 DIVERGENCE_SPANS = 1e6  # an output this many training ranges away has diverged
@@ -33,6 +33,7 @@ class DivergenceWarning(RuntimeWarning):
 class System(ABC):
     """A frozen model of either kind, as (x, u) -> (x_next, y) in physical units."""
 
+    kind: ClassVar[str]
     channels: Channels
     ranges: Ranges
     ts: float
@@ -54,11 +55,28 @@ class System(ABC):
     def levels(self) -> Ranges:
         """The ordinary values of the outputs, the inputs and the hidden states."""
 
+    @property
+    def n_parameters(self) -> int:
+        return sum(network.n_parameters for network in self.networks)
+
+    @property
+    def network_names(self) -> Sequence[str]:
+        return self.channels.output_names
+
+    @property
+    @abstractmethod
+    def structure(self) -> str:
+        """The orders, as text."""
+
     @abstractmethod
     def state_names(self, channel_names: Sequence[str] | None = None) -> list[str]: ...
 
     @abstractmethod
-    def regressor_names(self, network: int) -> tuple[str, ...]: ...
+    def equation_names(self, number: int) -> tuple[str, tuple[str, ...]]:
+        """An equation's result and its regressors. The first equations are the `networks`."""
+
+    def regressor_names(self, network: int) -> tuple[str, ...]:
+        return self.equation_names(network)[1]
 
     def _check_noise(self) -> None:
         if self.noise is not None and self.noise.gain.shape != (self.nx, self.ny):
@@ -82,6 +100,23 @@ class System(ABC):
         return self.wiring.state_layout
 
     @cached_property
+    def history(self) -> int:
+        """How many past samples of the outputs and inputs the state holds."""
+        return int(self.wiring.depths[: self.ny + self.nu].max())
+
+    @cached_property
+    def read_inputs(self) -> list[int]:
+        """The channels of the inputs that some equation reads."""
+        read = {channel for equation in self.equations for channel in equation.channels.tolist()}
+        return sorted(read & set(range(self.ny, self.ny + self.nu)))
+
+    @cached_property
+    def noise_model(self) -> NoiseModel:
+        """`noise`, or else an output-error model that takes its spread from the data at hand."""
+        none = np.zeros(self.ny)
+        return self.noise or NoiseModel.without_offset(np.zeros((self.nx, self.ny)), none, 1.0)
+
+    @cached_property
     def fed_back(self) -> Ints:
         """The states that are not past inputs."""
         channels = self.state_layout[0]
@@ -98,11 +133,12 @@ class System(ABC):
         levels, margin = self.levels, DIVERGENCE_SPANS * self.levels.span
         limits = np.repeat([[-np.inf], [np.inf]], len(self.wiring.depths), axis=1)
         limits[:, : len(margin)] = levels.lower - margin, levels.upper + margin
+        limits[:, self.ny : self.ny + self.nu] = [[-np.inf], [np.inf]]
         return limits
 
     @cached_property
     def packed(self) -> packed.Program:
-        return packed.pack(self.equations, self.wiring, self.limits)
+        return packed.pack(self.equations, self.wiring, self.limits, self.ny, self.nu)
 
     def step(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         """The next state and the outputs."""
@@ -156,6 +192,8 @@ class System(ABC):
 class NarxSystem(System):
     """y_i(t) = networks[i](regressors of output i at t). The state is past outputs and inputs."""
 
+    kind = "EHH-NARX"
+
     orders: Orders
     networks: tuple[EHHNetwork, ...]
     channels: Channels
@@ -178,6 +216,15 @@ class NarxSystem(System):
     def feedthrough(self) -> bool:
         return self.orders.feedthrough
 
+    @property
+    def structure(self) -> str:
+        if not self.orders.is_sparse:
+            return str(self.orders)
+        names, lags = self.channels.names, self.orders.lags
+        rows = [{n: list(of) for n, of in zip(names, row, strict=True) if of} for row in lags]
+        by_output = dict(zip(self.channels.output_names, rows, strict=True))
+        return f"lags={rows[0] if len(set(lags)) == 1 else by_output}"
+
     @cached_property
     def equations(self) -> tuple[Equation, ...]:
         regressors = self.orders.regressors
@@ -193,40 +240,22 @@ class NarxSystem(System):
     def levels(self) -> Ranges:
         return self.ranges
 
-    @cached_property
-    def program(self) -> Program:
-        return pack(self.orders, self.networks)
-
     def state_names(self, channel_names: Sequence[str] | None = None) -> list[str]:
         names = channel_names or self.channels.names
         return [f"{names[c]}(t-{lag})" for c, lag in zip(*self.state_layout, strict=True)]
 
-    def regressor_names(self, network: int) -> tuple[str, ...]:
-        return self.orders.regressor_names(network, self.channels)
-
-    def history(self, past: IdData, name: str = "init") -> Floats:
-        """The newest `max_lag` samples of the user's data, (max_lag, ny + nu), checked.
-
-        Entries that the state does not hold may be NaN.
-        """
-        past = self.align(past, name)
-        if len(past.start_times) > 1:
-            raise ValueError(f"{name} has several experiments; pick one from .experiments")
-        if len(past) < self.max_lag:
-            raise ValueError(f"{name} has {len(past)} samples; the model needs {self.max_lag}")
-        for channel, lag in zip(*self.state_layout, strict=True):
-            if np.isnan(past.signals[-lag, channel]):
-                raise ValueError(
-                    f"{name} lacks {past.channels.names[channel]!r} at sample {len(past) - lag}; "
-                    f"end it on {self.max_lag} complete samples"
-                )
-        return past.signals[len(past) - self.max_lag :].copy()
+    def equation_names(self, number: int) -> tuple[str, tuple[str, ...]]:
+        result = f"{self.channels.output_names[number]}(t)"
+        return result, self.orders.regressor_names(number, self.channels)
 
 
 def align(data: IdData, channels: Channels, ts: float, name: str) -> tuple[IdData, list[int]]:
     """Put the data's channels in a model's order; also return the columns they came from."""
     require_iddata(name, data)
     columns = channels.columns_in(data.channels)
-    if not math.isclose(data.ts, ts, rel_tol=1e-4):
-        warn(f"the sample time of {name} is ts = {data.ts:g}, but the model's is ts = {ts:g}")
+    if not same_sample_time(data.ts, data.time_unit, ts, channels.time_unit):
+        warn(
+            f"the sample time of {name} is ts = {duration_text(data.ts, data.time_unit)}, but the "
+            f"model's is ts = {duration_text(ts, channels.time_unit)}"
+        )
     return data.select(columns), columns

@@ -7,17 +7,24 @@ import numpy as np
 
 from .._checks import real_array
 from .._types import Floats
+from ..data.channels import loose_name, match_names
 
 
 def in_channel_order(values: Any, names: Sequence[str]) -> Any:
-    """List a dict or a pandas Series by name, if it has these names."""
-    if isinstance(values, Mapping) or (hasattr(values, "keys") and np.ndim(values) == 1):
-        labels = set(values.keys())
-        if labels >= set(names):
-            return [values[name] for name in names]
-        if isinstance(values, Mapping) or labels & set(names):
-            raise ValueError(f"expected values for {list(names)}, not for {list(values.keys())}")
-    return values
+    """List a dict, or a pandas Series with names for labels, in the order of `names`."""
+    is_mapping = isinstance(values, Mapping)
+    if not is_mapping and not (hasattr(values, "keys") and np.ndim(values) == 1):
+        return values
+    labels = tuple(values.keys())
+    if set(labels) >= set(names):
+        return [values[name] for name in names]
+    texts = {loose_name(label) for label in labels if isinstance(label, str)}
+    if not is_mapping and not texts:
+        return values
+    if not texts >= set(map(loose_name, names)) and (is_mapping or set(labels) & set(names)):
+        raise ValueError(f"expected values for {list(names)}, not for {list(labels)}")
+    listed = list(values.values() if is_mapping else values)
+    return [listed[place] for place in match_names("values", tuple(names), tuple(map(str, labels)))]
 
 
 def vector(argument: str, values: Any, names: Sequence[str]) -> Floats:

@@ -13,13 +13,19 @@ from .._checks import one_of
 from .._files import atomic_path
 from .._types import Floats
 from .._version import __version__
-from ..dynamics.equations import Wiring
-from ..dynamics.system import NarxSystem
+from ..dynamics import filter_loops
+from ..dynamics.feedback import observer_feedback, plain_feedback
+from ..dynamics.system import System
 from . import c_templates
 
 
 def write_c(
-    system: NarxSystem, folder: str | os.PathLike[str], name: str, *, dtype: str = "double"
+    system: System,
+    folder: str | os.PathLike[str],
+    name: str,
+    *,
+    dtype: str = "double",
+    observer: bool = False,
 ) -> tuple[Path, Path]:
     """Write `name`.h and `name`.c into `folder`, which is created if need be."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
@@ -28,7 +34,7 @@ def write_c(
             "underscores, beginning with a letter"
         )
     one_of("dtype", dtype, ("double", "float"))
-    writer = _Writer(system, system.wiring, name, dtype)
+    writer = _Writer(system, name, dtype, bool(observer))
     header_text, source_text = writer.header(), writer.source()
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
@@ -49,23 +55,30 @@ def _quoted(text: str) -> str:
 
 @dataclass(frozen=True)
 class _Writer:
-    system: NarxSystem
-    wiring: Wiring
+    system: System
     name: str
     real: str
-
-    @property
-    def nx(self) -> int:
-        return len(self.wiring.next_state)
+    has_observer: bool
 
     @property
     def largest(self) -> float:
         return float(np.finfo(np.float32 if self.real == "float" else np.float64).max)
 
     @property
-    def common(self) -> dict[str, str]:
-        name = self.name
-        return {"name": name, "NAME": name.upper(), "real": self.real, "version": __version__}
+    def common(self) -> dict[str, object]:
+        return {
+            "name": self.name,
+            "NAME": self.name.upper(),
+            "real": self.real,
+            "version": __version__,
+            "kind": self.system.kind,
+            "computed": len(self.system.wiring.depths),
+            "state_size": max(self.system.nx, 1),  # C has no empty arrays
+        }
+
+    @property
+    def copies(self) -> bool:
+        return plain_feedback(self.system).mode == filter_loops.COPY
 
     def header(self) -> str:
         system = self.system
@@ -75,8 +88,7 @@ class _Writer:
             self.common,
             ny=system.ny,
             nu=system.nu,
-            nx=self.nx,
-            state_size=max(self.nx, 1),  # C has no empty arrays
+            nx=system.nx,
             ts=self.number(system.ts),
             time_unit=_quoted(system.channels.time_unit),
             signals="\n".join(
@@ -84,43 +96,75 @@ class _Writer:
                 for array, listed in arrays.items()
                 for place, label in enumerate(listed)
             ),
+            recovery=" or until measurements have refilled the state" if self.copies else "",
+            effect="the state keeps measured y(t) in place of it"
+            if self.copies
+            else "the measured y(t) corrects the state",
+            observer=c_templates.OBSERVER_HEADER.substitute(self.common)
+            if self.has_observer
+            else "",
         )
 
     def source(self) -> str:
-        outputs = range(self.system.ny)
-        lowest, highest = np.clip(
-            self.system.limits[:, : self.system.ny], -self.largest, self.largest
-        )
+        system = self.system
         return c_templates.SOURCE.substitute(
             self.common,
             largest=self.number(self.largest),
-            networks="\n".join(map(self.network, outputs)),
-            limits="\n".join([self.table("lowest", lowest), self.table("highest", highest)]),
-            predict="\n".join(
-                f"    predicted[{i}] = {self.name}_network_{i}(state, u);" for i in outputs
-            ),
+            networks="\n".join(map(self.network, range(len(system.equations)))),
+            evaluate="\n".join(map(self.evaluation, range(len(system.equations)))),
             shift="\n".join(
                 f"    state->x[{entry}] = {self.value_at(place)};"
-                for entry, place in reversed(list(enumerate(self.wiring.next_state)))
+                for entry, place in reversed(list(enumerate(system.wiring.next_state)))
             ),
+            take_measured=self.take_measured(),
+            observer=self.observer() if self.has_observer else "",
         )
 
-    def network(self, output: int) -> str:
-        network = self.system.networks[output].pruned()
+    def evaluation(self, number: int) -> str:
+        channel = self.system.equations[number].channel
+        value, limits = f"now[{channel}]", self.system.limits[:, channel]
+        lowest, highest = map(self.number, np.clip(limits, -self.largest, self.largest))
+        return (
+            f"    {value} = {self.name}_network_{number}(state, now);\n"
+            f"    diverged |= !({value} >= {lowest} && {value} <= {highest});"
+        )
+
+    def take_measured(self) -> str:
+        if self.copies:
+            return c_templates.COPY_MEASURED.substitute(self.common)
+        gain = self.table("gain", plain_feedback(self.system).gains[0, : self.system.nx].T)
+        return c_templates.CORRECT_BY_MEASURED.substitute(
+            self.common, gain=textwrap.indent(gain, "    ")
+        )
+
+    def observer(self) -> str:
+        feedback = observer_feedback(self.system)
+        sensors, (calm, more) = feedback.sensors(self.system), feedback.gains
+        constants = {
+            "floor": sensors[filter_loops.FLOOR],
+            "middle": sensors[filter_loops.MIDDLE],
+            "reach": sensors[filter_loops.SPAN] * filter_loops.ABSURD,
+        }
+        tables = (self.table(f"{self.name}_{what}", row) for what, row in constants.items())
+        return c_templates.OBSERVER_SOURCE.substitute(
+            self.common,
+            sensors=textwrap.dedent("\n".join(tables)),
+            gains="\n".join([self.table("calm", calm.T), self.table("more_on_alert", more.T)]),
+            gate_squared=self.number(filter_loops.GATE**2),
+            widening=self.number(filter_loops.WIDENING),
+            forgetting=self.number(filter_loops.FORGETTING),
+            alert=self.number(filter_loops.ALERT),
+        )
+
+    def network(self, number: int) -> str:
+        equation = self.system.equations[number]
+        network = equation.network.pruned()
         n, axes, macro = network.n_regressors, network.axes, self.name.upper()
         learned = network.directions[axes < 0]
         tables = [self.table("linear", network.linear)]
         variables = [f"    {self.real} x[{n}]; /* normalised regressors */"]
-        scaling = zip(
-            self.wiring.reads(self.system.equations[output]),
-            network.lower,
-            1 / network.span,
-            strict=True,
-        )
-        body = [
-            f"    x[{j}] = ({self.value_at(place)} - {self.number(lower)}) * {self.number(scale)};"
-            for j, (place, lower, scale) in enumerate(scaling)
-        ]
+        scaling = zip(self.system.wiring.reads(equation), network.lower, network.span, strict=True)
+        body = [f"    x[{j}] = {self.normalised(*read)};" for j, read in enumerate(scaling)]
         total = f"{self.number(network.bias)} + {self.name}_dot(linear, x, {n})"
         if len(learned):
             tables.append(self.table("directions", learned.T))
@@ -139,19 +183,21 @@ class _Writer:
             total += f"\n        + {self.name}_dot(weights, node, {network.n_neurons})"
         return c_templates.NETWORK.substitute(
             self.common,
-            output=output,
-            label=_quoted(self.system.channels.labels[output]),
+            number=number,
+            label=_quoted(self.system.equation_names(number)[0]),
             tables="\n".join(tables),
             variables="\n".join(variables),
             body="\n".join([*body, f"    return {total};"]),
         )
 
+    def normalised(self, place: int, lower: float, span: float) -> str:
+        if (lower, span) == (0, 1):
+            return self.value_at(place)
+        return f"({self.value_at(place)} - {self.number(lower)}) * {self.number(1 / span)}"
+
     def value_at(self, place: int) -> str:
         """The C expression for a place of `Wiring`."""
-        channel, ny = place - self.nx, self.system.ny
-        if channel < 0:
-            return f"state->x[{place}]"
-        return f"kept[{channel}]" if channel < ny else f"u[{channel - ny}]"
+        return f"state->x[{place}]" if place < self.system.nx else f"now[{place - self.system.nx}]"
 
     def table(self, name: str, values: Floats) -> str:
         rows = [", ".join(map(self.number, row)) for row in np.atleast_2d(values)]
@@ -169,4 +215,7 @@ class _Writer:
                 f"the model holds the number {value:g}, which a C {self.real} cannot; "
                 'export it with dtype="double", or estimate it in other units'
             )
-        return f"{np.float32(value)!s}f" if self.real == "float" else repr(float(value))
+        if self.real == "double":
+            return repr(float(value))
+        # Unlike str, this does not follow numpy's print options.
+        return f"{float(np.format_float_scientific(np.float32(value), unique=True))!r}f"

@@ -3,8 +3,7 @@
 from string import Template
 
 HEADER = Template("""\
-/* $name: an EHH NARX model, written by ehhnarx $version. C99; no heap, library or global state.
- * Do not compile it with -ffast-math, which removes the tests for NaN.
+/* $name: an $kind model, written by ehhnarx $version. C99; no heap, library or global state.
  *
  * All values are in physical units. ${NAME}_TS is the sample time, in $time_unit.
 $signals
@@ -23,7 +22,7 @@ extern "C" {
 
 #define ${NAME}_OK 0
 #define ${NAME}_BAD_INPUT 1 /* a value is not finite; the state and y are as they were */
-#define ${NAME}_DIVERGED 2  /* y is NaN, until init or until measurements have refilled the state */
+#define ${NAME}_DIVERGED 2  /* y is NaN, until init$recovery */
 
 typedef $real ${name}_real;
 
@@ -39,10 +38,10 @@ int ${name}_init(${name}_state *state, const ${name}_real *x);
 /* Take u(t) and write the predicted y(t). An array of no values may be a null pointer. */
 int ${name}_step(${name}_state *state, const ${name}_real *u, ${name}_real *y);
 
-/* The same y, but the state keeps measured y(t) in place of it, except where that is NaN. */
+/* The same y, but $effect, except where that is NaN. */
 int ${name}_step_measured(${name}_state *state, const ${name}_real *u,
     const ${name}_real *measured, ${name}_real *y);
-
+$observer
 #ifdef __cplusplus
 }
 #endif
@@ -51,14 +50,14 @@ int ${name}_step_measured(${name}_state *state, const ${name}_real *u,
 """)
 
 NETWORK = Template("""\
-/* y[$output]: $label */
-static $real ${name}_network_$output(const ${name}_state *state, const $real *u)
+/* $label */
+static $real ${name}_network_$number(const ${name}_state *state, const $real *now)
 {
 $tables
 $variables
 
     (void)state;
-    (void)u;
+    (void)now;
 $body
 }
 """)
@@ -71,8 +70,13 @@ PROJECTIONS = Template("""\
             v[i] += directions[j][i] * x[j];""")
 
 SOURCE = Template("""\
-/* $name: an EHH NARX model, written by ehhnarx $version. The header says how to call it. */
+/* $name: an $kind model, written by ehhnarx $version. The header says how to call it. */
 #include "$name.h"
+
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || \\
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "Fast math removes the tests for NaN. Compile this file with -fno-fast-math, or /fp:precise."
+#endif
 
 static int ${name}_is_finite($real value)
 {
@@ -108,6 +112,35 @@ static $real ${name}_dot(const $real *a, const $real *b, int count)
 #define ${NAME}_HINGE(a, knot) ((a) - ${NAME}_MIN(knot, a))
 
 $networks
+/* Fill `now` with this sample's outputs, inputs and hidden values. Return whether it diverged. */
+static int ${name}_evaluate(const ${name}_state *state, const $real *u, $real *now)
+{
+    int i, diverged = state->diverged;
+    for (i = 0; i < ${NAME}_NU; ++i)
+        now[${NAME}_NY + i] = u[i];
+$evaluate
+    for (i = 0; diverged && i < $computed; ++i)
+        if (i < ${NAME}_NY || i >= ${NAME}_NY + ${NAME}_NU)
+            now[i] = ${name}_nan();
+    return diverged;
+}
+
+/* Written out, because a compiler turns the loop into a call of memmove. */
+static void ${name}_shift(${name}_state *state, const $real *now)
+{
+    (void)state;
+    (void)now;
+$shift
+}
+
+static int ${name}_has_bad_input(const $real *u)
+{
+    int i, bad = 0;
+    for (i = 0; i < ${NAME}_NU; ++i)
+        bad |= !${name}_is_finite(u[i]);
+    return bad;
+}
+
 int ${name}_init(${name}_state *state, const ${name}_real *x)
 {
     int i;
@@ -123,31 +156,19 @@ int ${name}_init(${name}_state *state, const ${name}_real *x)
 int ${name}_step_measured(${name}_state *state, const ${name}_real *u,
     const ${name}_real *measured, ${name}_real *y)
 {
-    /* An output beyond these has diverged. */
-$limits
-    $real predicted[${NAME}_NY], kept[${NAME}_NY];
-    int i, diverged = state->diverged;
+    $real now[$computed], predicted[${NAME}_NY];
+    int i, diverged;
 
-    for (i = 0; i < ${NAME}_NU; ++i)
-        if (!${name}_is_finite(u[i]))
-            return ${NAME}_BAD_INPUT;
+    if (${name}_has_bad_input(u))
+        return ${NAME}_BAD_INPUT;
     for (i = 0; measured && i < ${NAME}_NY; ++i)
         if (!${name}_is_finite(measured[i]) && !${name}_is_nan(measured[i]))
             return ${NAME}_BAD_INPUT;
 
-$predict
+    diverged = ${name}_evaluate(state, u, now);
     for (i = 0; i < ${NAME}_NY; ++i)
-        diverged |= !(predicted[i] >= lowest[i] && predicted[i] <= highest[i]);
-    state->diverged = 0;
-    for (i = 0; i < ${NAME}_NY; ++i) {
-        if (diverged)
-            predicted[i] = ${name}_nan();
-        kept[i] = measured && !${name}_is_nan(measured[i]) ? measured[i] : predicted[i];
-        state->diverged |= ${name}_is_nan(kept[i]);
-    }
-
-    /* Written out, because a compiler turns the loop into a call of memmove. */
-$shift
+        predicted[i] = now[i];
+$take_measured
 
     /* Last, so that y may be the same array as u or measured. */
     for (i = 0; i < ${NAME}_NY; ++i)
@@ -158,5 +179,131 @@ $shift
 int ${name}_step(${name}_state *state, const ${name}_real *u, ${name}_real *y)
 {
     return ${name}_step_measured(state, u, 0, y);
+}
+$observer""")
+
+COPY_MEASURED = Template("""\
+    state->diverged = 0;
+    for (i = 0; i < ${NAME}_NY; ++i) {
+        if (measured && !${name}_is_nan(measured[i]))
+            now[i] = measured[i];
+        state->diverged |= ${name}_is_nan(now[i]);
+    }
+    ${name}_shift(state, now);""")
+
+CORRECT_BY_MEASURED = Template("""\
+    state->diverged = diverged;
+    ${name}_shift(state, now);
+    for (i = 0; measured && i < ${NAME}_NY; ++i) {
+$gain
+        int j;
+        for (j = 0; j < ${NAME}_NX && !${name}_is_nan(measured[i]); ++j)
+            state->x[j] += gain[i][j] * (measured[i] - predicted[i]);
+    }""")
+
+OBSERVER_HEADER = Template("""
+/* A model that filters its measurements, and estimates an unmeasured load. Assign it to copy it. */
+typedef struct {
+    ${name}_state model;
+    ${name}_real offset[${NAME}_NY]; /* added to the outputs */
+    ${name}_real push[$state_size]; /* added to each next state */
+    ${name}_real variance[${NAME}_NY], trend[${NAME}_NY], patience[${NAME}_NY];
+} ${name}_observer;
+
+/* Start from model.findstates(past) and its .offset, which may be a null pointer for none. */
+int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
+    const ${name}_real *offset);
+
+/* Take u(t) and the measured y(t), and write the y(t) that was predicted. A measurement that is
+ * wild or not finite is ignored, and so is a null pointer. Only init ends a divergence. */
+int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
+    const ${name}_real *measured, ${name}_real *y);
+""")
+
+OBSERVER_SOURCE = Template("""
+/* Of each output: the least variance of the innovations, the middle of its training range, and
+ * the distance from that and from the prediction beyond which a measurement is a bad-value code. */
+$sensors
+
+int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
+    const ${name}_real *offset)
+{
+    volatile $real zero = 0; /* or the loops become calls of memset */
+    int i;
+    for (i = 0; offset && i < ${NAME}_NY; ++i)
+        if (!${name}_is_finite(offset[i]))
+            return ${NAME}_BAD_INPUT;
+    if (${name}_init(&observer->model, x) != ${NAME}_OK)
+        return ${NAME}_BAD_INPUT;
+    for (i = 0; i < ${NAME}_NX; ++i)
+        observer->push[i] = zero;
+    for (i = 0; i < ${NAME}_NY; ++i) {
+        observer->offset[i] = offset ? offset[i] : zero;
+        observer->variance[i] = ${name}_floor[i];
+        observer->trend[i] = zero;
+        observer->patience[i] = 1;
+    }
+    return ${NAME}_OK;
+}
+
+/* Whether to believe a measurement. Keeps the statistics of the innovations. */
+static int ${name}_is_sane(${name}_observer *observer, int i, $real measured, $real error)
+{
+    const $real reach = ${name}_reach[i], distance = measured - ${name}_middle[i];
+    $real variance = observer->variance[i];
+    if ((error > reach || error < -reach) && (distance > reach || distance < -reach))
+        return 0;
+    if (error * error > $gate_squared * variance * observer->patience[i]) {
+        observer->patience[i] *= $widening;
+        return 0;
+    }
+    variance += $forgetting * (error * error - variance);
+    observer->variance[i] = variance > ${name}_floor[i] ? variance : ${name}_floor[i];
+    observer->trend[i] += $forgetting * (error - observer->trend[i]);
+    observer->patience[i] = 1;
+    return 1;
+}
+
+int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
+    const ${name}_real *measured, ${name}_real *y)
+{
+    /* For each output, its gains on the state, the offset and the push. */
+$gains
+    ${name}_state *state = &observer->model;
+    $real now[$computed], predicted[${NAME}_NY], errors[${NAME}_NY], alert = 0;
+    int i, j;
+
+    if (${name}_has_bad_input(u))
+        return ${NAME}_BAD_INPUT;
+    state->diverged = ${name}_evaluate(state, u, now);
+    for (i = 0; i < ${NAME}_NY; ++i) {
+        predicted[i] = now[i] + observer->offset[i];
+        errors[i] = 0;
+        if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
+            $real unrest;
+            if (${name}_is_sane(observer, i, measured[i], measured[i] - predicted[i]))
+                errors[i] = measured[i] - predicted[i];
+            unrest = observer->trend[i] * observer->trend[i] / observer->variance[i] / $alert - 1;
+            alert = unrest > alert ? ${NAME}_MIN(unrest, 1) : alert;
+        }
+    }
+
+    ${name}_shift(state, now);
+    for (j = 0; j < ${NAME}_NX; ++j)
+        state->x[j] += observer->push[j];
+    for (i = 0; i < ${NAME}_NY; ++i)
+        for (j = 0; j < 2 * ${NAME}_NX + ${NAME}_NY; ++j) {
+            const $real change = (calm[i][j] + alert * more_on_alert[i][j]) * errors[i];
+            if (j < ${NAME}_NX)
+                state->x[j] += change;
+            else if (j < ${NAME}_NX + ${NAME}_NY)
+                observer->offset[j - ${NAME}_NX] += change;
+            else
+                observer->push[j - ${NAME}_NX - ${NAME}_NY] += change;
+        }
+
+    for (i = 0; i < ${NAME}_NY; ++i)
+        y[i] = predicted[i];
+    return state->diverged ? ${NAME}_DIVERGED : ${NAME}_OK;
 }
 """)

@@ -12,32 +12,35 @@ import casadi
 import numpy as np
 
 from .._types import Floats
-from ..dynamics.system import NarxSystem
+from ..dynamics.system import System
 from ..network.network import EHHNetwork
 
 
-def to_casadi(system: NarxSystem, *, smoothing: float = 0.0) -> casadi.Function:
+def to_casadi(system: System, *, smoothing: float = 0.0) -> casadi.Function:
     """The function (x, u) -> (x_next, y), on the state of `data2state`."""
     smoothing = _checked(smoothing)
     wiring = system.wiring
     x, u = casadi.SX.sym("x", len(wiring.next_state)), casadi.SX.sym("u", system.nu)
-    known = casadi.vertcat(x, casadi.SX(system.ny, 1), u)
-    y = casadi.vertcat(
-        *(
-            _output(network, known[read.tolist(), 0], smoothing)
-            for network, read in zip(
-                system.networks, map(wiring.reads, system.equations), strict=True
-            )
-        )
-    )
-    x_next = casadi.vertcat(x, y, u)[wiring.next_state.tolist(), 0]
+    channels = casadi.SX(len(wiring.depths), 1)
+    channels[system.ny : system.ny + system.nu, 0] = u
+    known = casadi.vertcat(x, channels)
+    for equation in system.equations:
+        regressors = known[wiring.reads(equation).tolist(), 0]
+        known[system.nx + equation.channel] = _output(equation.network, regressors, smoothing)
+    x_next, y = known[wiring.next_state.tolist(), 0], known[system.nx : system.nx + system.ny, 0]
     results = [casadi.densify(x_next), casadi.densify(y)]
     return casadi.Function("ehhnarx", [x, u], results, ["x", "u"], ["x_next", "y"])
 
 
-def smoothing_bound(system: NarxSystem, smoothing: float) -> Floats:
+def smoothing_bound(system: System, smoothing: float) -> Floats:
     """For each output, the most that smoothing changes it at any (x, u), in its own unit."""
-    return _checked(smoothing) / 2 * np.array(list(map(_worst_change, system.networks)))
+    changes = np.zeros(len(system.wiring.depths))
+    for equation in system.equations:
+        # Only affine equations read what was computed in the same sample.
+        network, inherited = equation.network, changes[equation.channels] * (equation.lags == 0)
+        passed_on = np.abs(network.linear / network.span) @ inherited
+        changes[equation.channel] = _worst_change(network) + passed_on
+    return _checked(smoothing) / 2 * changes[: system.ny]
 
 
 def _output(network: EHHNetwork, regressors: casadi.SX, smoothing: float) -> casadi.SX:
@@ -59,7 +62,9 @@ def _output(network: EHHNetwork, regressors: casadi.SX, smoothing: float) -> cas
     for left, right in network.parents:
         nodes.append(least(nodes[left], nodes[right]))
     coefficients = np.concatenate([network.linear, network.weights])
-    return network.bias + dot(coefficients, casadi.vertcat(x, *nodes))
+    value = network.bias + dot(coefficients, casadi.vertcat(x, *nodes))
+    # fmax and fmin drop a NaN, and so does a zero coefficient.
+    return casadi.if_else(casadi.fabs(casadi.sum1(x)) < math.inf, value, math.nan)
 
 
 def _worst_change(network: EHHNetwork) -> float:

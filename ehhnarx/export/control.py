@@ -1,5 +1,6 @@
 """Systems for python-control."""
 
+import math
 from typing import Any
 
 import control
@@ -7,13 +8,16 @@ import numpy as np
 
 from .._checks import warn
 from .._types import Floats
-from ..dynamics import kernels
+from ..dynamics.loops import run
+from ..dynamics.packed import pack
 from ..dynamics.steady import OperatingPoint
-from ..dynamics.system import DivergenceWarning, NarxSystem
+from ..dynamics.system import DivergenceWarning, NarxSystem, System
 from ..dynamics.vectors import require_finite, vector
 
+_CEILING = 1e100  # far past divergence, yet a controller can still compute with it
 
-def linearize(system: NarxSystem, op: OperatingPoint) -> control.StateSpace:
+
+def linearize(system: System, op: OperatingPoint) -> control.StateSpace:
     """The linear piece that holds at `op`, in deviations from it.
 
     The inputs of a time series are its one-step errors, named as in ``e@y1``.
@@ -25,58 +29,68 @@ def linearize(system: NarxSystem, op: OperatingPoint) -> control.StateSpace:
     u = require_finite("op.u", vector("op.u", op.u, inputs), inputs)
     matrices, labels = system.local_matrices(x, u), _labels(system)
     if system.nu == 0:
-        errors = np.eye(system.nx + system.ny)[system.wiring.next_state, system.nx :]
-        matrices = (matrices[0], errors, matrices[2], np.eye(system.ny))
+        matrices = (matrices[0], _error_entry(system), matrices[2], np.eye(system.ny))
     labels["inputs"] = labels["inputs"] or [f"e@{name}" for name in labels["outputs"]]
     return control.StateSpace(*matrices, system.ts, remove_useless_states=False, **labels)
 
 
-def to_control(system: NarxSystem, *, name: str | None = None) -> control.NonlinearIOSystem:
-    """The system with the state of `data2state`.
+def _error_entry(system: System) -> Floats:
+    """How a one-step error moves the next state."""
+    if isinstance(system, NarxSystem):
+        return np.eye(system.nx + system.ny)[system.wiring.next_state, system.nx :]
+    return system.noise_model.gain
 
-    A diverging run is warned of but not turned into NaN: python-control would report that as an
-    algebraic loop.
-    """
+
+def to_control(system: System, *, name: str | None = None) -> control.NonlinearIOSystem:
+    """The system with the state of `data2state`."""
     dynamics, labels = _Dynamics(system), _labels(system)
-    if system.max_lag == 0:
+    if system.nx == 0:
         del labels["states"]
     update = dynamics.update if "states" in labels else None
     return control.NonlinearIOSystem(update, dynamics.output, dt=system.ts, name=name, **labels)
 
 
 class _Dynamics:
-    """Pure functions of (x, u): python-control calls them many times a sample, in any order."""
+    """Functions of (x, u) alone: python-control calls them many times a sample, in any order.
 
-    def __init__(self, system: NarxSystem) -> None:
+    It takes a NaN for an algebraic loop, so a run that diverges is warned of but kept finite.
+    """
+
+    def __init__(self, system: System) -> None:
         self._system = system
-        self._next_state = system.wiring.next_state
-        self._no_limits = np.repeat([[-np.inf], [np.inf]], system.ny, axis=1)
+        no_limits = np.full_like(system.limits, np.inf) * [[-1], [1]]
+        self._program = pack(system.equations, system.wiring, no_limits, system.ny, system.nu)
+        self._diverged_at = self._latest = -math.inf
 
     def output(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
-        system, now = self._system, self._system.max_lag
-        channels, lags = system.state_layout
-        window = np.zeros((now + 1, system.ny + system.nu))
-        window[now - lags, channels] = x
-        window[now, system.ny :] = u
-        work = system.program.work_buffer()
-        kernels.free_run(*system.program, self._no_limits, window, now, now + 1, work)
-        return window[now, : system.ny]
+        # A model with a state is judged in `update`, whose inputs are final.
+        return self._step(t, x, u, judge=self._system.nx == 0)[1]
 
     def update(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
-        x_next = np.concatenate([x, self.output(t, x, u, params), u])[self._next_state]
-        if self._has_diverged(x_next) and not self._has_diverged(x):
+        return self._step(t, x, u, judge=True)[0]
+
+    def _step(self, t: float, x: Floats, u: Floats, *, judge: bool) -> tuple[Floats, Floats]:
+        system, nx = self._system, self._system.nx
+        if t < self._latest:  # another run has begun
+            self._diverged_at = -math.inf
+        self._latest, has_diverged = t, self._diverged_at > -math.inf
+        if has_diverged and not np.isfinite(u).all():
+            raise RuntimeError(
+                f"the model diverged at t = {self._diverged_at}, and its input has overflowed"
+            )
+        values, row = self._program.blank_values(), np.append(np.zeros(system.ny), u)[None]
+        values[:nx] = x
+        run(self._program, values, np.empty(0), row, 0, 1)
+        channels, (lowest, highest) = values[nx : nx + system.limits.shape[1]], system.limits
+        is_outside = (channels < lowest) | (channels > highest)
+        if judge and is_outside.any() and not has_diverged:
+            self._diverged_at = t
             warn(f"the model diverged at t = {t}; later outputs mean nothing", DivergenceWarning)
-        return x_next
-
-    def _has_diverged(self, x: Floats) -> bool:
-        channels, _ = self._system.state_layout
-        fed_back = channels < self._system.ny
-        lower, upper = self._system.limits[:, channels[fed_back]]
-        outputs = np.asarray(x)[fed_back]
-        return not ((outputs >= lower) & (outputs <= upper)).all()
+        values.clip(-_CEILING, _CEILING, out=values)
+        return values[:nx], channels[: system.ny]
 
 
-def _labels(system: NarxSystem) -> dict[str, list[str]]:
+def _labels(system: System) -> dict[str, list[str]]:
     """Channel names as signal names, in which "." and a leading "-" are python-control's syntax."""
     given = system.channels.names
     names: list[str] = []

@@ -3,64 +3,73 @@
 import io
 import math
 import os
-from dataclasses import fields
-from typing import Any
+from dataclasses import fields, replace
 
 import h5py
 import numpy as np
 
 from .._files import atomic_path
-from .._types import Ints, Mask
+from .._types import Ints
 from .._version import __version__
 from ..data.channels import Channels
 from ..data.orders import Orders
 from ..data.ranges import Ranges
-from ..dynamics.system import NarxSystem
-from ..network import graph
-from ..network.network import EHHNetwork
-from ..training.options import MAX_NEURONS, Descent, Growth
+from ..dynamics.noise import NoiseModel
+from ..dynamics.state_space import StateSpaceSystem
+from ..dynamics.system import NarxSystem, System
 from ..training.report import Report
-from .hdf5_access import CheckedGroup, store
+from .hdf5_access import CheckedGroup, fields_of, store
+from .hdf5_network import read_network, write_network
+from .hdf5_report import read_report, write_report
 
 FORMAT = "ehhnarx"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_MAX_NODES = 4 * MAX_NEURONS  # checking a graph takes memory by the square of its size
+_NOISE_FORM = "innovations"  # tells the noise model from a user's own group of that name
 _MAX_HISTORY = 10**8  # values that start a run: the longest lag times the channels
-_MAX_FLAGS = 10**9  # in report.suspect, a byte each
-_ESTIMATORS = {"Growth": Growth, "Descent": Descent}
 # What h5py raises on a damaged file, and what our own checks raise.
 _READ_ERRORS = (OSError, KeyError, RuntimeError, OverflowError, TypeError, ValueError)
 
 
-def write_model(path: str | os.PathLike[str], system: NarxSystem, report: Report) -> None:
+def write_model(path: str | os.PathLike[str], system: System, report: Report) -> None:
     """Replace `path` with the model, or leave it as it was."""
     # Built in memory, because HDF5 does not recover cleanly from a full disk.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
-        store(file, {**header, "ts": system.ts, **_fields(system.channels)})
-        store(file.create_group("orders"), _fields(system.orders, "sparse_lags"))
-        store(file.create_group("ranges"), _fields(system.ranges))
-        for output, network in enumerate(system.networks):
+        store(file, {"format": FORMAT, "written_by": __version__, "ts": system.ts})
+        store(file, fields_of(system.channels))
+        store(file.create_group("ranges"), fields_of(system.ranges))
+        networks = file.create_group("networks")
+        for number, network in enumerate(system.networks):
+            write_network(networks.create_group(str(number)), network)
+        _write_structure(file, system)
+        if system.noise is not None:
             store(
-                file.create_group(f"networks/{output}"),
-                {
-                    "regressors": np.column_stack(system.orders.regressors[output]),
-                    "adjacency": _adjacency_entries(network),
-                    "interaction": _interaction_entries(network),
-                    **_fields(network, "parents"),
-                },
+                file.create_group("noise_model"), {"form": _NOISE_FORM, **fields_of(system.noise)}
             )
-        estimator = next(k for k, kind in _ESTIMATORS.items() if isinstance(report.options, kind))
-        store(file.create_group("options"), {"estimator": estimator, **_fields(report.options)})
-        store(file.create_group("report"), _fields(report, "output_names", "options", "suspect"))
-        store(file["report"], _runs_of(report.suspect))
+        write_report(file, report)
     with atomic_path(path) as scratch:
         scratch.write_bytes(image.getbuffer())
 
 
-def read_model(path: str | os.PathLike[str]) -> tuple[NarxSystem, Report]:
+def _write_structure(file: h5py.File, system: System) -> None:
+    """The version is the oldest that holds the model, so that the most readers can run it."""
+    if isinstance(system, NarxSystem):
+        orders = system.orders
+        store(
+            file,
+            {"format_version": 2, "kind": "narx"} if orders.is_sparse else {"format_version": 1},
+        )
+        store(file.create_group("orders"), fields_of(orders, "sparse_lags"))
+        for output, regressors in enumerate(orders.regressors):
+            store(file[f"networks/{output}"], {"regressors": np.column_stack(regressors)})
+    else:
+        store(file, {"format_version": 2, "kind": "state_space"})
+        parts = {name: getattr(system, name) for name in ("linear", "entries", "max_lag")}
+        store(file.create_group("state_space"), parts)
+
+
+def read_model(path: str | os.PathLike[str]) -> tuple[System, Report]:
     """Read and check a model file. A fault in its content raises ValueError."""
     with open(os.fspath(path), "rb") as stream:
         try:
@@ -73,49 +82,10 @@ def read_model(path: str | os.PathLike[str]) -> tuple[NarxSystem, Report]:
                 refusal = _format_refusal(root)
                 if refusal is None:
                     system = _read_system(root)
-                    return system, _read_report(root, system)
+                    return system, read_report(root, system.channels)
             except _READ_ERRORS as error:
                 refusal = f"it is damaged or inconsistent: {error}; save the model again"
     raise ValueError(f"cannot load {path}: {refusal}")
-
-
-def _fields(instance: Any, *left_out: str) -> dict[str, Any]:
-    return {f.name: getattr(instance, f.name) for f in fields(instance) if f.name not in left_out}
-
-
-def _adjacency_entries(network: EHHNetwork) -> Ints:
-    children = np.repeat(np.arange(network.n_sources, network.n_neurons), 2)
-    return np.column_stack([network.parents.ravel(), children])
-
-
-def _interaction_entries(network: EHHNetwork) -> Ints:
-    reached = enumerate(network.node_sources[network.n_sources :], network.n_sources)
-    entries = [(source, node) for node, sources in reached for source in sources]
-    return np.array(entries, dtype=np.int64).reshape(-1, 2)
-
-
-def _runs_of(suspect: Mask) -> dict[str, Any]:
-    """Each run of suspect samples as (output, first, stop)."""
-    outputs, edges = np.nonzero(np.diff(suspect.T, prepend=False, append=False))
-    runs = np.column_stack([outputs[::2], edges.reshape(-1, 2)])
-    return {"suspect_runs": runs, "n_rows": len(suspect)}
-
-
-def _read_suspect(group: CheckedGroup, ny: int) -> Mask:
-    if not group.has("n_rows"):
-        return np.zeros((0, ny), dtype=bool)
-    rows, runs = group.count("n_rows"), group.integers("suspect_runs", (None, 3))
-    if rows * ny > _MAX_FLAGS:
-        raise ValueError(f"the report declares {rows} samples of {ny} outputs")
-    outputs, firsts, stops = runs.T
-    edges = (outputs[:, None] * rows + runs[:, 1:]).ravel()
-    is_inside = (outputs >= 0) & (outputs < ny) & (firsts >= 0) & (stops <= rows)
-    if not is_inside.all() or (np.diff(edges) < 0).any():
-        raise ValueError(f"{group.path('suspect_runs')} must list runs within the data, in order")
-    suspect = np.zeros((rows, ny), dtype=bool)
-    for output, first, stop in runs.tolist():
-        suspect[first:stop, output] = True
-    return suspect
 
 
 def _why_unreadable(error: Exception) -> str:
@@ -138,7 +108,7 @@ def _format_refusal(root: CheckedGroup) -> str | None:
     return None
 
 
-def _read_system(root: CheckedGroup) -> NarxSystem:
+def _read_system(root: CheckedGroup) -> System:
     channels = Channels(
         root.texts("output_names"),
         root.texts("input_names"),
@@ -149,87 +119,77 @@ def _read_system(root: CheckedGroup) -> NarxSystem:
     ny, nu, ts = channels.ny, channels.nu, root.number("ts")
     if not 0 < ts < math.inf:
         raise ValueError(f"the sample time ts is {ts}")
-    networks = root.group("networks")
-    if len(networks) != ny or ny == 0:
-        raise ValueError(f"it has {len(networks)} networks for {ny} outputs")
-
-    stored = root.group("orders")
-    nb, nk = stored.integers("nb", (ny, nu)), stored.integers("nk", (ny, nu))
-    orders = Orders.broadcast(stored.integers("na", (ny, ny)), nb, nk, ny, nu)
-    if orders.max_lag * (ny + nu) > _MAX_HISTORY:
-        raise ValueError(f"the orders reach {orders.max_lag} samples back in {ny + nu} channels")
-    # The stored lists come first: they bound the orders before those are spelt out.
-    groups = [networks.group(str(output)) for output in range(ny)]
-    counts = orders.counts.tolist()
-    lists = [group.integers("regressors", (n, 2)) for group, n in zip(groups, counts, strict=True)]
-    for group, listed, regressors in zip(groups, lists, orders.regressors, strict=True):
-        if not np.array_equal(listed.T, regressors):
-            raise ValueError(f"{group.path('regressors')} does not follow from the orders")
-
+    if ny == 0:
+        raise ValueError("it has no output")
     stored = root.group("ranges")
     ranges = Ranges(*(stored.floats(name, (ny + nu,)) for name in ("lower", "upper", "mean")))
     if ((ranges.mean < ranges.lower) | (ranges.mean > ranges.upper)).any():
         raise ValueError("the ranges must have lower <= mean <= upper")
-    return NarxSystem(orders, tuple(map(_read_network, groups, counts)), channels, ranges, ts)
+
+    kind = "narx" if root.count("format_version") == 1 else root.text("kind")
+    if kind not in ("narx", "state_space"):
+        raise ValueError(f"the kind of model {kind!r} is unknown")
+    system = (_read_narx if kind == "narx" else _read_state_space)(root, channels, ranges, ts)
+    return replace(system, noise=_read_noise(root, system))
 
 
-def _read_network(group: CheckedGroup, n: int) -> EHHNetwork:
-    knots, weights = group.floats("knots", (None,)), group.floats("weights", (None,))
-    directions = group.floats("directions", (None, n))
-    sources, nodes = len(knots), len(weights)
-    if (size := max(nodes, len(directions))) > _MAX_NODES:
-        raise ValueError(f"a network of the size {size} is past the limit of {_MAX_NODES}")
-    if nodes < sources:
-        raise ValueError(f"{group.path('weights')} has {nodes} entries for {sources} sources")
-    edges = group.integers("adjacency", (2 * (nodes - sources), 2))
-    edges = edges[np.argsort(edges[:, 1], kind="stable")]
-    network = EHHNetwork(
-        lower=group.floats("lower", (n,)),
-        span=group.floats("span", (n,)),
-        directions=directions,
-        source_directions=group.integers("source_directions", (sources,)),
-        knots=knots,
-        parents=edges[:, 0].reshape(-1, 2),
-        weights=weights,
-        linear=group.floats("linear", (n,)),
-        bias=group.number("bias"),
-    )
-    if not np.array_equal(edges, _adjacency_entries(network)):
-        raise ValueError(f"{group.path('adjacency')} must give each intermediate two parents")
-    # Counted first, so that a deep graph is not spelt out only to be refused.
-    reached = graph.union_masks(range(sources), network.parents)[sources:]
-    paths = group.integers("interaction", (None, 2))
-    if len(paths) != sum(mask.bit_count() for mask in reached) or not np.array_equal(
-        paths[np.lexsort(paths.T)], _interaction_entries(network)
-    ):
-        raise ValueError(f"{group.path('interaction')} does not follow from the adjacency")
-    return network
+def _read_narx(root: CheckedGroup, channels: Channels, ranges: Ranges, ts: float) -> NarxSystem:
+    ny, nu, stored = channels.ny, channels.nu, root.group("orders")
+    groups = _network_groups(root, ny, "outputs")
+    nb, nk = stored.integers("nb", (ny, nu)), stored.integers("nk", (ny, nu))
+    enclosing = orders = Orders.broadcast(stored.integers("na", (ny, ny)), nb, nk, ny, nu)
+    _check_history(orders.max_lag, channels)
+    # The stored lists come first: they bound the orders before those are spelt out.
+    is_sparse = root.count("format_version") > 1
+    counts = [None] * ny if is_sparse else orders.counts.tolist()
+    lists = [group.integers("regressors", (n, 2)) for group, n in zip(groups, counts, strict=True)]
+    if is_sparse:
+        orders = Orders.from_lags([_by_channel(listed, ny + nu) for listed in lists], ny)
+    are_enclosed = np.array_equal(orders.depths, enclosing.depths)
+    for group, listed, regressors in zip(groups, lists, orders.regressors, strict=True):
+        if not (are_enclosed and np.array_equal(listed.T, regressors)):
+            raise ValueError(f"{group.path('regressors')} does not follow from the orders")
+    networks = tuple(map(read_network, groups, map(len, lists)))
+    return NarxSystem(orders, networks, channels, ranges, ts)
 
 
-def _read_options(group: CheckedGroup) -> Growth | Descent:
-    estimator = group.text("estimator")
-    if estimator not in _ESTIMATORS:
-        raise ValueError(f"the estimator {estimator!r} is unknown")
-    kind = _ESTIMATORS[estimator]
-    given = {f.name: group.attribute(f.name) for f in fields(kind) if group.has(f.name)}
-    long_counts = {name: group.count(name) for name in given if str(given[name]).isdecimal()}
-    return kind(**given | long_counts)
+def _by_channel(regressors: Ints, channels: int) -> list[list[int]]:
+    return [regressors[regressors[:, 0] == channel, 1].tolist() for channel in range(channels)]
 
 
-def _read_report(root: CheckedGroup, system: NarxSystem) -> Report:
-    group = root.group("report")
-    facts: dict[str, Any] = {}
-    for name in ("fit_one_step", "fit_free_run", "gcv"):
-        facts[name] = group.floats(name, (system.ny,), finite=False)
-    for name in ("fpe", "aic", "bic", "seconds"):
-        facts[name] = group.number(name)
-    for name in ("n_samples", "n_missing", "n_neurons", "n_parameters", "seed"):
-        facts[name] = group.count(name)
-    return Report(
-        output_names=system.channels.output_names,
-        cost_history=group.floats("cost_history", (None,), finite=False),
-        options=_read_options(root.group("options")),
-        notes=group.texts("notes"),
-        suspect=_read_suspect(group, system.ny),
-        **facts,
-    )
+def _read_state_space(
+    root: CheckedGroup, channels: Channels, ranges: Ranges, ts: float
+) -> StateSpaceSystem:
+    stored = root.group("state_space")
+    linear, max_lag = stored.floats("linear", (None, None)), stored.count("max_lag")
+    entries = stored.floats("entries", (len(linear), None))
+    _check_history(max_lag, channels)
+    groups = _network_groups(root, entries.shape[1], "columns of the entries")
+    networks = tuple(read_network(group, linear.shape[1] - 1) for group in groups)
+    return StateSpaceSystem(linear, entries, networks, channels, ranges, ts, max_lag)
+
+
+def _network_groups(root: CheckedGroup, count: int, of_what: str) -> list[CheckedGroup]:
+    """Whatever else lies beside them is the user's own."""
+    networks = root.group("networks")
+    for number in range(count):
+        if not networks.has_member(str(number)):
+            raise ValueError(f"it has {number} networks for {count} {of_what}")
+    return [networks.group(str(number)) for number in range(count)]
+
+
+def _check_history(max_lag: int, channels: Channels) -> None:
+    if max_lag * len(channels.names) > _MAX_HISTORY:
+        raise ValueError(
+            f"the orders reach {max_lag} samples back in {len(channels.names)} channels"
+        )
+
+
+def _read_noise(root: CheckedGroup, system: System) -> NoiseModel | None:
+    group = root.group("noise_model") if root.has_group("noise_model") else None
+    if group is None or not group.has("form") or group.attribute("form") != _NOISE_FORM:
+        return None
+    shapes = {item.name: (system.ny,) for item in fields(NoiseModel)} | {
+        "gain": (system.nx, system.ny)
+    }
+    return NoiseModel(**{name: group.floats(name, shape) for name, shape in shapes.items()})

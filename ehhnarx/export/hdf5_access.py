@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import h5py
@@ -17,6 +17,10 @@ Shape = tuple[int | None, ...]  # None takes any length
 _HEADER_BYTES = 60_000  # of values that fit in a dataset's own header, which has a checksum
 _SPARE_BYTES = 1 << 26  # what a file that someone has compressed may unpack to, beyond its size
 _BUILT_IN_FILTERS = (h5py.h5z.FILTER_FLETCHER32, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE)
+
+
+def fields_of(instance: Any, *left_out: str) -> dict[str, Any]:
+    return {f.name: getattr(instance, f.name) for f in fields(instance) if f.name not in left_out}
 
 
 def store(group: h5py.Group, values: Mapping[str, Any]) -> None:
@@ -65,9 +69,6 @@ class CheckedGroup:
     def root(cls, file: h5py.File, file_bytes: int) -> CheckedGroup:
         return cls(file, _Allowance(8 * file_bytes + _SPARE_BYTES))
 
-    def __len__(self) -> int:
-        return len(self._group)
-
     def path(self, name: str) -> str:
         return f"{self._group.name.rstrip('/')}/{name}"
 
@@ -86,6 +87,14 @@ class CheckedGroup:
     def has(self, name: str) -> bool:
         """Whether there is an attribute of this name."""
         return name in self._group.attrs
+
+    def has_member(self, name: str) -> bool:
+        """Whether there is a group, a dataset or a link of this name."""
+        return self._group.get(name, getlink=True) is not None
+
+    def has_group(self, name: str) -> bool:
+        is_here = isinstance(self._group.get(name, getlink=True), h5py.HardLink)
+        return is_here and isinstance(self._group[name], h5py.Group)
 
     def attribute(self, name: str) -> Any:
         """A Python number or text, or a tuple of them."""

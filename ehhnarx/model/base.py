@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import os
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole_number
+from .._plotting import Choice
 from .._types import Floats
 from ..data.iddata import IdData
 from ..dynamics import simulation
+from ..dynamics.starts import Init, findstates, one_experiment, state_after
+from ..dynamics.state import State
+from ..dynamics.system import System
 from ..network.network import EHHNetwork
-from ..training.report import Report
+from ..training.report import Report, with_default_noise
+from .knowledge import GainSigns, checked_signs
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -21,16 +26,19 @@ if TYPE_CHECKING:
     import casadi
     import control
 
+    from ..dynamics.observer import Observer
     from ..dynamics.steady import OperatingPoint
     from ..dynamics.stepper import Stepper
 
-Kind = TypeVar("Kind", bound=Any)
+Kind = TypeVar("Kind", bound=System)
 
 
 class Model(Generic[Kind]):
     """The settings of an estimation and, once it has run, its system and report."""
 
-    def __init__(self, seed: int, n_jobs: int | None, progress: bool | None) -> None:
+    def __init__(
+        self, seed: int, n_jobs: int | None, progress: bool | None, gain_signs: GainSigns | None
+    ) -> None:
         if n_jobs is not None and whole_number("n_jobs", n_jobs, minimum=-1024) == 0:
             raise ValueError("n_jobs cannot be 0; give a count, or -1 for all cores")
         if progress not in (None, True, False):
@@ -38,7 +46,9 @@ class Model(Generic[Kind]):
         self.seed = whole_number("seed", seed)
         self.n_jobs = None if n_jobs is None else int(n_jobs)
         self.progress = progress
+        self.gain_signs = checked_signs(gain_signs)
         self._estimated: tuple[Kind, Report] | None = None
+        self._completed: tuple[Kind, System] | None = None
 
     def _require_estimated(self) -> tuple[Kind, Report]:
         if self._estimated is None:
@@ -48,6 +58,13 @@ class Model(Generic[Kind]):
     @property
     def _system(self) -> Kind:
         return self._require_estimated()[0]
+
+    @property
+    def _system_with_noise(self) -> System:
+        """A model without a noise model gets the default one, which takes a while to derive."""
+        if self._completed is None or self._completed[0] is not self._system:
+            self._completed = self._system, with_default_noise(self._system, self.report)
+        return self._completed[1]
 
     @property
     def report(self) -> Report:
@@ -81,33 +98,87 @@ class Model(Generic[Kind]):
     def input_names(self) -> tuple[str, ...]:
         return self._system.channels.input_names
 
-    def predict(self, data: IdData, k: float = 1) -> IdData:
+    def predict(self, data: IdData, k: float = 1, *, warmup: int | None = None) -> IdData:
         """Predict each sample t from measured outputs up to t-k. `k=math.inf` is `sim`.
 
         The first `max_lag` outputs are copied. A prediction that needs a missing sample is NaN.
+        With `warmup`, that many samples of each experiment are copied and find the state, and
+        predictions start from the filtered state instead of from raw measurements.
         """
-        return simulation.predict(self._system, data, k)
+        system = self._system if warmup is None else self._system_with_noise
+        return simulation.predict(system, data, k, warmup)
 
     @overload
     def sim(self, data: IdData) -> IdData: ...
     @overload
-    def sim(self, data: ArrayLike, init: IdData | None = None) -> Floats: ...
-    def sim(self, data: Any, init: IdData | None = None) -> IdData | Floats:
+    def sim(self, data: ArrayLike, init: Init | None = None) -> Floats: ...
+    def sim(self, data: Any, init: Init | None = None) -> IdData | Floats:
         """Free run: the model is fed its own outputs.
 
         Given an `IdData`, copy its first `max_lag` outputs, read no later one, and return an
-        `IdData`. Given an array of inputs, continue from the end of `init`, or else from the
-        steady state for the first input, and return an array.
+        `IdData`. Given an array of inputs, return an array: start from `init`, which is past
+        data, an operating point or a state, or else at the steady state for the first input.
         """
         if not isinstance(data, IdData):
             return simulation.simulate_inputs(self._system, data, init)
         if init is not None:
             raise TypeError("sim(data) starts from the data's own outputs; use sim(data.u, init)")
-        return simulation.predict(self._system, data, math.inf)
+        return simulation.simulate_data(self._system, data)
 
     def forecast(self, past: IdData, steps: int, u: ArrayLike | None = None) -> IdData:
         """The `steps` samples after `past`. `u` holds their inputs, if the model has any."""
         return simulation.forecast(self._system, past, steps, u)
+
+    def interval(
+        self, past: IdData, steps: int, u: ArrayLike | None = None, *, level: float = 0.95
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper bounds of the `steps` measurements after `past`, shaped as their `y`.
+
+        Each measurement lies between them with the probability `level`.
+        """
+        from ..dynamics.intervals import forecast_band
+
+        band = forecast_band(self._system_with_noise, past, steps, u, level)
+        shape = band.centre.y.shape
+        return band.lower.reshape(shape), band.upper.reshape(shape)
+
+    def plot_forecast(
+        self,
+        past: IdData,
+        steps: int,
+        u: ArrayLike | None = None,
+        *,
+        level: float = 0.95,
+        channels: Choice = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the end of `past`, the forecast from its filtered state, and the `interval`."""
+        from ..analysis.forecast_plot import plot_forecast
+        from ..dynamics.intervals import forecast_band
+
+        return plot_forecast(
+            forecast_band(self._system_with_noise, past, steps, u, level), channels, ax
+        )
+
+    def plot_network(self, *, output: int | str = 0, ax: Any = None) -> Any:
+        """Draw the graph of one network: that of an output, or of a state-space model's w."""
+        from ..analysis.graph_plot import plot_network
+
+        return plot_network(self._system, output=output, ax=ax)
+
+    def plot_steady_states(
+        self, *, outputs: Choice = None, inputs: Choice = None, ax: Any = None
+    ) -> Any:
+        """Plot where each output rests as each input crosses its training range."""
+        from ..analysis.steady_plot import plot_steady_states
+
+        return plot_steady_states(self._system, outputs, inputs, ax)
+
+    def plot_suspect(self, data: IdData, *, channels: Choice = None, ax: Any = None) -> Any:
+        """Plot the outputs of the estimation data, and mark the samples in `report.suspect`."""
+        from ..analysis.suspect_plot import plot_suspect
+
+        return plot_suspect(self._system.align(data), self.report.suspect, channels, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file. If that fails, an existing file stays as it was."""
@@ -116,15 +187,32 @@ class Model(Generic[Kind]):
         write_model(path, self._system, self.report)
 
     def data2state(self, past: IdData) -> Floats:
-        """The state after `past`: outputs, then inputs, channel by channel, newest first."""
-        channels, lags = self._system.state_layout
-        return self._system.history(past, "past")[-lags, channels]
+        """The state after `past`, without an offset.
 
-    def stepper(self, init: IdData | OperatingPoint | ArrayLike) -> Stepper:
+        A NARX model's is its newest samples: outputs, then inputs, by channel, newest first.
+        """
+        past = one_experiment(self._system, past, "past")
+        return np.asarray(state_after(self._system, past, "past"))
+
+    def findstates(self, past: IdData) -> State:
+        """The best estimate of the state after `past`, from all its samples.
+
+        It is shaped as that of `data2state`, and carries the outputs' offset as `.offset`.
+        """
+        system = self._system_with_noise
+        return findstates(system, one_experiment(system, past, "past")).tracker.state
+
+    def stepper(self, init: Init) -> Stepper:
         """A sample-by-sample simulator that starts after data, at rest, or from a state."""
         from ..dynamics.stepper import Stepper
 
         return Stepper(self._system, init)
+
+    def observer(self, init: Init) -> Observer:
+        """A stepper that filters measurements, and estimates an unmeasured load."""
+        from ..dynamics.observer import Observer
+
+        return Observer(self._system_with_noise, init)
 
     def findop(self, *, u: ArrayLike | None = None, y: ArrayLike | None = None) -> OperatingPoint:
         """A steady state for a given input, or for a given output."""
@@ -157,12 +245,21 @@ class Model(Generic[Kind]):
         return smoothing_bound(self._system, smoothing)
 
     def to_c(
-        self, folder: str | os.PathLike[str], name: str, *, dtype: str = "double"
+        self,
+        folder: str | os.PathLike[str],
+        name: str,
+        *,
+        dtype: str = "double",
+        observer: bool = False,
     ) -> tuple[Path, Path]:
-        """Write `name`.h and `name`.c in C99, for "double" or "float"; return their paths."""
+        """Write `name`.h and `name`.c in C99, for "double" or "float"; return their paths.
+
+        With `observer` they also hold the functions of `observer()`.
+        """
         from ..export.c import write_c
 
-        return write_c(self._system, folder, name, dtype=dtype)
+        system = self._system_with_noise if observer else self._system
+        return write_c(system, folder, name, dtype=dtype, observer=observer)
 
     def to_fmu(self, path: str | os.PathLike[str], *, op: OperatingPoint | None = None) -> Path:
         """Write an FMI 2.0 co-simulation FMU, which starts at `op` or amid the training data."""

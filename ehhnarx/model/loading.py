@@ -5,6 +5,7 @@ from typing import Any
 
 from ..dynamics.system import NarxSystem, System
 from ..training.report import Report
+from .knowledge import named_lags, named_signs
 from .narx import EHHNARX
 from .state_space import EHHStateSpace
 
@@ -17,10 +18,15 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def from_system(system: System, report: Report) -> EHHNARX | EHHStateSpace:
+    """A model with the settings that would estimate it again."""
     model: Any
-    if isinstance(system, NarxSystem):
-        model = EHHNARX(system.orders.na, system.orders.nb, system.orders.nk, seed=report.seed)
+    if not isinstance(system, NarxSystem):
+        model = EHHStateSpace(system.nx)
+    elif system.orders.is_sparse:
+        model = EHHNARX(lags=named_lags(system.orders, system.channels))
     else:
-        model = EHHStateSpace(system.nx, seed=report.seed)
-    model.method, model._estimated = report.options, (system, report)
+        model = EHHNARX(system.orders.na, system.orders.nb, system.orders.nk)
+    model.method, model.seed = report.options, report.seed
+    model.gain_signs = named_signs(report.gain_signs, system.channels)
+    model._estimated = (system, report)
     return model

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from .._types import Ints
-from ..data.iddata import IdData
-from ..data.orders import order_array
+from ..data.durations import duration_text, same_sample_time
+from ..data.iddata import IdData, require_iddata
+from ..data.orders import Orders, order_array
 from ..dynamics.system import NarxSystem
 from ..training.options import Descent, Growth
 from ..training.workers import Workers
 from .base import Model
+from .knowledge import GainSigns, Lags, checked_lags, orders_of_lags, require_read, sign_matrix
 
 if TYPE_CHECKING:
     from ..analysis.anova import Anova
+
+_DEFAULT = Growth()
 
 
 class EHHNARX(Model[NarxSystem]):
@@ -28,8 +33,15 @@ class EHHNARX(Model[NarxSystem]):
         is (ny, ny) and `nb`, `nk` are (ny, nu); a scalar fills the matrix, a row serves every
         output, and 0 drops a channel. `na` and `nb` are chosen from the data if left out.
         `nk` is 1 if left out, or chosen together with `nb`.
+        An estimated model in the place of `na` is trained on from, and stays as it is.
     method : Growth or Descent
         The estimator and its options.
+    lags : dict, optional
+        Exactly the lags to read of each channel, as in ``{"temp": [1, 24], "heat": [1, 2]}``, in
+        place of the orders. A key (output, channel) serves that output alone.
+    gain_signs : dict, optional
+        1 or -1: the sign of the steady gain from an input to every output, or of a pair, as in
+        ``{"heat": 1, ("level", "drain"): -1}``.
     seed : int
         The same seed gives the same model, whatever `n_jobs` is.
     n_jobs : int, optional
@@ -40,23 +52,37 @@ class EHHNARX(Model[NarxSystem]):
 
     def __init__(
         self,
-        na: ArrayLike | None = None,
+        na: ArrayLike | EHHNARX | None = None,
         nb: ArrayLike | None = None,
         nk: ArrayLike | None = None,
         *,
-        method: Growth | Descent = Growth(),  # noqa: B008  (immutable)
+        method: Growth | Descent = _DEFAULT,
+        lags: Lags | None = None,
+        gain_signs: GainSigns | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
         if not isinstance(method, Growth | Descent):
             raise TypeError(f"method must be Growth(...) or Descent(...), not {method!r}")
-        super().__init__(seed, n_jobs, progress)
+        self._start: NarxSystem | None = None
+        if isinstance(na, Model):
+            earlier, na = na, None
+            self._start = _system_to_go_on_from(earlier, nb=nb, nk=nk, lags=lags)
+            gain_signs = earlier.gain_signs if gain_signs is None else gain_signs
+            if method is _DEFAULT and isinstance(earlier.report.options, Growth):
+                method = earlier.report.options
+        super().__init__(seed, n_jobs, progress, gain_signs)
         self._given = {
             name: None if order is None else order_array(name, order)
             for name, order in (("na", na), ("nb", nb), ("nk", nk))
         }
-        self.method = method
+        self.lags, self.method = checked_lags(lags), method
+        if lags is not None and any(order is not None for order in self._given.values()):
+            raise ValueError("lags takes the place of na, nb and nk; give one or the other")
+        if isinstance(method, Descent) and (self.gain_signs or self._start):
+            wanted = "train on from a model" if self._start else "keep gain_signs"
+            raise ValueError(f"Descent cannot {wanted}; use the default method, Growth")
 
     def estimate(self, data: IdData, validation: IdData | None = None) -> EHHNARX:
         """Train on `data` and return this model.
@@ -66,9 +92,28 @@ class EHHNARX(Model[NarxSystem]):
         """
         from ..training.estimation import estimate
 
-        orders = (self._given["na"], self._given["nb"], self._given["nk"])
+        require_iddata("data", data)
+        orders: Any = (self._given["na"], self._given["nb"], self._given["nk"])
+        known: dict[str, Any] = {}
+        if self._start is not None:
+            data, orders, known["start"] = (
+                _as_for(self._start, data),
+                self._start.orders,
+                self._start,
+            )
+        elif self.lags is not None:
+            orders = orders_of_lags(self.lags, data.channels)
+        if (signs := sign_matrix(self.gain_signs, data.channels)) is not None:
+            require_read(
+                signs, orders.nb if isinstance(orders, Orders) else orders[1], data.channels
+            )
+            known["gain_signs"] = signs
         workers = Workers(self.n_jobs, self.progress)
-        self._estimated = estimate(data, validation, orders, self.method, self.seed, workers)
+        system, report = estimate(
+            data, validation, orders, self.method, self.seed, workers, **known
+        )
+        notes = ("trained on from an earlier model",) if self._start else ()
+        self._estimated = system, replace(report, gain_signs=signs, notes=notes + report.notes)
         return self
 
     def _order(self, name: str) -> Ints | None:
@@ -95,31 +140,59 @@ class EHHNARX(Model[NarxSystem]):
 
         return anova(self._system, data)
 
-    def plot_network(self, *, output: int | str = 0, ax: Any = None) -> Any:
-        """Draw the graph of one output's network."""
-        from ..analysis.graph_plot import plot_network
-
-        return plot_network(self._system, output=output, ax=ax)
-
     def __repr__(self) -> str:
         if self._estimated is None:
             given = [f"{k}={v.tolist()}" for k, v in self._given.items() if v is not None]
+            given += [f"lags={self.lags}"] if self.lags else []
             return f"<EHHNARX({', '.join(given)}), not estimated>"
-        return f"<EHHNARX({self._system.orders}), {self.report.n_neurons} neurons>"
+        return f"<EHHNARX({self._system.structure}), {self.report.n_neurons} neurons>"
+
+
+def _system_to_go_on_from(earlier: Model[Any], **orders: Any) -> NarxSystem:
+    if not isinstance(earlier, EHHNARX):
+        raise TypeError(f"ehh_narx trains on from an EHHNARX, not an {type(earlier).__name__}")
+    if given := [name for name, order in orders.items() if order is not None]:
+        raise ValueError(f"the earlier model settles the orders; leave {' and '.join(given)} out")
+    if earlier._estimated is None:
+        raise ValueError("the model to train on from is not estimated yet; call its estimate(data)")
+    return earlier._system
+
+
+def _as_for(system: NarxSystem, data: IdData) -> IdData:
+    """New data with the system's channels, under its names."""
+    unit = system.channels.time_unit
+    if not same_sample_time(data.ts, data.time_unit, system.ts, unit):
+        raise ValueError(
+            f"the data have ts = {duration_text(data.ts, data.time_unit)}, and the earlier model "
+            f"{duration_text(system.ts, unit)}; bring them to that with data.resample(ts)"
+        )
+    return replace(system.align(data), channels=system.channels, ts=system.ts)
 
 
 def ehh_narx(
     data: IdData,
-    na: ArrayLike | None = None,
+    na: ArrayLike | EHHNARX | None = None,
     nb: ArrayLike | None = None,
     nk: ArrayLike | None = None,
     *,
     validation: IdData | None = None,
-    method: Growth | Descent = Growth(),  # noqa: B008  (immutable)
+    method: Growth | Descent = _DEFAULT,
+    lags: Lags | None = None,
+    gain_signs: GainSigns | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> EHHNARX:
     """Estimate a model: short for ``EHHNARX(na, nb, nk, ...).estimate(data, validation)``."""
-    model = EHHNARX(na, nb, nk, method=method, seed=seed, n_jobs=n_jobs, progress=progress)
+    model = EHHNARX(
+        na,
+        nb,
+        nk,
+        method=method,
+        lags=lags,
+        gain_signs=gain_signs,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     return model.estimate(data, validation)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from .._checks import whole_number
-from ..data.iddata import IdData
+from ..data.iddata import IdData, require_iddata
 from ..dynamics.state_space import StateSpaceSystem
 from ..training.options import Growth
 from ..training.workers import Workers
 from .base import Model
+from .knowledge import GainSigns, sign_matrix
 
 
 class EHHStateSpace(Model[StateSpaceSystem]):
@@ -19,7 +23,7 @@ class EHHStateSpace(Model[StateSpaceSystem]):
         The number of states. It is chosen from the data if left out.
     max_neurons : int, optional
         A hard cap on the neurons; 0 gives a linear model.
-    seed, n_jobs, progress
+    gain_signs, seed, n_jobs, progress
         As for `EHHNARX`.
     """
 
@@ -28,11 +32,12 @@ class EHHStateSpace(Model[StateSpaceSystem]):
         nx: int | None = None,
         *,
         max_neurons: int | None = None,
+        gain_signs: GainSigns | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        super().__init__(seed, n_jobs, progress)
+        super().__init__(seed, n_jobs, progress, gain_signs)
         self._given_nx = None if nx is None else whole_number("nx", nx, minimum=1)
         self.method = Growth(max_neurons=max_neurons)
 
@@ -40,16 +45,24 @@ class EHHStateSpace(Model[StateSpaceSystem]):
         """Train on `data` and return this model. `validation` is as for `EHHNARX`."""
         from ..training.estimation import estimate_state_space  # type: ignore[attr-defined]
 
+        signs = sign_matrix(self.gain_signs, require_iddata("data", data).channels)
         workers = Workers(self.n_jobs, self.progress)
-        self._estimated = estimate_state_space(
-            data, validation, self._given_nx, self.method, self.seed, workers
+        system, report = estimate_state_space(
+            data, validation, self._given_nx, self.method, self.seed, workers, gain_signs=signs
         )
+        self._estimated = system, replace(report, gain_signs=signs)
         return self
 
     @property
     def nx(self) -> int | None:
         """The number of states; before estimation, what was given."""
         return self._system.nx if self._estimated else self._given_nx
+
+    def plot_functions(self, *, ax: Any = None) -> Any:
+        """Plot each network along the variables on which it bends most."""
+        from ..analysis.function_plot import plot_functions
+
+        return plot_functions(self._system, ax)
 
     def __repr__(self) -> str:
         if self._estimated is None:
@@ -63,10 +76,18 @@ def ehh_ss(
     *,
     validation: IdData | None = None,
     max_neurons: int | None = None,
+    gain_signs: GainSigns | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> EHHStateSpace:
     """Estimate a model: short for ``EHHStateSpace(nx, ...).estimate(data, validation)``."""
-    model = EHHStateSpace(nx, max_neurons=max_neurons, seed=seed, n_jobs=n_jobs, progress=progress)
+    model = EHHStateSpace(
+        nx,
+        max_neurons=max_neurons,
+        gain_signs=gain_signs,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
     return model.estimate(data, validation)

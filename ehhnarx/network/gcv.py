@@ -10,5 +10,5 @@ def gcv(squared_error: float, samples: int, rank: int, neurons: int) -> float:
 
     `rank` counts the independent columns of the data matrix, the constant one included.
     """
-    slack = 1 - (rank + NEURON_COST * neurons) / samples
+    slack = 1 - (rank + NEURON_COST * neurons) / max(samples, 1)
     return squared_error / (samples * slack**2) if slack > 0 else math.inf

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehhnarx import DivergenceWarning, iddata, merge
-from ehhnarx.dynamics import simulation
+from ehhnarx.dynamics import running
 from tests.random_models import linear_model, model_of, random_model, reference_run
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*far outside the training range")
 seeds = st.integers(0, 10**6)
 NOISE = np.random.default_rng(0).normal(size=(20, 3))
 
@@ -56,7 +56,7 @@ def test_forecast_and_sim_of_inputs_continue_a_run(seed):
 def test_experiments_and_short_kernel_calls_change_nothing(monkeypatch, k):
     model, data = random_model(3)
     expected = np.vstack([model.predict(part, k).y for part in (data[:25], data[25:])])
-    monkeypatch.setattr(simulation, "_OPERATIONS_PER_CALL", 300)
+    monkeypatch.setattr(running, "_OPERATIONS_PER_CALL", 300)
     np.testing.assert_array_equal(model.predict(merge(data[:25], data[25:]), k).y, expected)
 
 

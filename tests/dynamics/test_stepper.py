@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ehhnarx import DivergenceWarning, iddata
-from ehhnarx.dynamics import stepper_kernels
+from ehhnarx.dynamics import filter_loops
 from tests.random_models import linear_model, random_model, reference_run
 
 seeds = st.integers(0, 10_000)
@@ -132,7 +132,7 @@ def test_no_argument_type_compiles_anything():
     ones = np.ones((2, 3))
     for batch in (ones.astype(int), np.asfortranarray(ones), np.broadcast_to(1.0, (2, 3))):
         assert_array_equal(stepper.rollout(batch), stepper.rollout(ones))
-    assert len(stepper_kernels.step.signatures) == len(stepper_kernels.rollout.signatures) == 1
+    assert len(filter_loops.step.signatures) == len(filter_loops.rollout.signatures) == 1
 
 
 def test_named_values_are_matched_by_name():
@@ -208,7 +208,7 @@ import json, sys
 import ehhnarx
 
 stepper = ehhnarx.load(sys.argv[1]).stepper([2, 1])
-from ehhnarx.dynamics.stepper_kernels import rollout, step
+from ehhnarx.dynamics.filter_loops import rollout, step
 
 ready = [sum(kernel.stats.cache_hits.values()) for kernel in (step, rollout)]
 before = set(sys.modules)

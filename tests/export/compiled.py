@@ -19,9 +19,9 @@ class CompiledModel:
         cc("-O1", "-shared", "-fPIC", source, "-o", folder / "plant.so")
         self.library = ctypes.CDLL(str(folder / "plant.so"))
         self.real = np.float64 if dtype == "double" else np.float32
-        self.nx = len(model._system.state_layout[0])
+        self.nx = model._system.nx
         self.memory = np.zeros(self.nx + 2, self.real)  # holds the struct: x, then an int
-        self.y = np.zeros(len(model.networks), self.real)
+        self.y = np.zeros(len(model.output_names), self.real)
 
     @property
     def state(self):

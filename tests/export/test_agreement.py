@@ -10,20 +10,30 @@ from numpy.testing import assert_allclose
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
 from tests.export.compiled import OK, CompiledModel
-from tests.random_models import model_of, random_model, random_network
+from tests.random_models import KINDS, model_of, random_network, reference_step
 
 
 def check_agreement(model, data, folder):
     start = max(model.max_lag, 1)
     expected = model.sim(data)
-    x0, x_end = model.data2state(data[:start]), model.data2state(expected)
+    x0 = x_end = model.data2state(data[:start])
     inputs = data.signals[start:, data.ny :]
 
     def check(outputs, state):
         assert_allclose(np.reshape(outputs, (-1, data.ny)), expected.y[start:], atol=1e-12)
         assert_allclose(np.ravel(state), x_end, atol=1e-12)
 
+    outputs = []
+    for u in inputs:
+        x_end, y = reference_step(model, x_end, u)
+        outputs.append(y)
+    check(outputs, x_end)
+
+    run = model._system.trajectory(x0, inputs)
+    check(run.outputs, run.states[-1])
+
     stepper = model.stepper(x0)
+    check(stepper.rollout(inputs[None]), x_end)
     check([stepper.step(u) for u in inputs], stepper.state)
 
     system, times = model.to_control(), model.ts * np.arange(len(inputs))
@@ -46,10 +56,11 @@ def check_agreement(model, data, folder):
     check(outputs, compiled.state)
 
 
-@settings(max_examples=25)
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=12)
 @given(st.integers(0, 10_000))
-def test_random_models(tmp_path_factory, seed):
-    check_agreement(*random_model(seed), tmp_path_factory.mktemp("c"))
+def test_random_models(tmp_path_factory, kind, seed):
+    check_agreement(*kind(seed), tmp_path_factory.mktemp("c"))
 
 
 @pytest.mark.parametrize("nodes", [False, True], ids=["linear", "hinged"])

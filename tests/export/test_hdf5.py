@@ -169,7 +169,7 @@ def test_foreign_and_absent_files(path):
 @pytest.mark.parametrize(
     ("group", "name", "value", "message"),
     [
-        ("/", "format_version", 2, "newer format version 2.*upgrade ehhnarx"),
+        ("/", "format_version", 3, "newer format version 3.*upgrade ehhnarx"),
         ("/", "format_version", 0, "no format version 0"),
         ("/", "format_version", 1.5, "format_version must be a count"),
         ("/", "ts", -1.0, "sample time"),

@@ -1,0 +1,53 @@
+"""A noise model for a system that has none, from its errors on the estimation data."""
+
+import numpy as np
+
+from .._types import Floats
+from .feedback import SLOWEST_DECAY, local_models
+from .local_models import design_units, kalman_gain, measurement_entry
+from .noise import NoiseModel
+from .system import NarxSystem, System
+
+_LONGEST_RESPONSE = 1000  # samples over which an error is taken to build up in a free run
+
+
+def default_noise(
+    system: System, one_step: Floats, free_run: Floats, optimism: float
+) -> NoiseModel:
+    """The Kalman filter for the mix of sensor noise and equation error that explains both errors.
+
+    They are RMS values, (ny,), and `free_run` is NaN if that diverged. A one-step prediction
+    magnifies sensor noise, whereas a free run piles up errors in the equations.
+    """
+    ny, gain, spread = system.ny, np.zeros((system.nx, system.ny)), one_step
+    if isinstance(system, NarxSystem) and len(system.fed_back) and (one_step > 0).all():
+        models, units = local_models(system), design_units(system)
+        (a, c), entry = models.mean(), measurement_entry(system, models)
+        magnified = 1 + (c**2).sum(axis=1)
+        piled_up = _piled_up(a, c, entry)
+        with np.errstate(all="ignore"):
+            share = ((free_run / one_step) ** 2 - 1 / magnified) / (piled_up - 1 / magnified)
+        # A plant that does not settle by itself diverges under any noise; one that does is misfit.
+        unknown = float(models.slowest_decay(0 * entry) < SLOWEST_DECAY)
+        share = np.clip(np.where(np.isnan(share), unknown, share), 1e-8, 1 - 1e-8)
+
+        variance = (one_step / units[-ny:]) ** 2
+        size = variance.max()
+        equation, sensor = share * variance / size, (1 - share) * variance / size / magnified
+        # The equation's error is a part of this sample's innovation, and of the next state.
+        direct = entry * equation / (equation + sensor)
+        rest, innovations = kalman_gain(
+            a - direct @ c, c, direct * sensor @ entry.T, np.diag(equation + sensor)
+        )
+        gain[system.fed_back] = (direct + rest) * units[:-ny, None] / units[-ny:]
+        spread = np.fmin(one_step, np.sqrt(size * np.diag(innovations)) * units[-ny:])
+    return NoiseModel.without_offset(gain, spread, optimism)
+
+
+def _piled_up(a: Floats, c: Floats, entry: Floats) -> Floats:
+    """The variance of each output in a free run, under unit white errors in its own equation."""
+    total, response = np.ones(len(c)), entry
+    with np.errstate(all="ignore"):
+        for _ in range(_LONGEST_RESPONSE):
+            total, response = total + np.diag(c @ response) ** 2, a @ response
+    return np.where(np.isnan(total), np.inf, total)

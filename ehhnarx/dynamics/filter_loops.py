@@ -1,0 +1,162 @@
+"""The loops in which measurements act on a running system."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+from .loops import evaluate, loop, loop_part, run, shift
+from .packed import Program
+
+# What a measurement does. One that is missing does nothing, except with COPY_GAPS.
+COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE = range(4)
+# Rows of Filter.sensors
+MEASURED, PREDICTED, INNOVATION, LOST, VARIANCE, TREND, PATIENCE, FLOOR, MIDDLE, SPAN = range(10)
+
+GATE = 5.0  # standard deviations of the recent innovations, beyond which one is ignored
+WIDENING = 2.0  # of the gate's square at each ignored sample, so that a real jump gets through
+FORGETTING = 0.1  # the recent innovations are about the last ten
+ABSURD = 1.5  # training ranges from mid-range and from the prediction: a bad-value code
+# The squared mean of white innovations passes this share of their mean square once in a hundred.
+ALERT = 0.35
+
+
+class Filter(NamedTuple):
+    """A running filter. The rows of a gain are the state, the offset, then the push."""
+
+    mode: int
+    gains: Floats  # (2, nx + ny + nx, ny): the calm gain, and what full alert adds to it
+    sensors: Floats  # a column for each output
+    disturbance: Floats  # the offset, then the push
+
+
+@loop_part
+def is_sane(sensors: Floats, output: int, error: float) -> bool:
+    """Whether to believe a measurement. Keeps the statistics of the innovations."""
+    reach = ABSURD * sensors[SPAN, output]
+    if abs(error) > reach and abs(sensors[MEASURED, output] - sensors[MIDDLE, output]) > reach:
+        return False
+    variance = sensors[VARIANCE, output]
+    if error * error > GATE * GATE * variance * sensors[PATIENCE, output]:
+        sensors[PATIENCE, output] *= WIDENING
+        return False
+    variance += FORGETTING * (error * error - variance)
+    sensors[VARIANCE, output] = max(variance, sensors[FLOOR, output])
+    sensors[TREND, output] += FORGETTING * (error - sensors[TREND, output])
+    sensors[PATIENCE, output] = 1.0
+    return True
+
+
+@loop
+def conclude(program: Program, running: Filter, values: Floats, lost: bool) -> None:
+    """End an evaluated sample with its measurements. INNOVATION is NaN for those not used."""
+    mode, gains, sensors, disturbance = running
+    nx, ny = len(program.next_state), sensors.shape[1]
+    alert = 0.0
+    sensors[LOST, 0] = 0.0
+    for output in range(ny):
+        kept = np.nan if lost else values[nx + output]
+        measured = sensors[MEASURED, output]
+        sensors[PREDICTED, output] = kept + disturbance[output]
+        error = measured - sensors[PREDICTED, output]
+        if mode == COPY_GAPS or (mode == COPY and not math.isnan(measured)):
+            kept = measured - disturbance[output]
+        elif mode == CORRECT_IF_SANE and not math.isnan(error):
+            error = error if is_sane(sensors, output, error) else np.nan
+            alert = max(alert, sensors[TREND, output] ** 2 / sensors[VARIANCE, output] / ALERT - 1)
+        values[nx + output], sensors[INNOVATION, output] = kept, error
+        if math.isnan(kept):
+            sensors[LOST, 0] = 1.0
+    shift(program, values)
+    for state in range(nx):
+        values[state] += np.nan if lost and mode >= CORRECT else disturbance[ny + state]
+    for output in range(ny if mode >= CORRECT else 0):
+        error = sensors[INNOVATION, output]
+        for row in range(0 if math.isnan(error) else gains.shape[1]):
+            change = (gains[0, row, output] + min(alert, 1.0) * gains[1, row, output]) * error
+            if row < nx:
+                values[row] += change
+            else:
+                disturbance[row - nx] += change
+
+
+@loop
+def step(program: Program, running: Filter, values: Floats) -> float:
+    """Take the inputs in `values` and the MEASURED row; return the first predicted output.
+
+    Return NaN if the run has diverged, and also, with nothing changed, if an input is not finite
+    or, where nothing tests its sanity, a measurement is infinite.
+    """
+    sensors = running.sensors
+    nx, ny = len(program.next_state), sensors.shape[1]
+    for output in range(ny):
+        if math.isinf(sensors[MEASURED, output]) and running.mode != CORRECT_IF_SANE:
+            return np.nan
+    for channel in range(program.inputs):
+        if not math.isfinite(values[nx + ny + channel]):
+            return np.nan
+    lost = evaluate(program, values) or sensors[LOST, 0] > 0.0
+    for output in range(ny):
+        lost |= math.isnan(values[nx + output])
+    conclude(program, running, values, lost)
+    for output in range(ny):
+        sensors[MEASURED, output] = np.nan  # a measurement serves one step
+    return sensors[PREDICTED, 0]
+
+
+@loop
+def rollout(
+    program: Program, start: Floats, values: Floats, push: Floats, signals: Floats, horizon: int
+) -> None:
+    """Free-run each `horizon` rows of `signals` from `start`. A divergence ends that run."""
+    for first in range(0, len(signals), horizon):
+        for state in range(len(push)):
+            values[state] = start[state]
+        run(program, values, push, signals, first, first + horizon)
+
+
+@loop
+def follow(
+    program: Program,
+    running: Filter,
+    work: Floats,
+    signals: Floats,
+    ahead: Floats,
+    predicted: Floats,
+    first: int,
+    stop: int,
+    horizon: int,
+) -> int:
+    """Take in these rows of `signals`, and predict the row `horizon - 1` after each.
+
+    `work` is two vectors of values, the first of them running, and `ahead` a copy of `signals`.
+    Measurements that are not believed become NaN. Return the first row predicted by a run that
+    diverged, or the length.
+    """
+    sensors, values, spare = running.sensors, work[0], work[1]
+    nx, ny = len(program.next_state), sensors.shape[1]
+    diverged = len(signals)
+    for t in range(first, stop):
+        last = t + horizon - 1
+        if horizon > 1 and last < len(signals):
+            for state in range(nx):
+                spare[state] = values[state]
+            is_whole = run(program, spare, running.disturbance[ny:], ahead, t, last + 1) > last
+            diverged = diverged if is_whole else min(diverged, last)
+            for output in range(ny if is_whole else 0):
+                predicted[last, output] = ahead[last, output] + running.disturbance[output]
+        for channel in range(ny, signals.shape[1]):
+            values[nx + channel] = signals[t, channel]
+        for output in range(ny):
+            sensors[MEASURED, output] = signals[t, output]
+        lost = evaluate(program, values)
+        if lost and (horizon == 1 or running.mode >= CORRECT):
+            diverged = min(diverged, t)
+        conclude(program, running, values, lost)
+        for output in range(ny):
+            if horizon == 1:
+                predicted[t, output] = sensors[PREDICTED, output]
+            if running.mode == CORRECT_IF_SANE and math.isnan(sensors[INNOVATION, output]):
+                signals[t, output] = np.nan
+    return diverged

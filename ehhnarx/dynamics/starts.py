@@ -1,0 +1,89 @@
+"""The state from which a run starts, out of whatever the user gives."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Floats
+from ..data.iddata import IdData
+from .feedback import plain_feedback, tracking_feedback
+from .start_fit import Found, find_state
+from .state import State
+from .steady import OperatingPoint
+from .system import NarxSystem, System
+from .vectors import require_finite, vector
+
+Init = IdData | OperatingPoint | ArrayLike
+
+
+def initial_state(system: System, init: Init) -> State:
+    """From past data, an operating point or a state vector."""
+    if isinstance(init, IdData):
+        return state_after(system, one_experiment(system, init, "init"), "init")
+    if init is None:
+        raise TypeError("start from past data, from findop(...) or from a state, not None")
+    given, names = init.x if isinstance(init, OperatingPoint) else init, system.state_names()
+    x = require_finite("the state", vector("the state", given, names), names)
+    if not isinstance(given, State):
+        return State(x, np.zeros(system.ny))
+    outputs = system.channels.output_names
+    offset = vector("the state's offset", given.offset, outputs)
+    return State(x, require_finite("the state's offset", offset, outputs), given.push)
+
+
+def one_experiment(system: System, past: IdData, name: str) -> IdData:
+    """The user's past data, aligned and long enough."""
+    past = system.align(past, name)
+    if len(past.start_times) > 1:
+        raise ValueError(f"{name} has several experiments; pick one from .experiments")
+    if len(past) < system.max_lag:
+        raise ValueError(f"{name} has {len(past)} samples; the model needs {system.max_lag}")
+    return past
+
+
+def state_after(system: System, past: IdData, name: str) -> State:
+    """`data2state` of what `one_experiment` gave."""
+    state = plain_state(system, past.signals)
+    for channel, lag in zip(*(part[np.isnan(state)] for part in system.state_layout), strict=True):
+        if channel < past.signals.shape[1]:
+            raise ValueError(
+                f"{name} lacks {past.channels.names[channel]!r} at sample {len(past) - lag}; "
+                f"end it on {system.max_lag} complete samples, or start from findstates({name})"
+            )
+    return _not_lost(state, name)
+
+
+def plain_state(system: System, signals: Floats) -> State:
+    """The newest samples themselves; a hidden state is found instead, without an offset."""
+    none = np.zeros(system.ny)
+    if isinstance(system, NarxSystem):
+        channels, lags = system.state_layout
+        return State(signals[len(signals) - lags, channels], none)
+    return find_state(system, plain_feedback(system), signals, none).tracker.state
+
+
+def filter_past(system: System, signals: Floats) -> Found:
+    """What the noise model makes of measurements."""
+    return find_state(system, tracking_feedback(system), signals, system.noise_model.offset_spread)
+
+
+def findstates(system: System, past: IdData, name: str = "past") -> Found:
+    """`filter_past` of what `one_experiment` gave."""
+    for channel in system.read_inputs:
+        if np.isnan(past.signals[:, channel]).all():
+            raise ValueError(
+                f"every sample of {past.channels.names[channel]!r} in {name} is missing"
+            )
+    found = filter_past(system, past.signals)
+    _not_lost(found.tracker.state, name)
+    return found
+
+
+def _not_lost(state: State, name: str) -> State:
+    if np.isnan(state).any():
+        raise ValueError(
+            f"the model diverges on {name}, so there is no state after it; check the units, or "
+            "give fewer samples, with more of the outputs measured"
+        )
+    return state

@@ -1,0 +1,47 @@
+"""A state vector that carries the disturbances which were found with it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+
+
+class State(np.ndarray):
+    """A state as `data2state` orders it. A run that starts from it holds both of these constant.
+
+    Attributes
+    ----------
+    offset : (ny,)
+        Added to the outputs.
+    push : (nx,)
+        Added to each next state: an observer's estimate of an unmeasured load.
+    """
+
+    offset: Floats
+    push: Floats
+
+    def __new__(cls, x: Floats, offset: Floats, push: Floats | None = None) -> State:
+        state = np.array(x, dtype=np.float64).view(cls)
+        state.offset = np.array(offset, dtype=np.float64)
+        state.push = np.zeros(len(state)) if push is None else np.array(push, dtype=np.float64)
+        return state
+
+    def __array_finalize__(self, source: Any) -> None:
+        if hasattr(source, "offset"):
+            self.offset, self.push = source.offset.copy(), source.push.copy()
+
+    def __array_wrap__(self, array: Any, *context: Any, **options: Any) -> Any:
+        """Arithmetic keeps the disturbances; a sum or a comparison is no state."""
+        plain = array.view(np.ndarray)
+        if (plain.shape, plain.dtype) == (self.shape, np.float64) and plain.ndim == 1:
+            return State(plain, self.offset, self.push)
+        return plain if plain.ndim else plain[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (np.asarray(self), self.offset, self.push)
+
+    def __repr__(self) -> str:
+        return f"State({np.asarray(self)}, offset={self.offset})"
