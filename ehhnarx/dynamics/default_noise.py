@@ -8,11 +8,11 @@ from .local_models import design_units, kalman_gain, measurement_entry
 from .noise import NoiseModel
 from .system import NarxSystem, System
 
-_LONGEST_RESPONSE = 1000  # samples over which an error is taken to build up in a free run
+_UNLUCKY_START = 4.0  # the noise in a run's start is one draw: allow for two standard deviations
 
 
 def default_noise(
-    system: System, one_step: Floats, free_run: Floats, optimism: float
+    system: System, one_step: Floats, free_run: Floats, samples: int, optimism: float
 ) -> NoiseModel:
     """The Kalman filter for the mix of sensor noise and equation error that explains both errors.
 
@@ -24,9 +24,10 @@ def default_noise(
         models, units = local_models(system), design_units(system)
         (a, c), entry = models.mean(), measurement_entry(system, models)
         magnified = 1 + (c**2).sum(axis=1)
-        piled_up = _piled_up(a, c, entry)
+        from_sensor, from_equation = _free_run_variances(a, c, entry, samples)
         with np.errstate(all="ignore"):
-            share = ((free_run / one_step) ** 2 - 1 / magnified) / (piled_up - 1 / magnified)
+            least = from_sensor / magnified
+            share = ((free_run / one_step) ** 2 - least) / np.abs(from_equation - least)
         # A plant that does not settle by itself diverges under any noise; one that does is misfit.
         unknown = float(models.slowest_decay(0 * entry) < SLOWEST_DECAY)
         share = np.clip(np.where(np.isnan(share), unknown, share), 1e-8, 1 - 1e-8)
@@ -44,10 +45,15 @@ def default_noise(
     return NoiseModel.without_offset(gain, spread, optimism)
 
 
-def _piled_up(a: Floats, c: Floats, entry: Floats) -> Floats:
-    """The variance of each output in a free run, under unit white errors in its own equation."""
-    total, response = np.ones(len(c)), entry
+def _free_run_variances(a: Floats, c: Floats, entry: Floats, samples: int) -> tuple[Floats, Floats]:
+    """Of each output over a run, under unit white noise: on its sensor, and in its equation."""
+    gramians, power, length = c[:, :, None] * c[:, None, :], a, 1
     with np.errstate(all="ignore"):
-        for _ in range(_LONGEST_RESPONSE):
-            total, response = total + np.diag(c @ response) ** 2, a @ response
-    return np.where(np.isnan(total), np.inf, total)
+        while 2 * length <= samples:
+            gramians, power, length = (
+                gramians + power.T @ gramians @ power,
+                power @ power,
+                2 * length,
+            )
+        from_start = _UNLUCKY_START * np.trace(gramians, axis1=1, axis2=2) / length
+        return 1 + from_start, 1 + np.einsum("ji,ijk,ki->i", entry, gramians, entry)

@@ -21,6 +21,7 @@ SLOWEST_DECAY = 0.995  # a filter that takes longer to forget its errors is give
 _STABILISING_PRICE = 1.02
 _CALM_PRICE = 1.1  # on white noise, this adds about 4 % to the one-step error
 _ALERT_PRICE = 1.8  # while the innovations keep their sign
+_RUNGS = 6  # gains from calm to alert
 _LEAST_NOISE = 1e-3  # of an output's range, where outputs are weighed against each other
 
 _FREQUENCIES = np.geomspace(1e-4, np.pi, 64)
@@ -59,11 +60,14 @@ def tracking_feedback(system: System) -> Feedback:
     noise, models, nx = system.noise_model, local_models(system), system.nx
     gain = _own_gain(system)
     if models.slowest_decay(gain) > SLOWEST_DECAY:
-        entry, prices = measurement_entry(system, models), np.full(system.ny, _STABILISING_PRICE)
+        entry, prices = (
+            measurement_entry(system, models),
+            np.full((1, system.ny), _STABILISING_PRICE),
+        )
         pieces = (models.mean(), models.least_stable(gain))
-        raised = [_raised(system, *piece, gain, entry, prices) for piece in pieces]
+        raised = [_raised(system, *piece, gain, entry, prices)[0] for piece in pieces]
         gain = min([gain, *raised], key=models.slowest_decay)
-    gains = np.zeros((2, 2 * nx + system.ny, system.ny))
+    gains = np.zeros((1, 2 * nx + system.ny, system.ny))
     gains[0, system.fed_back] = _physical(system, gain)
     gains[0, nx : nx + system.ny] = np.diag(noise.offset_gain)
     return Feedback(CORRECT_IF_SANE, gains, noise.spread)
@@ -80,21 +84,21 @@ def observer_feedback(system: System) -> Feedback:
     own = np.vstack([_own_gain(system), np.zeros((ny, ny))])
     # An offset gain g is the Kalman gain of a random walk whose price is 1 / (1 - g).
     calm = np.maximum(_CALM_PRICE, 1 / (1 - np.minimum(noise.offset_gain, 0.9)))
+    prices = np.exp(np.geomspace(np.log(calm), np.log(np.maximum(calm, _ALERT_PRICE)), _RUNGS))
     load = measurement_entry(system, models)
     wandering = np.eye(len(own))[:, -ny:]
     designs = []
     for entry in (0 * load, load):
         disturbed = models.with_disturbance(entry)
         for piece in (disturbed.mean(), disturbed.least_stable(own)):
-            pair = [
-                _raised(system, *piece, own, wandering, prices)
-                for prices in (calm, np.maximum(calm, _ALERT_PRICE))
-            ]
-            designs.append((max(map(disturbed.slowest_decay, pair)), entry, pair))
-    _, entry, pair = min(designs, key=lambda design: design[0])
+            ladder = _raised(system, *piece, own, wandering, prices)
+            designs.append(
+                (max(map(disturbed.slowest_decay, ladder[:: _RUNGS - 1])), entry, ladder)
+            )
+    _, entry, ladder = min(designs, key=lambda design: design[0])
 
-    gains = np.zeros((2, 2 * nx + ny, ny))
-    for physical, gain in zip(gains, (pair[0], pair[1] - pair[0]), strict=True):
+    gains = np.zeros((_RUNGS, 2 * nx + ny, ny))
+    for physical, gain in zip(gains, ladder, strict=True):
         scaled = _physical(system, gain)
         physical[system.fed_back], physical[nx : nx + ny] = scaled[:-ny], scaled[-ny:]
         physical[nx + ny + system.fed_back] = _physical(system, entry @ gain[-ny:])
@@ -103,8 +107,8 @@ def observer_feedback(system: System) -> Feedback:
 
 def _raised(
     system: System, a: Floats, c: Floats, gain: Floats, entry: Floats, prices: Floats
-) -> Floats:
-    """`gain` plus the Kalman gain for white noise along each column of `entry`, at its price."""
+) -> list[Floats]:
+    """`gain` plus the Kalman gain for white noise along `entry`, for each row of `prices`."""
     spread = system.noise_model.spread / system.ranges.span[: system.ny]
     spread = np.maximum(spread, _LEAST_NOISE)
     spread, closed = spread / spread.max(), a - gain @ c
@@ -115,13 +119,13 @@ def _raised(
     power = (np.abs(c @ responses / spread[:, None]) ** 2).sum(axis=1)
     shares = np.gradient(_FREQUENCIES) / np.gradient(_FREQUENCIES).sum()
     log_prices = shares @ np.log1p(_INTENSITIES[:, None, None] * power)
-    intensities = np.exp(
-        [
-            np.interp(np.log(price), column, np.log(_INTENSITIES))
-            for price, column in zip(prices, log_prices.T, strict=True)
-        ]
-    )
-    return gain + kalman_gain(closed, c, intensities * entry @ entry.T, np.diag(spread**2))[0]
+    raised = []
+    for wanted in np.log(prices):
+        pairs = zip(wanted, log_prices.T, strict=True)
+        intensities = np.exp([np.interp(*pair, np.log(_INTENSITIES)) for pair in pairs])
+        process = intensities * entry @ entry.T
+        raised.append(gain + kalman_gain(closed, c, process, np.diag(spread**2))[0])
+    return raised
 
 
 def _own_gain(system: System) -> Floats:

@@ -12,21 +12,24 @@ from .packed import Program
 # What a measurement does. One that is missing does nothing, except with COPY_GAPS.
 COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE = range(4)
 # Rows of Filter.sensors
-MEASURED, PREDICTED, INNOVATION, LOST, VARIANCE, TREND, PATIENCE, FLOOR, MIDDLE, SPAN = range(10)
+MEASURED, PREDICTED, INNOVATION, VARIANCE, TREND, PATIENCE, FLOOR, MIDDLE, SPAN = range(9)
+LOST, ALERT = 9, 10  # of the whole filter, in the first column
 
 GATE = 5.0  # standard deviations of the recent innovations, beyond which one is ignored
 WIDENING = 2.0  # of the gate's square at each ignored sample, so that a real jump gets through
 FORGETTING = 0.1  # the recent innovations are about the last ten
 ABSURD = 1.5  # training ranges from mid-range and from the prediction: a bad-value code
-# The squared mean of white innovations passes this share of their mean square once in a hundred.
-ALERT = 0.35
+ALARM = 0.4  # the share of their mean square that white innovations' squared mean rarely passes
+# An alarm steps up to the next faster gain, for this many samples. Falling back at once, or in
+# time with the innovations, would pump an oscillation.
+DWELL = 12
 
 
 class Filter(NamedTuple):
     """A running filter. The rows of a gain are the state, the offset, then the push."""
 
     mode: int
-    gains: Floats  # (2, nx + ny + nx, ny): the calm gain, and what full alert adds to it
+    gains: Floats  # (rungs, nx + ny + nx, ny): the calm gain, then ever faster ones
     sensors: Floats  # a column for each output
     disturbance: Floats  # the offset, then the push
 
@@ -53,7 +56,7 @@ def conclude(program: Program, running: Filter, values: Floats, lost: bool) -> N
     """End an evaluated sample with its measurements. INNOVATION is NaN for those not used."""
     mode, gains, sensors, disturbance = running
     nx, ny = len(program.next_state), sensors.shape[1]
-    alert = 0.0
+    alarm = False
     sensors[LOST, 0] = 0.0
     for output in range(ny):
         kept = np.nan if lost else values[nx + output]
@@ -64,17 +67,22 @@ def conclude(program: Program, running: Filter, values: Floats, lost: bool) -> N
             kept = measured - disturbance[output]
         elif mode == CORRECT_IF_SANE and not math.isnan(error):
             error = error if is_sane(sensors, output, error) else np.nan
-            alert = max(alert, sensors[TREND, output] ** 2 / sensors[VARIANCE, output] / ALERT - 1)
+            alarm |= sensors[TREND, output] ** 2 > ALARM * sensors[VARIANCE, output]
         values[nx + output], sensors[INNOVATION, output] = kept, error
         if math.isnan(kept):
             sensors[LOST, 0] = 1.0
     shift(program, values)
     for state in range(nx):
         values[state] += np.nan if lost and mode >= CORRECT else disturbance[ny + state]
-    for output in range(ny if mode >= CORRECT else 0):
+    if mode < CORRECT:
+        return
+    alert = sensors[ALERT, 0] + (DWELL if alarm else -1)
+    sensors[ALERT, 0] = min(max(alert, 0), DWELL * (len(gains) - 1))
+    rung = (int(sensors[ALERT, 0]) + DWELL - 1) // DWELL
+    for output in range(ny):
         error = sensors[INNOVATION, output]
         for row in range(0 if math.isnan(error) else gains.shape[1]):
-            change = (gains[0, row, output] + min(alert, 1.0) * gains[1, row, output]) * error
+            change = gains[rung, row, output] * error
             if row < nx:
                 values[row] += change
             else:

@@ -48,13 +48,13 @@ class Feedback:
 
     @classmethod
     def copying(cls, system: System, mode: int) -> Feedback:
-        return cls(mode, np.zeros((2, 0, system.ny)), np.zeros(system.ny))
+        return cls(mode, np.zeros((1, 0, system.ny)), np.zeros(system.ny))
 
     def sensors(self, system: System) -> Floats:
         """Those of a filter that has seen nothing yet."""
         ny, ranges = system.ny, system.ranges
         span = ranges.span[:ny]
-        sensors = np.zeros((rows.SPAN + 1, ny))
+        sensors = np.zeros((rows.ALERT + 1, ny))
         sensors[rows.MEASURED], sensors[rows.PATIENCE] = np.nan, 1.0
         sensors[[rows.VARIANCE, rows.FLOOR]] = np.maximum(self.spread, _LEAST_SPREAD * span) ** 2
         sensors[rows.MIDDLE], sensors[rows.SPAN] = (ranges.lower + ranges.upper)[:ny] / 2, span

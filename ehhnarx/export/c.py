@@ -139,7 +139,7 @@ class _Writer:
 
     def observer(self) -> str:
         feedback = observer_feedback(self.system)
-        sensors, (calm, more) = feedback.sensors(self.system), feedback.gains
+        sensors, gains = feedback.sensors(self.system), feedback.gains
         constants = {
             "floor": sensors[filter_loops.FLOOR],
             "middle": sensors[filter_loops.MIDDLE],
@@ -149,11 +149,13 @@ class _Writer:
         return c_templates.OBSERVER_SOURCE.substitute(
             self.common,
             sensors=textwrap.dedent("\n".join(tables)),
-            gains="\n".join([self.table("calm", calm.T), self.table("more_on_alert", more.T)]),
+            gains=self.table("gains", np.hstack(list(gains)).T),
             gate_squared=self.number(filter_loops.GATE**2),
             widening=self.number(filter_loops.WIDENING),
             forgetting=self.number(filter_loops.FORGETTING),
-            alert=self.number(filter_loops.ALERT),
+            alarm=self.number(filter_loops.ALARM),
+            dwell=filter_loops.DWELL,
+            top_rung=len(gains) - 1,
         )
 
     def network(self, number: int) -> str:

@@ -208,6 +208,7 @@ typedef struct {
     ${name}_real offset[${NAME}_NY]; /* added to the outputs */
     ${name}_real push[$state_size]; /* added to each next state */
     ${name}_real variance[${NAME}_NY], trend[${NAME}_NY], patience[${NAME}_NY];
+    int alert;
 } ${name}_observer;
 
 /* Start from model.findstates(past) and its .offset, which may be a null pointer for none. */
@@ -243,6 +244,7 @@ int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
         observer->trend[i] = zero;
         observer->patience[i] = 1;
     }
+    observer->alert = 0;
     return ${NAME}_OK;
 }
 
@@ -267,11 +269,11 @@ static int ${name}_is_sane(${name}_observer *observer, int i, $real measured, $r
 int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
     const ${name}_real *measured, ${name}_real *y)
 {
-    /* For each output, its gains on the state, the offset and the push. */
+    /* From calm to alert, each output's gains on the state, the offset and the push. */
 $gains
     ${name}_state *state = &observer->model;
-    $real now[$computed], predicted[${NAME}_NY], errors[${NAME}_NY], alert = 0;
-    int i, j;
+    $real now[$computed], predicted[${NAME}_NY], errors[${NAME}_NY];
+    int i, j, rung, alarm = 0;
 
     if (${name}_has_bad_input(u))
         return ${NAME}_BAD_INPUT;
@@ -280,20 +282,21 @@ $gains
         predicted[i] = now[i] + observer->offset[i];
         errors[i] = 0;
         if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
-            $real unrest;
             if (${name}_is_sane(observer, i, measured[i], measured[i] - predicted[i]))
                 errors[i] = measured[i] - predicted[i];
-            unrest = observer->trend[i] * observer->trend[i] / observer->variance[i] / $alert - 1;
-            alert = unrest > alert ? ${NAME}_MIN(unrest, 1) : alert;
+            alarm |= observer->trend[i] * observer->trend[i] > $alarm * observer->variance[i];
         }
     }
+    observer->alert += alarm ? $dwell : -(observer->alert > 0);
+    observer->alert = ${NAME}_MIN(observer->alert, $dwell * $top_rung);
+    rung = (observer->alert + $dwell - 1) / $dwell;
 
     ${name}_shift(state, now);
     for (j = 0; j < ${NAME}_NX; ++j)
         state->x[j] += observer->push[j];
     for (i = 0; i < ${NAME}_NY; ++i)
         for (j = 0; j < 2 * ${NAME}_NX + ${NAME}_NY; ++j) {
-            const $real change = (calm[i][j] + alert * more_on_alert[i][j]) * errors[i];
+            const $real change = gains[rung * ${NAME}_NY + i][j] * errors[i];
             if (j < ${NAME}_NX)
                 state->x[j] += change;
             else if (j < ${NAME}_NX + ${NAME}_NY)

@@ -143,7 +143,7 @@ def with_default_noise(system: System, report: Report) -> System:
         )
         free_run = one_step * (100 - report.fit_free_run) / (100 - report.fit_one_step)
     optimism = math.sqrt((n + d) / max(n - d, d, 1))  # Akaike's, kept finite
-    noise = default_noise(system, one_step, free_run, max(optimism, 1.0))
+    noise = default_noise(system, one_step, free_run, n, max(optimism, 1.0))
     return replace(system, noise=noise)  # type: ignore[type-var]
 
 
