@@ -20,8 +20,8 @@ from .system import NarxSystem, System
 SLOWEST_DECAY = 0.995  # a filter that takes longer to forget its errors is given more gain
 _STABILISING_PRICE = 1.02
 _CALM_PRICE = 1.1  # on white noise, this adds about 4 % to the one-step error
-_ALERT_PRICE = 1.8  # while the innovations keep their sign
-_RUNGS = 6  # gains from calm to alert
+_ALERT_PRICE = 3.0  # while the innovations keep their sign
+_RUNGS = 8  # gains from calm to alert
 _LEAST_NOISE = 1e-3  # of an output's range, where outputs are weighed against each other
 
 _FREQUENCIES = np.geomspace(1e-4, np.pi, 64)

@@ -8,15 +8,20 @@ import numpy as np
 from .._types import Floats
 from .loops import evaluate, loop, loop_part, run, shift
 from .packed import Program
+from .system import DIVERGENCE_SPANS
 
 # What a measurement does. One that is missing does nothing, except with COPY_GAPS.
 COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE = range(4)
 # Rows of Filter.sensors
-MEASURED, PREDICTED, INNOVATION, VARIANCE, TREND, PATIENCE, FLOOR, MIDDLE, SPAN = range(9)
-LOST, ALERT = 9, 10  # of the whole filter, in the first column
+MEASURED, PREDICTED, INNOVATION, VARIANCE, TREND, FLOOR, MIDDLE, SPAN = range(8)
+CREDIT, LAST_READING, LAST_ERROR = range(8, 11)  # of the present run of ignored measurements
+TAKEN = 11  # what MEASURED held at the last step
+LOST, ALERT = 12, 13  # of the whole filter, in the first column
 
-GATE = 5.0  # standard deviations of the recent innovations, beyond which one is ignored
-WIDENING = 2.0  # of the gate's square at each ignored sample, so that a real jump gets through
+GATE = 5.0  # standard deviations of the recent innovations, beyond which one is doubted
+PATIENCE = 10.0  # the most samples in a row that are ignored, unless they are a bad-value code
+SLIGHT = 0.15  # of the training range: a smaller error does little harm if it is believed
+GROWING = 1.25  # an error that grows by this factor is a load's; a sensor's fault jumps and stays
 FORGETTING = 0.1  # the recent innovations are about the last ten
 ABSURD = 1.5  # training ranges from mid-range and from the prediction: a bad-value code
 ALARM = 0.4  # the share of their mean square that white innovations' squared mean rarely passes
@@ -35,19 +40,36 @@ class Filter(NamedTuple):
 
 
 @loop_part
-def is_sane(sensors: Floats, output: int, error: float) -> bool:
-    """Whether to believe a measurement. Keeps the statistics of the innovations."""
-    reach = ABSURD * sensors[SPAN, output]
-    if abs(error) > reach and abs(sensors[MEASURED, output] - sensors[MIDDLE, output]) > reach:
-        return False
-    variance = sensors[VARIANCE, output]
-    if error * error > GATE * GATE * variance * sensors[PATIENCE, output]:
-        sensors[PATIENCE, output] *= WIDENING
-        return False
-    variance += FORGETTING * (error * error - variance)
+def _credit(sensors: Floats, output: int, error: float) -> float:
+    """How much a measurement outside the gate speaks for a real change in the plant."""
+    measured, span = sensors[MEASURED, output], sensors[SPAN, output]
+    is_absurd = min(abs(error), abs(measured - sensors[MIDDLE, output])) > ABSURD * span
+    if measured == sensors[LAST_READING, output] or not abs(error) < DIVERGENCE_SPANS * span:
+        return 0.0 if is_absurd else 1.0
+    if not error * sensors[LAST_ERROR, output] > 0.0:
+        return 1.0
+    if abs(error) < SLIGHT * span:
+        return PATIENCE
+    return PATIENCE / 2 if error / sensors[LAST_ERROR, output] > GROWING else 1.0
+
+
+@loop_part
+def _is_believed(sensors: Floats, output: int, error: float) -> bool:
+    """Judge a measurement, and keep the statistics of the innovations."""
+    variance, forgetting = sensors[VARIANCE, output], FORGETTING
+    if error * error > GATE * GATE * variance:
+        sensors[CREDIT, output] += _credit(sensors, output, error)
+        sensors[LAST_READING, output], sensors[LAST_ERROR, output] = (
+            sensors[MEASURED, output],
+            error,
+        )
+        if sensors[CREDIT, output] <= PATIENCE:
+            return False
+        forgetting, sensors[ALERT, 0] = 1.0, math.inf  # the past no longer counts
+    variance += forgetting * (error * error - variance)
     sensors[VARIANCE, output] = max(variance, sensors[FLOOR, output])
-    sensors[TREND, output] += FORGETTING * (error - sensors[TREND, output])
-    sensors[PATIENCE, output] = 1.0
+    sensors[TREND, output] += forgetting * (error - sensors[TREND, output])
+    sensors[CREDIT, output] = sensors[LAST_ERROR, output] = 0.0
     return True
 
 
@@ -66,7 +88,7 @@ def conclude(program: Program, running: Filter, values: Floats, lost: bool) -> N
         if mode == COPY_GAPS or (mode == COPY and not math.isnan(measured)):
             kept = measured - disturbance[output]
         elif mode == CORRECT_IF_SANE and not math.isnan(error):
-            error = error if is_sane(sensors, output, error) else np.nan
+            error = error if _is_believed(sensors, output, error) else np.nan
             alarm |= sensors[TREND, output] ** 2 > ALARM * sensors[VARIANCE, output]
         values[nx + output], sensors[INNOVATION, output] = kept, error
         if math.isnan(kept):
@@ -109,7 +131,7 @@ def step(program: Program, running: Filter, values: Floats) -> float:
         lost |= math.isnan(values[nx + output])
     conclude(program, running, values, lost)
     for output in range(ny):
-        sensors[MEASURED, output] = np.nan  # a measurement serves one step
+        sensors[TAKEN, output], sensors[MEASURED, output] = sensors[MEASURED, output], np.nan
     return sensors[PREDICTED, 0]
 
 

@@ -13,7 +13,7 @@ from ..data.iddata import IdData
 from . import filter_loops
 from .feedback import observer_feedback
 from .running import Feedback, Tracker
-from .starts import Init, findstates, initial_state, one_experiment
+from .starts import Init, filter_past, findstates, initial_state, one_experiment
 from .state import State
 from .stepper import Stepper
 from .system import System
@@ -47,6 +47,15 @@ class Observer(Stepper):
             past = one_experiment(self.system, init, "init")
             return findstates(self.system, past, "init").tracker.state
         return initial_state(self.system, init)
+
+    def _explain_nan(self) -> None:
+        """After a divergence, start afresh from measurements: a controller cannot reset it."""
+        super()._explain_nan()
+        system = self.system
+        sample = np.append(self._tracker.filter.sensors[filter_loops.TAKEN], self._inputs)
+        if (system.ranges.spans_outside(sample)[: system.ny] <= filter_loops.ABSURD).all():
+            resting = np.tile(sample, (system.max_lag + 1, 1))
+            self._tracker.state = filter_past(system, resting).tracker.state
 
     def outlook(self, u: ArrayLike, y: ArrayLike, horizon: int) -> Outlook:
         """What a controller knows once y(t) is measured, before it chooses u(t). Changes nothing.

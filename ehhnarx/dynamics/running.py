@@ -55,7 +55,7 @@ class Feedback:
         ny, ranges = system.ny, system.ranges
         span = ranges.span[:ny]
         sensors = np.zeros((rows.ALERT + 1, ny))
-        sensors[rows.MEASURED], sensors[rows.PATIENCE] = np.nan, 1.0
+        sensors[[rows.MEASURED, rows.LAST_READING]] = np.nan
         sensors[[rows.VARIANCE, rows.FLOOR]] = np.maximum(self.spread, _LEAST_SPREAD * span) ** 2
         sensors[rows.MIDDLE], sensors[rows.SPAN] = (ranges.lower + ranges.upper)[:ny] / 2, span
         return sensors

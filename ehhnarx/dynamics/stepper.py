@@ -102,7 +102,7 @@ class Stepper:
         is_new = self._last_diverged != sample - 1
         self._samples, self._last_diverged = sample + 1, sample
         if is_new:
-            refills = self._feedback.mode == filter_loops.COPY
+            refills = self._feedback.mode != filter_loops.CORRECT
             warn(
                 f"the stepper diverged at sample {sample}; its outputs are NaN until the state is "
                 "set" + (", or measurements have refilled it" if refills else ""),

@@ -15,8 +15,19 @@ from .._types import Floats
 from .._version import __version__
 from ..dynamics import filter_loops
 from ..dynamics.feedback import observer_feedback, plain_feedback
-from ..dynamics.system import System
+from ..dynamics.system import DIVERGENCE_SPANS, System
 from . import c_templates
+
+_OBSERVER_RULES = {
+    "gate": filter_loops.GATE,
+    "patience": filter_loops.PATIENCE,
+    "slight": filter_loops.SLIGHT,
+    "growing": filter_loops.GROWING,
+    "forgetting": filter_loops.FORGETTING,
+    "absurd": filter_loops.ABSURD,
+    "alarm": filter_loops.ALARM,
+    "divergence": DIVERGENCE_SPANS,
+}
 
 
 def write_c(
@@ -143,17 +154,13 @@ class _Writer:
         constants = {
             "floor": sensors[filter_loops.FLOOR],
             "middle": sensors[filter_loops.MIDDLE],
-            "reach": sensors[filter_loops.SPAN] * filter_loops.ABSURD,
+            "span": sensors[filter_loops.SPAN],
         }
         tables = (self.table(f"{self.name}_{what}", row) for what, row in constants.items())
         return c_templates.OBSERVER_SOURCE.substitute(
-            self.common,
+            self.common | {name: self.number(value) for name, value in _OBSERVER_RULES.items()},
             sensors=textwrap.dedent("\n".join(tables)),
             gains=self.table("gains", np.hstack(list(gains)).T),
-            gate_squared=self.number(filter_loops.GATE**2),
-            widening=self.number(filter_loops.WIDENING),
-            forgetting=self.number(filter_loops.FORGETTING),
-            alarm=self.number(filter_loops.ALARM),
             dwell=filter_loops.DWELL,
             top_rung=len(gains) - 1,
         )

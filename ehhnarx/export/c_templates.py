@@ -207,7 +207,8 @@ typedef struct {
     ${name}_state model;
     ${name}_real offset[${NAME}_NY]; /* added to the outputs */
     ${name}_real push[$state_size]; /* added to each next state */
-    ${name}_real variance[${NAME}_NY], trend[${NAME}_NY], patience[${NAME}_NY];
+    ${name}_real variance[${NAME}_NY], trend[${NAME}_NY];
+    ${name}_real credit[${NAME}_NY], last_reading[${NAME}_NY], last_error[${NAME}_NY];
     int alert;
 } ${name}_observer;
 
@@ -222,8 +223,7 @@ int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
 """)
 
 OBSERVER_SOURCE = Template("""
-/* Of each output: the least variance of the innovations, the middle of its training range, and
- * the distance from that and from the prediction beyond which a measurement is a bad-value code. */
+/* Of each output: the least variance of the innovations; the middle and width of its range. */
 $sensors
 
 int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
@@ -241,28 +241,44 @@ int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
     for (i = 0; i < ${NAME}_NY; ++i) {
         observer->offset[i] = offset ? offset[i] : zero;
         observer->variance[i] = ${name}_floor[i];
-        observer->trend[i] = zero;
-        observer->patience[i] = 1;
+        observer->trend[i] = observer->credit[i] = observer->last_error[i] = zero;
+        observer->last_reading[i] = ${name}_nan();
     }
     observer->alert = 0;
     return ${NAME}_OK;
 }
 
-/* Whether to believe a measurement. Keeps the statistics of the innovations. */
-static int ${name}_is_sane(${name}_observer *observer, int i, $real measured, $real error)
+/* How much a measurement outside the gate speaks for a real change in the plant. */
+static $real ${name}_credit(const ${name}_observer *observer, int i, $real measured, $real error)
 {
-    const $real reach = ${name}_reach[i], distance = measured - ${name}_middle[i];
-    $real variance = observer->variance[i];
-    if ((error > reach || error < -reach) && (distance > reach || distance < -reach))
-        return 0;
-    if (error * error > $gate_squared * variance * observer->patience[i]) {
-        observer->patience[i] *= $widening;
-        return 0;
+    const $real size = error < 0 ? -error : error, span = ${name}_span[i];
+    const $real reach = $absurd * span, distance = measured - ${name}_middle[i];
+    if (measured == observer->last_reading[i] || !(size < $divergence * span))
+        return size > reach && (distance > reach || distance < -reach) ? 0 : 1;
+    if (!(error * observer->last_error[i] > 0))
+        return 1;
+    if (size < $slight * span)
+        return $patience;
+    return error / observer->last_error[i] > $growing ? $patience / 2 : 1;
+}
+
+/* Judge a measurement, and keep the statistics of the innovations. */
+static int ${name}_is_believed(${name}_observer *observer, int i, $real measured, $real error)
+{
+    $real variance = observer->variance[i], forgetting = $forgetting;
+    if (error * error > $gate * $gate * variance) {
+        observer->credit[i] += ${name}_credit(observer, i, measured, error);
+        observer->last_reading[i] = measured;
+        observer->last_error[i] = error;
+        if (observer->credit[i] <= $patience)
+            return 0;
+        forgetting = 1;
+        observer->alert = $dwell * $top_rung + 1;
     }
-    variance += $forgetting * (error * error - variance);
+    variance += forgetting * (error * error - variance);
     observer->variance[i] = variance > ${name}_floor[i] ? variance : ${name}_floor[i];
-    observer->trend[i] += $forgetting * (error - observer->trend[i]);
-    observer->patience[i] = 1;
+    observer->trend[i] += forgetting * (error - observer->trend[i]);
+    observer->credit[i] = observer->last_error[i] = 0;
     return 1;
 }
 
@@ -282,7 +298,7 @@ $gains
         predicted[i] = now[i] + observer->offset[i];
         errors[i] = 0;
         if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
-            if (${name}_is_sane(observer, i, measured[i], measured[i] - predicted[i]))
+            if (${name}_is_believed(observer, i, measured[i], measured[i] - predicted[i]))
                 errors[i] = measured[i] - predicted[i];
             alarm |= observer->trend[i] * observer->trend[i] > $alarm * observer->variance[i];
         }
