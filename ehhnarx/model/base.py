@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 import numpy as np
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from ..dynamics.observer import Observer
     from ..dynamics.steady import OperatingPoint
     from ..dynamics.stepper import Stepper
+    from ..mpc.controller import Controller
+    from ..mpc.settings import ByChannel
 
 Kind = TypeVar("Kind", bound=System)
 
@@ -213,6 +216,48 @@ class Model(Generic[Kind]):
         from ..dynamics.observer import Observer
 
         return Observer(self._system_with_noise, init)
+
+    def mpc(
+        self,
+        init: IdData | OperatingPoint | ArrayLike,
+        *,
+        horizon: int,
+        u_min: ByChannel = None,
+        u_max: ByChannel = None,
+        du_max: ByChannel = None,
+        y_min: ByChannel = None,
+        y_max: ByChannel = None,
+        output_weights: ByChannel = None,
+        move_weights: ByChannel = None,
+        measured_inputs: str | int | Sequence[str | int] | None = None,
+    ) -> Controller:
+        """A model-predictive controller, whose `step(y, reference)` returns the input to apply.
+
+        Each limit or weight is one number for all channels, a list, or a dict by name.
+
+        Parameters
+        ----------
+        init : IdData, operating point or state
+            Where the plant is now, as for `observer`.
+        horizon : int
+            The samples that it plans ahead.
+        u_min, u_max, du_max
+            Hard limits on the inputs and on their change in one sample, in physical units.
+        y_min, y_max
+            Soft limits on the outputs.
+        output_weights, move_weights
+            On errors and on moves, both in training ranges, before they are squared.
+            1 and 0.2 by default.
+        measured_inputs : names or numbers, optional
+            Inputs that the controller is told of and does not move.
+        """
+        from ..mpc.controller import Controller
+        from ..mpc.settings import checked_settings
+
+        given = {"u_min": u_min, "u_max": u_max, "du_max": du_max, "y_min": y_min, "y_max": y_max}
+        given |= {"output_weights": output_weights, "move_weights": move_weights}
+        settings = checked_settings(self._system, horizon, measured_inputs, given)
+        return Controller(self._system, init, settings)
 
     def findop(self, *, u: ArrayLike | None = None, y: ArrayLike | None = None) -> OperatingPoint:
         """A steady state for a given input, or for a given output."""

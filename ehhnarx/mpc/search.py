@@ -1,0 +1,67 @@
+"""Finding the plan of least cost: Gauss-Newton steps under a line search, and jumps."""
+
+import numpy as np
+
+from .._types import Floats
+from .problem import Plan, Problem
+from .quadratic import SolverFailure
+
+_ITERATIONS = 8
+_HALVINGS = 6
+_SETTLED = 1e-3  # the share of the cost that is not worth another iteration
+_NEGLIGIBLE = 1e-18
+
+_MISSED = 2e-3  # an error at the plan's end, in training ranges, that makes it look further
+_JUMPS = np.outer([1, -1], 0.5 ** np.arange(5)).ravel()  # of an input, in training ranges
+_NOTICEABLE = 0.2  # the share of that error by which a jump must move an output
+_CLEAR_GAIN = 0.98  # for less, a loop would hop between plans that noise makes better in turn
+
+
+def best_plan(problem: Problem, first: Plan) -> Plan:
+    """Improve a plan. If it still misses its goal, it may lie where the model is flat, as in a
+    saturated valve. Slopes do not show the way from there, so try from far away too."""
+    best = _descend(problem, first)
+    if best.missed > _MISSED and (jump := _best_jump(problem, best)):
+        rival = _descend(problem, jump)
+        best = rival if rival.cost < _CLEAR_GAIN * best.cost else best
+    if best.cost == np.inf:
+        raise SolverFailure("the model diverges under every plan that was tried")
+    return best
+
+
+def _descend(problem: Problem, plan: Plan) -> Plan:
+    for _ in range(_ITERATIONS if plan.cost < np.inf else 0):
+        step, promised = problem.best_step(plan)
+        if promised <= _NEGLIGIBLE:
+            break
+        trial, is_whole = _line_search(problem, plan, step)
+        gained, plan = plan.cost - trial.cost, trial
+        # A whole step that kept its promise met no kink that matters, and so ended on the optimum.
+        if gained == 0 or abs(gained - is_whole * promised) <= _SETTLED * plan.cost + _NEGLIGIBLE:
+            break
+    return plan
+
+
+def _line_search(problem: Problem, plan: Plan, step: Floats) -> tuple[Plan, bool]:
+    """A better plan if there is one, and whether it took the whole step, which kinks can spoil."""
+    for halvings in range(_HALVINGS):
+        trial = problem.after(plan, step)
+        if trial.cost < plan.cost:
+            return trial, halvings == 0
+        step = step / 2
+    return plan, False
+
+
+def _best_jump(problem: Problem, plan: Plan) -> Plan | None:
+    """The cheapest plan that shifts one input as a whole, and thereby changes the outcome."""
+    m, best = len(problem.weights.manipulated), None
+    least = _NOTICEABLE * plan.missed * problem.weights.y_span
+    for j in range(m):
+        for size in _JUMPS:
+            step = np.zeros(len(plan.inputs) * m)
+            step[j::m] = size
+            trial = problem.after(plan, step)
+            is_cheaper = trial.cost < (best.cost if best else np.inf)
+            if is_cheaper and not (abs(trial.run.outputs[-1] - plan.run.outputs[-1]) < least).all():
+                best = trial
+    return best

@@ -1,0 +1,75 @@
+"""The cost of the samples beyond the horizon, as zᵀPz with z = [Δx; e].
+
+Without it a controller is blind to what lies past its horizon, and a long dead time, an inverse
+response or an unstable pole can make the loop run away. P is the cost of the best linear control
+of the local model at the plan's end, without limits:
+
+    e(k) = e(k-1) + C Δx(k) + D Δu(k),    Δx(k+1) = A Δx(k) + B Δu(k)
+
+In differences, no steady state has to be found, and constant disturbances drop out.
+"""
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Floats
+from ..dynamics.slopes import Trajectory
+from .cost import Weights
+
+# Later samples count for less, so that an error which no input can remove has a finite cost.
+DISCOUNT = 0.995
+# A local model can be unstable where its input is flat. Its cost then grows without bound.
+_LARGEST = 1e7
+
+
+@kernel
+def advance_tail(weights: Weights, run: Trajectory, tail: Floats, steps: int) -> None:
+    """Take Riccati steps on `tail`, for the last sample of a run. It stops once P has settled."""
+    a, b, c, d = run.a, run.b, run.c, run.d
+    last, (_, ny, nx), m = len(a) - 1, c.shape, len(weights.manipulated)
+    nz = nx + ny
+    model = np.zeros((nz, nz + m))  # the next z by [z, Δu]
+    for i in range(nz):
+        by_state = a[last, i] if i < nx else c[last, i - nx]
+        by_input = b[last, i] if i < nx else d[last, i - nx]
+        span = weights.x_span[i] if i < nx else weights.y_span[i - nx]
+        for k in range(nx):
+            model[i, k] = by_state[k] * weights.x_span[k] / span
+        if i >= nx:
+            model[i, i] = 1.0
+        for j, place in enumerate(weights.manipulated):
+            model[i, nz + j] = by_input[place] * weights.u_span[j] / span
+
+    half, whole = np.empty((nz + m, nz)), np.empty((nz + m, nz + m))
+    for _ in range(steps):
+        half[:] = 0.0
+        whole[:] = 0.0
+        for i in range(nz):
+            for p in range(nz + m):
+                if model[i, p] != 0.0:
+                    for k in range(nz):
+                        half[p, k] += model[i, p] * DISCOUNT * tail[i, k]
+                    if i >= nx:
+                        half[p, i] += model[i, p] * weights.outputs[-1, i - nx] ** 2
+        for i in range(nz):
+            for p in range(nz + m):
+                if model[i, p] != 0.0:
+                    for q in range(nz + m):
+                        whole[p, q] += model[i, p] * half[q, i]
+        for p in range(nz + m - 1, nz - 1, -1):  # minimise over one move after the other
+            pivot = max(whole[p, p], 0.0) + weights.moves[p - nz] ** 2
+            for i in range(p):
+                for k in range(p):
+                    whole[i, k] -= whole[p, i] * whole[p, k] / pivot
+
+        size = change = 0.0
+        for i in range(nz):
+            size += whole[i, i]
+            change += abs(whole[i, i] - tail[i, i])
+        if not size < _LARGEST:
+            return
+        for i in range(nz):
+            for k in range(nz):
+                tail[i, k] = (whole[i, k] + whole[k, i]) / 2
+        if change < 1e-9 * size:
+            return
