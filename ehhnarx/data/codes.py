@@ -46,4 +46,10 @@ def is_among(values: Floats, codes: Iterable[float]) -> Mask:
     with np.errstate(over="ignore"):
         single = exact.astype(np.float32)
     rounded = [float(f"{code:.{n}g}") for code in exact[np.abs(exact) > 1e30] for n in range(6, 17)]
-    return np.isin(values, np.r_[exact, single, rounded])
+    spellings = np.unique(np.r_[exact, single, rounded])
+    is_code = np.zeros(len(values), bool)
+    for code in spellings[
+        (spellings >= np.fmin.reduce(values)) & (spellings <= np.fmax.reduce(values))
+    ]:
+        is_code |= values == code
+    return is_code

@@ -50,7 +50,7 @@ def on_calendar(seconds: Floats, origin: pd.Timestamp, doubt: str = "") -> tuple
     """Times and their calendar, from the seconds since `origin`. Whole months become even."""
     calendar, known = Calendar(origin, doubt=doubt), ~np.isnan(seconds)
     steps = np.abs(np.diff(seconds[known]))
-    if steps.any() and steps[steps > 0].min() > 27 * DAY:
+    if steps.any() and not ((steps > 0) & (steps < 27 * DAY)).any():
         dates = calendar.dates(seconds[known])
         if dates.is_month_end.all() or (dates.day == origin.day).all():
             seconds = seconds.copy()

@@ -181,7 +181,7 @@ def _encoding_doubts(table: Table, chosen: list[Choice], keys: list[Key]) -> lis
 def _collect(
     record: Record, outputs: list[Choice], inputs: list[Choice], ts: float, unit: str
 ) -> IdData:
-    y, u = np.hsplit(record.values, [len(outputs)])
+    y, u = np.hsplit(record.values[:1], [len(outputs)])  # the other rows need no checks or copies
     data = iddata(
         y[:, 0] if len(outputs) == 1 else y,
         None if not inputs else u[:, 0] if len(inputs) == 1 else u,
@@ -194,7 +194,8 @@ def _collect(
     )
     return replace(
         data,
-        bounds=(*record.firsts, len(data)),
+        signals=np.ascontiguousarray(record.values),
+        bounds=(*record.firsts, len(record.values)),
         start_times=tuple(ts * offset for offset in record.offsets),
         calendars=(record.calendar.rescaled(ts),) * len(record.firsts) if record.calendar else (),
     )

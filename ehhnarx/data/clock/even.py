@@ -14,6 +14,8 @@ _SHORT, _LONG = 0.499, 1.501  # in usual steps; between them lies jitter
 def even_samples(rows: Rows, clock: Clock) -> Samples:
     """Raise unless the rows, which are in order, have one sample time."""
     steps, noise = np.diff(rows.times), float_noise(rows.times)
+    if np.ptp(steps) <= noise:
+        return Samples(rows.values, mean_step(steps, 1, noise), np.zeros(1, int), rows.times[:1])
     resolution = rounding(rows.times)
     # Steps of 1, 1, 1, 2 are 1.25 rounded in print, but a lost fifth row where nothing is rounded.
     if resolution and not (clock.is_exact and 0 < steps.min() < 1.5 * resolution):

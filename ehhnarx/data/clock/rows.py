@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._types import Floats, Ints, Mask
 from ..dates import Calendar
@@ -30,6 +32,26 @@ class Rows:
 
     def __getitem__(self, rows: Ints | Mask | slice) -> Rows:
         return Rows(self.times[rows], self.values[rows], self.is_bad[rows], self.numbers[rows])
+
+
+def share_stamps(groups: Sequence[Rows]) -> bool:
+    first = groups[0].times
+    return all(g.times is first or np.array_equal(g.times, first, equal_nan=True) for g in groups)
+
+
+def merged(groups: Sequence[Rows]) -> Rows:
+    """The channels of groups that share their stamps."""
+    values, is_bad = _beside([g.values for g in groups]), _beside([g.is_bad for g in groups])
+    return Rows(groups[0].times, values, is_bad, groups[0].numbers)
+
+
+def _beside(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """np.hstack, a cache's worth of rows at a time, which is three times as fast."""
+    whole = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)), parts[0].dtype)
+    for first in range(0, len(whole), 8192):
+        rows = slice(first, first + 8192)
+        np.concatenate([part[rows] for part in parts], axis=1, out=whole[rows])
+    return whole
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

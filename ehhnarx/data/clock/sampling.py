@@ -8,15 +8,14 @@ import numpy as np
 from .even import even_samples
 from .grid import on_grid
 from .order import in_order, oldest_first
-from .rows import Clock, ClockError, Rows, Samples
+from .rows import Clock, ClockError, Rows, Samples, merged, share_stamps
 from .summer_time import without_clock_changes
 
 
 def evenly_sampled(groups: Sequence[Rows], clock: Clock) -> Samples:
     """Samples of channels that come in groups, outputs first, each group at its own stamps."""
-    if all(np.array_equal(rows.times, groups[0].times, equal_nan=True) for rows in groups):
-        values = np.hstack([rows.values for rows in groups])
-        groups = [replace(groups[0], values=values, is_bad=np.hstack([g.is_bad for g in groups]))]
+    if len(groups) > 1 and share_stamps(groups):
+        groups = [merged(groups)]
     groups = without_clock_changes([oldest_first(rows, clock) for rows in groups], clock)
     groups = [in_order(rows, clock) for rows in groups]
     if clock.resample is not None:

@@ -25,6 +25,8 @@ def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
         return list(groups)
     origin = clock.calendar.origin.to_pydatetime(warn=False)
     found = [_changes(rows.times, origin) for rows in groups]
+    if not any(found):
+        return list(groups)
     changes: dict[float, float] = {}  # the seconds to add from each moment on
     for rows, own in zip(groups, found, strict=True):
         for row, shift in own.items():
@@ -48,7 +50,7 @@ def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
 def _changes(times: Floats, origin: datetime) -> dict[int, float]:
     """The first row after each change, and the seconds to add from there on."""
     steps = np.diff(times)
-    if len(steps) < 2 or not 0 < (usual := np.median(steps)) <= 6 * _HOUR:
+    if len(steps) < 2 or np.ptp(steps) < 1 or not 0 < (usual := np.median(steps)) <= 6 * _HOUR:
         return {}
     slack = min(usual / 2, 60)
     is_back = (np.abs(steps - usual + _HOUR) < slack) | ((steps < 0) & (steps > -_HOUR))

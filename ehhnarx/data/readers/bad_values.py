@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ..._types import Floats, Mask
 from ..codes import is_among, well_known_codes
 from .cells import read_cells
-from .table import Column, Table, arrow_texts
+from .table import Column, Table, distinct_texts
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,6 @@ def channel_values(
 
 def _flagged(quality: Column) -> Mask:
     """Bad in words, or by OPC's numbers where its 192 for good shows that they are meant."""
-    texts = arrow_texts(quality.cells)
-    is_opc = pc.any(pc.equal(texts, "192")).as_py()
-    pattern = r"^(bad.*|b|[1-5]?\d|6[0-3])$" if is_opc else r"^(bad.*|b)$"
-    verdicts = texts.dictionary_encode()
-    is_bad = pc.match_substring_regex(verdicts.dictionary, pattern, ignore_case=True)
-    return is_bad.to_numpy(zero_copy_only=False)[verdicts.indices.to_numpy()]
+    verdicts, codes = distinct_texts(quality.cells)
+    pattern = r"bad.*|b|[1-5]?\d|6[0-3]" if "192" in verdicts else r"bad.*|b"
+    return np.array([re.fullmatch(pattern, x, re.IGNORECASE) is not None for x in verdicts])[codes]

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +16,17 @@ import pyarrow.compute as pc
 from ..._types import Floats, Mask
 from .labels import folded
 from .stamps import is_stamp
-from .table import Cell, Column, Table, Texts, arrow_texts
+from .table import (
+    Cell,
+    Column,
+    Table,
+    Texts,
+    as_texts,
+    distinct_texts,
+    end_letters,
+    letters_of,
+    translated,
+)
 from .words import SWITCH_WORDS, is_status
 
 _DASHES = ("-", "--", "---", "–", "—")
@@ -43,6 +55,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: Cell) -> Kind:
     if not isinstance(cell, str):
         return Kind.VALUE
@@ -92,29 +105,21 @@ def read_cells(table: Table, column: Column, missing: Collection[str] = ()) -> R
 
 def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
     cells = column.cells
-    stored = np.full(len(cells), np.nan)  # a sheet has true numbers among its texts
+    stored = None  # a sheet has true numbers among its texts
     if not isinstance(cells, Texts):
-        stored[:] = [np.nan if isinstance(cell, str) else cell for cell in cells]
+        stored = np.array([np.nan if isinstance(cell, str) else cell for cell in cells])
         cells = [cell if isinstance(cell, str) else "" for cell in cells]
-    texts = arrow_texts(cells)
-    # Arrow reads 1.234 as a fraction, but beside decimal commas it is over a thousand.
-    if table.decimal != ",":
-        with suppress(pa.ArrowInvalid):
-            values = _floats(texts, pc.not_equal(texts, ""))
-            return Reading(
-                np.where(np.isnan(stored), values, stored), np.zeros(len(cells), bool), {}
-            )
-
-    decimal = _decimal_mark(table, column, texts)
-    is_plain = pc.match_substring_regex(texts, rf"^-?\d+([{decimal}]\d*)?([eE][+-]?\d+)?$")
-    values = _floats(pc.replace_substring(texts, ",", ".") if decimal == "," else texts, is_plain)
-    values = np.where(np.isnan(stored), values, stored)
+    texts = as_texts(cells)
+    decimal = _decimal_mark(table, column, texts.array)
+    values = np.concatenate([_plain_numbers(part, decimal) for part in texts.array.chunks])
+    if stored is not None:
+        values = np.where(np.isnan(stored), values, stored)
     # The other cells are few, or repeat, so Python reads each spelling once.
     rows = np.flatnonzero(np.isnan(values))
-    spellings = texts.take(rows).dictionary_encode()
-    codes = spellings.indices.to_numpy()
+    if len(rows) == 0:
+        return Reading(values, np.zeros(len(cells), bool), {})
+    words, codes = distinct_texts(texts.take(rows))
     _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
-    words = spellings.dictionary.to_pylist()
     spelled = [_spelled_number(word, decimal) for word in words]
     values[rows] = np.array([np.nan if x is None else x for x in spelled])[codes]
 
@@ -141,9 +146,30 @@ def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
     return Reading(values, bad_rows, statuses)
 
 
-def _floats(texts: pa.Array, is_number: pa.Array) -> Floats:
-    chosen = pc.if_else(is_number, texts, pa.scalar(None, texts.type))
-    return chosen.cast(pa.float64()).to_numpy(zero_copy_only=False)
+def _plain_numbers(texts: pa.Array, decimal: str) -> Floats:
+    """What Arrow can read, by the quickest way that works; NaN for the other cells."""
+    if decimal == ",":  # a point becomes a comma, which Arrow refuses
+        texts = translated(texts, b",.", b".,")
+    first, last = end_letters(texts)
+    if (first == ord(" ")).any() or (last == ord(" ")).any():
+        texts = pc.ascii_trim_whitespace(texts)
+        last = end_letters(texts)[1]
+    with suppress(pa.ArrowInvalid):
+        return _floats(texts, (last >= ord(".")) & (last <= ord("9")))
+    is_plain = pc.match_substring_regex(texts, r"^-?\d+(\.\d*)?([eE][+-]?\d+)?$")
+    return _floats(texts, is_plain.to_numpy(zero_copy_only=False))
+
+
+def _floats(texts: pa.Array, is_number: Mask) -> Floats:
+    if not is_number.all():
+        # The same letters, with the other cells marked as null.
+        validity = pa.py_buffer(
+            np.packbits(np.r_[np.zeros(texts.offset, bool), is_number], bitorder="little")
+        )
+        texts = pa.Array.from_buffers(
+            texts.type, len(texts), [validity, *texts.buffers()[1:]], offset=texts.offset
+        )
+    return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _possible_marks(text: str) -> str:
@@ -151,17 +177,21 @@ def _possible_marks(text: str) -> str:
     return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(plain))
 
 
-def _decimal_mark(table: Table, column: Column, texts: pa.Array) -> str:
+def _decimal_mark(table: Table, column: Column, texts: pa.ChunkedArray) -> str:
     """The mark that the column proves, else the one that the rest of the file does."""
     if table.decimal_is_given:
         return table.decimal
+    usual = table.decimal or "."
+    if not any(_may_have(part, "," if usual == "." else ".") for part in texts.chunks):
+        return usual
     doubtful: dict[str, str] = {}  # the first cell with each sign
-    for cell in texts.filter(pc.match_substring_regex(texts, "[.,．，]")):
+    marked = (part.filter(pc.match_substring_regex(part, "[.,．，]")) for part in texts.chunks)
+    for cell in chain.from_iterable(marked):
         if marks := _possible_marks(text := cell.as_py()):
             if len(marks) == 1:
                 return marks
             doubtful = {sign: text for sign in ".," if sign in text} | doubtful
-    has_small_integer = pc.any(pc.match_substring_regex(texts, r"^[+-]?\d{1,3}$")).as_py()
+    has_small_integer = pc.any(pc.match_substring_regex(texts, r"^ *[+-]?\d{1,3} *$")).as_py()
     # Some loggers write one column with a comma and the next with a point.
     sign = "." if table.decimal == "," and not has_small_integer else "" if table.decimal else ","
     if sign in doubtful:
@@ -170,7 +200,12 @@ def _decimal_mark(table: Table, column: Column, texts: pa.Array) -> str:
             f"{where}: {doubtful[sign]!r} in {table.describe(column)} may be a "
             "fraction or count thousands; give the decimal mark, decimal=',' or decimal='.'"
         )
-    return table.decimal or "."
+    return usual
+
+
+def _may_have(texts: pa.Array, sign: str) -> bool:
+    letters = letters_of(texts)[0]
+    return bool((letters == ord(sign)).any() or letters.max(initial=0) > 127)
 
 
 def _spelled_number(text: str, decimal: str) -> float | None:

@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 from .cells import Kind, kind_of
+from .encodings import text_of
 from .labels import folded, tidy
 from .layout import Grid
 from .table import Row
@@ -15,11 +16,12 @@ _LABVIEW_SEGMENT = re.compile(
 )
 
 
-def mend_text(text: str) -> str:
-    if text.startswith("LabVIEW Measurement"):
-        return _labview_segments_joined(text)
-    if re.match(r"(#(group|datatype|default),.*\n)*,result,table,", text):
-        return _influx_tables_joined(text)
+def mend_text(text: bytes) -> bytes:
+    if text.startswith(b"LabVIEW Measurement"):
+        return _labview_segments_joined(text_of(text)).encode()
+    is_influx = re.match(rb"(#(group|datatype|default),.*\n)*,result,table,", text[:10_000])
+    if is_influx and len(set(re.findall(rb",result,table,[^\r\n]*", text))) > 1:
+        return _influx_tables_joined(text_of(text)).encode()
     return text
 
 
@@ -57,8 +59,6 @@ def _labview_units_moved(grid: Grid, names: int, units: int) -> Grid:
 def _influx_tables_joined(text: str) -> str:
     """Tables with other tags get a header of their own. Give all of them all the columns."""
     headers = re.findall(r"\n(,result,table,.*)", "\n" + text)
-    if len(set(headers)) == 1:
-        return text
     names = list(dict.fromkeys(name for header in headers for name in header.split(",")))
     joined = io.StringIO()
     writer = csv.DictWriter(joined, names, lineterminator="\n")

@@ -16,6 +16,8 @@ def tidy(text: object) -> str:
     if isinstance(text, float):
         return f"{text:.15g}"
     spaced = " ".join(unicodedata.normalize("NFC", str(text)).split())
+    if spaced.isprintable():
+        return spaced
     return re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\u200b\ufeff]", "", spaced)
 
 

@@ -154,6 +154,9 @@ class _Layout:
             return
         self.names = head[header]
         settings = self._last_setting(head, comments)
+        if header < settings:  # channels are named above their settings, and the time below
+            below = [row for place, row in head.items() if place > settings and self._fits(row)]
+            self.names = [*next(iter(below), self.names)[:1], *self.names[1:]]
         for place, row in head.items():
             if place <= header:
                 continue

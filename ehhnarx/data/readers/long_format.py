@@ -12,7 +12,7 @@ from .cells import Kind, kind_of
 from .columns import has_columns
 from .labels import folded, split_unit, words_of
 from .stamps import is_stamp
-from .table import Column, Key, Table, arrow_texts, cells_at, sample_of
+from .table import Column, Key, Table, arrow_texts, cells_at, distinct_texts, sample_of
 from .time_column import is_named_as_time
 
 _VALUE = re.compile(r"(\w+ )?(value|val|state|reading|wert|valeur|valor)( \w+)?|v|mean|pv")
@@ -59,9 +59,8 @@ class _Labels:
     """A column as a number for each row and the distinct tags."""
 
     def __init__(self, column: Column) -> None:
-        encoded = arrow_texts(column.cells).dictionary_encode()
-        self.column, self.codes = column, encoded.indices.to_numpy()
-        self.tags: list[str] = encoded.dictionary.to_pylist()
+        self.column = column
+        self.tags, self.codes = distinct_texts(column.cells)
 
     def rows(self, name: str) -> Ints | None:
         """By the exact tag, else in any letter case, or without a unit or a server's path."""
@@ -94,7 +93,7 @@ def _tag_column(
     table: Table, value: Column, name: str, rows: Ints, labels: list[_Labels]
 ) -> Column:
     for label in labels:
-        codes = np.unique(label.codes[rows])
+        codes = np.flatnonzero(np.bincount(label.codes[rows]))
         if len(codes) > 1 and 2 * len(codes) <= len(rows) and _is_shared(table, rows, label):
             choices = [f"{label.tags[code]}.{name}" for code in codes[:5]]
             raise ValueError(
@@ -142,9 +141,9 @@ def _may_hold_tags(column: Column, value: Column) -> bool:
 
 
 def _holds(column: Column) -> str:
-    cells = [x for x in sample_of(column.cells) if kind_of(x) in (Kind.VALUE, Kind.TEXT)]
-    values = [cell for cell in cells if kind_of(cell) is Kind.VALUE]
-    if 2 * len(values) <= len(cells):
+    kinds = [(kind_of(cell), cell) for cell in sample_of(column.cells)]
+    values = [cell for kind, cell in kinds if kind is Kind.VALUE]
+    if len(values) <= sum(kind is Kind.TEXT for kind, _ in kinds):
         return "words"
     return "stamps" if is_stamp(values[0]) else "numbers"
 

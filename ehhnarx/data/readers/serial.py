@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from .cells import decimal_marks
+from .encodings import middle_lines, text_of
 from .labels import tidy
 from .progress import tracked
 from .table import Column, Table
@@ -21,16 +22,15 @@ _PAIR = re.compile(
 _BETWEEN = ' \t,;|>{}"'
 
 
-def serial_table(text: str) -> Table | None:
+def serial_table(text: bytes) -> Table | None:
     """A column for each name. A row ends where a name comes again. None for any other text."""
-    middle = len(text) // 2
-    sample = [x for x in text[max(0, middle - 3000) : middle + 3000].split("\n") if x.strip()]
+    sample = middle_lines(text)
     if 2 * sum(bool(_pairs(_ARROW.sub("", line))) for line in sample) <= len(sample):
         return None
     rows: list[dict[str, str]] = []
     units: dict[str, str] = {}
     places, stamps, skipped = [], [], []
-    lines = [(place, x) for place, x in enumerate(text.split("\n"), start=1) if x.strip()]
+    lines = [(place, x) for place, x in enumerate(text_of(text).split("\n"), start=1) if x.strip()]
     parsed = [
         (place, _ARROW.match(x), _pairs(_ARROW.sub("", x))) for place, x in tracked(lines, "lines")
     ]
@@ -72,14 +72,16 @@ def serial_table(text: str) -> Table | None:
     )
 
 
-def without_arrows(text: str) -> str:
+def without_arrows(text: bytes) -> bytes:
     """Where plain cells follow the arrow, the stamp becomes one more of them."""
-    middle = text.rfind("\n", 0, len(text) // 2) + 1
-    line = text[middle : middle + 2000].partition("\n")[0]
+    line = "".join(middle_lines(text)[-1:])
     if not _ARROW.match(line):
         return text
     separator = next((sign for sign in "\t;," if sign in line), " ")
-    return _ARROW.sub(rf"\1{separator}", text)
+    lines = _ARROW.sub(rf"\1{separator}", text_of(text))
+    # The header was received too, but its stamp is no sample.
+    header = rf"^[\d:.]+(?=(?:{separator} ?[^\W\d][^{separator}\n]*)+$)"
+    return (re.sub(header, "received", lines[:2000], count=1, flags=re.M) + lines[2000:]).encode()
 
 
 def _pairs(line: str) -> list[re.Match[str]]:

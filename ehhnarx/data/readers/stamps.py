@@ -11,14 +11,17 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta, timezone
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._types import Floats, Ints
 from ..dates import Calendar, index_seconds, on_calendar
 from ..durations import DAY
+from .table import letters_of, translated
 
 # How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
 _MONTHS = (
@@ -88,7 +91,7 @@ def stamp_seconds(stamps: pa.Array) -> tuple[Floats, Calendar | None]:
     days = [_days(key, fields.has_year) for key in keys]
     clock = np.nan_to_num(clock) - fields.zone
     readings = [DAY * (day - np.fmin.reduce(day)) + clock for day in days]
-    ranks = list(map(_implausibility, readings))
+    ranks = list(map(_implausibility, readings)) if len(readings) > 1 else [(0, 0.0)]
     best = ranks.index(min(ranks))
     seconds = readings[best]
     if not fields.has_year or np.isnan(seconds).all():
@@ -121,24 +124,22 @@ class _Fields:
 
     def __init__(self, stamps: pa.Array) -> None:
         count = len(stamps)
-        self.dates = np.zeros((len(_READINGS), count), np.int64)  # as 20240514, in each reading
+        self.dates = np.zeros((len(_READINGS), count), np.int32)  # as 20240514, in each reading
         self.clock = np.full(count, np.nan)
         self.fraction, self.zone = np.zeros(count), np.zeros(count)
         self.has_seconds = self.has_year = self.has_zone = False
         self.has_dots = False  # such dates have the day first everywhere
 
-        _, offsets, letters = stamps.buffers()
-        starts = np.frombuffer(offsets, np.int64)[stamps.offset :]
-        self._bytes = np.frombuffer(letters or b"", np.uint8)
-        zeroed = self._bytes.tobytes().translate(bytes.maketrans(b"123456789", b"0" * 9))
-        shapes = pa.LargeStringArray.from_buffers(
-            count, offsets, pa.py_buffer(zeroed), offset=stamps.offset
-        ).dictionary_encode()
+        letters, starts = letters_of(stamps)
+        shapes = translated(stamps, b"123456789", b"0" * 9).dictionary_encode()
         codes = shapes.indices.to_numpy()
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for shape, rows in zip(shapes.dictionary.to_pylist(), groups, strict=True):
+        for shape, members in zip(shapes.dictionary.to_pylist(), groups, strict=True):
             if match := _STAMP.fullmatch(shape):
-                self._shape, self._starts = shape, starts[rows]
+                size = len(shape.encode())
+                self._shape = shape
+                self._letters = sliding_window_view(letters, size)[starts[members]]
+                rows = slice(None) if len(members) == count else members
                 if match["date"]:
                     self._read_date(match, rows)
                 if match["hour"] or match["packed"]:
@@ -147,13 +148,15 @@ class _Fields:
 
     def _number(self, first: int, stop: int) -> Ints:
         """What the stamps of the present shape have at these letters; 0 for no letters."""
-        number = np.zeros(len(self._starts), np.int64)
-        at = self._starts + len(self._shape[:first].encode())
-        for place in range(min(stop - first, 15)):
-            number = 10 * number + (self._bytes[at + place] - ord("0"))
+        count = min(stop - first, 15)
+        number: Ints = np.zeros(len(self._letters), np.int32 if count < 9 else np.int64)
+        at = len(self._shape[:first].encode())
+        for digits in self._letters.T[at : at + count]:
+            number *= 10
+            number += digits & 15
         return number
 
-    def _read_date(self, match: re.Match[str], rows: Ints) -> None:
+    def _read_date(self, match: re.Match[str], rows: Ints | slice) -> None:
         first, stop = match.span("date")
         parts = list(re.compile(rf"\d+|{_MONTH}", re.I).finditer(self._shape, first, stop))
         if len(parts) == 1:
@@ -161,14 +164,13 @@ class _Fields:
             return
         values = [self._number(*p.span()) if p[0].isdigit() else _month(p[0]) for p in parts]
         self.has_year |= len(parts) == 3
-        for reading, order in enumerate(_orders([part[0] for part in parts], match)):
-            found = dict(zip(order, values, strict=True))
-            year = np.asarray(found.get("y", _NO_YEAR))
-            year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-            self.dates[reading, rows] = 10_000 * year + 100 * found["m"] + found["d"]
+        orders = _orders([part[0] for part in parts], match)
+        keys = {order: _key(dict(zip(order, values, strict=True))) for order in set(orders)}
+        for reading, order in enumerate(orders):
+            self.dates[reading, rows] = keys[order]
         self.has_dots |= "." in match["date"]
 
-    def _read_clock(self, match: re.Match[str], rows: Ints) -> None:
+    def _read_clock(self, match: re.Match[str], rows: Ints | slice) -> None:
         if match["packed"]:
             first, stop = match.span("packed")
             spans = [(at, at + 2) for at in (first, (first + stop) // 2 - 1, stop - 2)]
@@ -178,13 +180,15 @@ class _Fields:
         self.has_seconds |= bool(match["packed"] or match["second"])
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"][0] in "pP")
-        self.clock[rows] = 3600 * hour + 60 * minute + second
-        is_wrong = rows[(minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))]
-        self.clock[is_wrong], self.dates[:, is_wrong] = np.nan, 0
-        digits = min(len(match["fraction"] or ""), 15)
-        self.fraction[rows] = self._number(*match.span("fraction")) / 10.0**digits
+        is_wrong = (minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))
+        self.clock[rows] = np.where(is_wrong, np.nan, 3600.0 * hour + (60 * minute + second))
+        if is_wrong.any():
+            self.dates[:, rows] *= ~is_wrong
+        if match["fraction"]:
+            scale = 10.0 ** min(len(match["fraction"]), 15)
+            self.fraction[rows] = self._number(*match.span("fraction")) / scale
 
-    def _read_zone(self, match: re.Match[str], rows: Ints) -> None:
+    def _read_zone(self, match: re.Match[str], rows: Ints | slice) -> None:
         name = (match["name"] or "").upper()
         if match["sign"]:
             hours, minutes = (self._number(*match.span(part)) for part in ("zone", "zone_minute"))
@@ -196,6 +200,13 @@ class _Fields:
 
 def _month(word: str) -> int:
     return next(n for n, starts in enumerate(_MONTHS, 1) if re.match(starts, word, re.IGNORECASE))
+
+
+def _key(found: dict[str, Any]) -> Ints:
+    year = np.asarray(found.get("y", _NO_YEAR))
+    if year.max() < 100:
+        year = year + np.where(year < 69, 2000, 1900)
+    return 10_000 * year + 100 * found["m"] + found["d"]
 
 
 def _orders(parts: list[str], match: re.Match[str]) -> list[str]:

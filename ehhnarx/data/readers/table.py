@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..._types import Ints
@@ -20,39 +21,78 @@ T = TypeVar("T")
 
 
 class Texts(Sequence[str]):
-    """Cells of text in one Arrow array, where a million cost no Python objects."""
+    """Cells of text in Arrow's arrays, where a million cost no Python objects."""
 
-    def __init__(self, array: pa.Array) -> None:
-        self.array = array
+    def __init__(self, *parts: pa.Array) -> None:
+        self.array = pa.chunked_array(parts, pa.large_string())
 
     def __len__(self) -> int:
         return len(self.array)
 
     def __getitem__(self, rows: Any) -> Any:
-        return self.array[rows].to_pylist() if isinstance(rows, slice) else self.array[rows].as_py()
+        if isinstance(rows, slice):
+            return [self[row] for row in range(*rows.indices(len(self)))]
+        return self.array[rows].as_py()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.array.to_pylist())
+
+    def take(self, rows: Ints) -> Texts:
+        """`rows` rise. Arrow's own method would first copy all the parts into one."""
+        starts = np.cumsum([0, *map(len, self.array.chunks)])
+        shares = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+        parts = zip(self.array.chunks, shares, starts, strict=False)
+        return Texts(*(part.take(share - start) for part, share, start in parts))
 
 
 Cells = Sequence[Cell] | NDArray[Any]
 
 
-def arrow_texts(cells: Cells) -> pa.Array:
-    """The cells as text, without the blanks around them."""
-    import pyarrow.compute as pc
-
+def as_texts(cells: Cells) -> Texts:
     if isinstance(cells, Texts):
-        array = cells.array
-    else:
-        array = pa.array([x if isinstance(x, str) else tidy(x) for x in cells], pa.large_string())
-    return pc.utf8_trim_whitespace(array)
+        return cells
+    return Texts(pa.array([x if isinstance(x, str) else tidy(x) for x in cells], pa.large_string()))
+
+
+def arrow_texts(cells: Cells) -> pa.Array:
+    """The cells as one array of text, without the blanks around them."""
+    return pc.utf8_trim_whitespace(as_texts(cells).array.combine_chunks())
+
+
+def distinct_texts(cells: Cells) -> tuple[list[str], Ints]:
+    """The texts that occur, without blanks around them, and which of them each cell has."""
+    encoded = as_texts(cells).array.dictionary_encode().combine_chunks()
+    trimmed = pc.utf8_trim_whitespace(encoded.dictionary).dictionary_encode()
+    return trimmed.dictionary.to_pylist(), trimmed.indices.to_numpy()[encoded.indices.to_numpy()]
 
 
 def cells_at(cells: Cells, rows: Ints) -> Cells:
     if isinstance(cells, Texts):
-        return Texts(cells.array.take(rows))
+        return cells.take(rows)
     return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in rows]
+
+
+def letters_of(texts: pa.Array) -> tuple[NDArray[np.uint8], Ints]:
+    """The bytes of all the texts in a row, and where each starts and the last ends."""
+    _, offsets, letters = texts.buffers()
+    edges = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(letters or b"", np.uint8)[edges[0] : edges[-1]], edges - edges[0]
+
+
+def end_letters(texts: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """The first and the last byte of each text; 0 for an empty one."""
+    letters, edges = letters_of(texts)
+    is_filled = edges[1:] > edges[:-1]
+    letters = letters if len(letters) else np.zeros(1, np.uint8)
+    first, last = (letters.take(at, mode="clip") * is_filled for at in (edges[:-1], edges[1:] - 1))
+    return first, last
+
+
+def translated(texts: pa.Array, old: bytes, new: bytes) -> pa.Array:
+    """With single letters exchanged, ten times as fast as by Arrow's replace."""
+    letters, edges = letters_of(texts)
+    changed = pa.py_buffer(letters.tobytes().translate(bytes.maketrans(old, new)))
+    return pa.LargeStringArray.from_buffers(len(texts), pa.py_buffer(edges), changed)
 
 
 def sample_of(rows: Sequence[T] | NDArray[Any]) -> list[T]:

@@ -1,6 +1,5 @@
 """Text files: their encoding, separator and comments."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -12,6 +11,7 @@ import numpy as np
 
 from .bulk import Block, cut_blocks, read_bulk
 from .cells import Kind, kind_of
+from .encodings import as_utf8
 from .instruments import mend_grid, mend_text
 from .layout import Grid, find_table
 from .progress import tracked
@@ -21,15 +21,6 @@ from .table import Row, Table, sample_of
 
 _BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", _BLANKS)  # a tie goes to the earlier
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_ESCAPED_TO_WINDOWS = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-}
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|%(?![,;\t])|//|```)[#%]*")
 _QUOTED = re.compile(r'"[^"]+"')
 # A word with the unit that follows it, or a text in quotes.
@@ -39,22 +30,21 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\[[^\]]*\]|\([^)]*\))(?!\S))?)')
 def read_text(
     path: Path, wanted: Collection[str], encoding: str | None, decimal: str | None
 ) -> Table:
-    text, guessed = _decode(path.read_bytes(), encoding)
-    if re.search(r"^# name: .*\n# type: ", text[:2000], re.MULTILINE):
+    text, guessed = as_utf8(path.read_bytes(), encoding)
+    if re.search(rb"^# name: .*\n# type: ", text[:2000], re.MULTILINE):
         raise ValueError("it is in Octave's text format; write it with save -v7")
-    text = text.rstrip("\x1a\0")
     table = serial_table(text) or _delimited_table(mend_text(without_arrows(text)), wanted, decimal)
     return replace(table, guessed_encoding=guessed)
 
 
-def _delimited_table(text: str, wanted: Collection[str], decimal: str | None) -> Table:
+def _delimited_table(text: bytes, wanted: Collection[str], decimal: str | None) -> Table:
     """The two ends of a long file tell its layout, and Arrow reads what is regular between them."""
     blocks = cut_blocks(text)
     ends = _Lines([blocks[0], *blocks[1:][-1:]])
     separator = ends.declared or _separator(ends.lines, decimal)
     widths = Counter(len(row) for x in sample_of(ends.lines) for row in _split([x], separator))
     bulk, blocks = read_bulk(blocks, separator, max(widths, key=widths.__getitem__, default=0))
-    rest = _Lines(blocks) if len(blocks) > 2 else ends
+    rest = _Lines(blocks) if len(blocks) > 1 else ends
 
     lines, places = rest.lines, rest.places
     rows: list[Row] = list(_split(tracked(lines, "lines"), separator))
@@ -99,30 +89,6 @@ class _Lines:
         sample = sample_of(self.lines)
         if all(_QUOTED.fullmatch(x) and kind_of(x[1:-1]) is Kind.TEXT for x in sample):
             self.lines = [x[1:-1] if _QUOTED.fullmatch(x) else x for x in self.lines]
-
-
-def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its encoding is a guess."""
-    start = raw[:2000]
-    if encoding is None:
-        marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)]
-        for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-            if high_bytes.count(0) > 0.4 * len(start) > start.count(b"\0\0"):
-                marked.append(name)
-        encoding = marked[0] if marked else None
-    try:
-        text = raw.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
-    except UnicodeError as error:
-        raise ValueError(f"it is not {encoding} text ({error}); give its encoding=NAME") from None
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 2 + len(text[:2000]) / 20:
-        raise ValueError("it is neither text nor a known kind of data file; export it as CSV")
-    guessed = not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
-    if guessed:
-        text = text.translate(_ESCAPED_TO_WINDOWS)
-    text = text.removeprefix("\ufeff").replace("\0", "")
-    if "\r" not in text:
-        return text, guessed
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Sequence[str]]:

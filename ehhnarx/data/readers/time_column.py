@@ -50,10 +50,13 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
     named = [c for c in free if _TIME.fullmatch(names[c][0])]
     stamped = [c for c in free if is_stamp(first_value(c))]
     numeric = [c for c in free if c not in stamped and first_value(c) != ""]
-    for column in numeric:
+    for column in (c for c in numeric if c in named):
         # A time that has its name is used even if it is faulty, so that the fault is reported.
-        is_plain = len(stamped) == 0 or rises(table, column, channel.rows)
-        if column in named and is_plain and (names[column][1] or not _has_full_stamps(stamped)):
+        if not stamped:
+            return column
+        if rises(table, column, channel.rows) and (
+            names[column][1] or not _has_full_stamps(stamped)
+        ):
             return column
     if joined := _joined_date_parts(table, numeric):
         return joined

@@ -164,7 +164,12 @@ def _stamped_times(table: Table, column: Column) -> Times:
                 joined = pc.binary_join_element_wise(arrow_texts(other.cells), own, blank)
                 stamps = pc.if_else(pc.equal(own, ""), own, joined)
                 break
-    seconds, calendar = stamp_seconds(stamps)
+    if table.columns[-1].rows is None:
+        seconds, calendar = stamp_seconds(stamps)
+    else:  # a long table has each stamp many times
+        distinct = stamps.dictionary_encode()
+        seconds, calendar = stamp_seconds(distinct.dictionary)
+        seconds = seconds[distinct.indices.to_numpy()]
     for row in np.flatnonzero(np.isnan(seconds)).tolist():
         cell = own[row].as_py()
         is_header = cell == column.label  # of a further table in a long one

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats, Mask
-from ..clock.rows import Clock, Rows
+from ..clock.rows import Clock, Rows, merged, share_stamps
 from ..clock.sampling import evenly_sampled
 from ..dates import Calendar
 from ..durations import same_sample_time
@@ -154,7 +154,7 @@ def _sign(table: Table, taken: Sequence[Column], read: Collection[Column]) -> st
 
 def _from(first: Times, times: Times) -> Floats:
     """A channel's own times, counted from the origin of the first channel's."""
-    if first.calendar is None or times.calendar is None:
+    if times is first or first.calendar is None or times.calendar is None:
         return times.values
     origins = (calendar.origin.timestamp() for calendar in (times.calendar, first.calendar))
     return times.values + round(next(origins) - next(origins), 6)
@@ -163,21 +163,25 @@ def _from(first: Times, times: Times) -> Floats:
 def _stamped_rows(
     table: Table, signals: Sequence[Signal], times: Sequence[Floats]
 ) -> tuple[list[Rows], list[str]]:
-    groups = []
+    groups, everyone = [], np.arange(max(map(len, times)))
     for signal, stamps in zip(signals, times, strict=True):
-        rows = np.arange(len(stamps)) if signal.column.rows is None else signal.column.rows
-        groups.append(Rows(stamps[rows], signal.values[:, None], signal.is_bad[:, None], rows))
-    # A record that is shorter than others beside it ends in empty cells.
-    is_shared = all(np.array_equal(g.times, groups[0].times, equal_nan=True) for g in groups)
-    stops = [np.flatnonzero(~np.isnan(g.times) | ~np.isnan(g.values[:, 0]))[-1] + 1 for g in groups]
-    groups = [g[: max(stops) if is_shared else stop] for g, stop in zip(groups, stops, strict=True)]
-    if (
-        is_shared
-        and np.isnan(groups[0].times[-1])
-        and _ends_in_total(np.hstack([g.values for g in groups]))
-    ):
-        return [rows[:-1] for rows in groups], [_total_note(table, groups[0].numbers[-1])]
-    return groups, []
+        rows = signal.column.rows
+        stamps, rows = (stamps, everyone[: len(stamps)]) if rows is None else (stamps[rows], rows)
+        groups.append(Rows(stamps, signal.values[:, None], signal.is_bad[:, None], rows))
+    if not share_stamps(groups):
+        return list(map(_without_empty_end, groups)), []
+    shared = _without_empty_end(merged(groups))
+    if np.isnan(shared.times[-1]) and _ends_in_total(shared.values):
+        return [shared[:-1]], [_total_note(table, shared.numbers[-1])]
+    return [shared], []
+
+
+def _without_empty_end(rows: Rows) -> Rows:
+    """A record that is shorter than others beside it ends in empty cells."""
+    if not np.isnan(rows.times[-1]):
+        return rows
+    is_filled = ~np.isnan(rows.times) | ~np.isnan(rows.values).all(axis=1)
+    return rows[: np.flatnonzero(is_filled)[-1] + 1]
 
 
 def _ends_in_total(values: Floats) -> bool:

@@ -211,3 +211,88 @@ def test_a_spoilt_stamp_is_named(read):
     stamps[3] = "2024-13-45 10:00:00"
     with pytest.raises(ValueError, match="line 5: '2024-13-45 10:00:00' in 'time' is not a date"):
         read(stamps)
+
+
+@pytest.mark.parametrize(
+    ("name", "ts"),
+    [
+        *[(name, 0.25) for name in ("t_sim", "simTime", "%time", "Tempo_s", "runtime", "tvec")],
+        *[(name, 0.00025) for name in ("timeMs", "time_boot_ms", "Zeit in msec", "timems")],
+        *[(name, 2.5e-7) for name in ("TimeUS", "time_usec", "Timestamp (microseconds)")],
+    ],
+)
+def test_other_usual_names(read, name, ts):
+    assert read(0.25 * ROWS, name).ts == ts
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "step", "unit", "ts"),
+    [
+        ("timestamp", 84_000_123, 4000, "microseconds", 0.004),
+        ("timestamp", 1_500_000_123, 4000, "microseconds", 0.004),
+        ("time", 7_000_000_000, 20_000_000, "nanoseconds", 0.02),
+        ("timestamp", 5012, 50, "milliseconds", 0.05),
+        ("time", 0, 500, "seconds", 500),
+    ],
+)
+def test_a_guessed_unit_is_said_and_ts_settles_it(read, name, first, step, unit, ts):
+    with pytest.warns(UserWarning, match=f"has no unit and was read in {unit}"):
+        assert read(first + step * ROWS, name).ts == ts
+    assert read(first + step * ROWS, name, ts=step / 1000).ts == step / 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("Klokke", 0.25 * ROWS),
+        ("when", [f"W12 {row}h{row:02}" for row in range(9)]),
+        ("Sample rate: fast (2)\nu", np.sin(ROWS)),
+        ("cycle_time", np.sin(ROWS)),
+    ],
+)
+def test_a_time_that_is_not_understood_is_named(read, name, cells):
+    with pytest.warns(UserWarning, match="may hold the time, but gave no sample time"):
+        assert read(cells, name).ts == 1
+    assert read(cells, name, ts=2).ts == 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%m/%d  %H:%M:%S",
+        "%d.%m. %H:%M:%S",
+        "%b %d %H:%M:%S",
+        "%Y%m%dT%H%M%S",
+        "%Y%m%d%H%M%S",
+        "%Y-%m-%d_%H-%M-%S",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%Y-%m-%d %H:%M:%S +0100 CET",
+        "%Y-%m-%d %H:%M:%S Europe/Berlin",
+        "%Y-%m-%d %H:%M:%S:000",
+    ],
+)
+@pytest.mark.parametrize("evening", ["2023-12-31", "2024-02-29", "2023-02-28"])
+def test_other_stamps_across_midnight(read, form, evening):
+    stamps = pd.date_range(f"{evening} 23:59:40", periods=12, freq="4s")
+    data = read(stamps.strftime(form), "time", ";")
+    assert (data.ts, data.bounds) == (4, (0, 12))
+    if "%Y" in form:
+        assert data.to_pandas(dates=True).index.tz_localize(None).equals(stamps)
+
+
+def test_midnight_at_the_end_of_the_day_and_months_in_german(read):
+    assert read(["12/31 23:00:00", "12/31 24:00:00", "01/01 01:00:00"]).ts == 3600
+    assert read(["31. Mär 2024 23:00", "31. Mär 2024 24:00", "1. Apr 2024 01:00"]).ts == 3600
+
+
+def test_a_column_for_each_part_of_the_date(read):
+    data = read(STAMPS.strftime("%Y,%m,%d,%H,%M,%S"), "Year,Month,Day,Hour,Minute,Second")
+    assert data.to_pandas(dates=True).index.equals(STAMPS)
+
+
+def test_dates_of_unix_times_and_a_doubtful_day(read):
+    dates = read(1.7e9 + 60 * ROWS).to_pandas(dates=True).index
+    assert dates[1] == pd.Timestamp("2023-11-14 22:14:20Z")
+    data = read(["03/04/2024 10:00", "03/04/2024 10:05"])
+    with pytest.warns(UserWarning, match="read as 03 April 2024, which is a guess"):
+        data.to_pandas(dates=True)
