@@ -18,7 +18,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise IsADirectoryError(f"cannot write {path}: it is a folder; give a file name")
     if target.exists() and not target.is_file():
         raise OSError(f"cannot write {path}: it is a device or a pipe; give a file name")
-    if target.exists() and not _is_writable(target):
+    if target.exists() and not is_writable(target):
         raise PermissionError(f"cannot write {path}: it is read-only; give another name")
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
@@ -34,7 +34,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.unlink()
 
 
-def _is_writable(file: Path) -> bool:
+def is_writable(file: Path) -> bool:
     """Renaming over a file asks only the folder. Root may write anything, but respects the mark."""
     return os.access(file, os.W_OK) and bool(file.stat().st_mode & 0o222)
 

@@ -8,6 +8,7 @@ It reads bytecode, so it needs no source file, and an edit elsewhere leaves it a
 import dis
 import hashlib
 from collections.abc import Iterator
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -63,10 +64,7 @@ def _parts_of_function(function: FunctionType) -> list[Any]:
     package = _package_of(function.__globals__)
     if package in ("numpy", "numba"):  # their versions stand for their code
         return []
-    codes = list(_nested(function.__code__))
-    steps = (step for code in codes for step in dis.get_instructions(code))
-    loaded = sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"})
-    attributes = sorted({name for code in codes for name in code.co_names})
+    loaded, attributes = _names_in(function.__code__)
     reached = [function.__globals__.get(name) for name in loaded]
     for value in reached:  # grows on the way
         if isinstance(value, ModuleType) and _package_of(vars(value)) == package:
@@ -77,6 +75,15 @@ def _parts_of_function(function: FunctionType) -> list[Any]:
             reached += _functions_beside(value)
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     return [function.__code__, function.__defaults__, enclosed, reached]
+
+
+@cache  # kernels share helpers, and a controller's start waits for this
+def _names_in(outer: CodeType) -> tuple[list[str], list[str]]:
+    """The globals that the code loads, and all its names, among which are those of attributes."""
+    codes = list(_nested(outer))
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    return sorted(loaded), sorted({name for code in codes for name in code.co_names})
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

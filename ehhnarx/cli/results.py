@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._files import _is_writable, atomic_path
+from .._files import is_writable, atomic_path
 from ..data.iddata import IdData
 
 
@@ -25,7 +25,7 @@ def check_targets(sources: Sequence[str], save: str | None, plot: str | None) ->
             raise ValueError(f"cannot write {name!r}: it is a folder or a device; give a file name")
         if not os.access(target.parent, os.W_OK):
             raise ValueError(f"cannot write {name}: the folder {target.parent} is read-only")
-        if target.exists() and not _is_writable(target):
+        if target.exists() and not is_writable(target):
             raise ValueError(f"cannot write {name}: it is read-only; give another name")
         if target.exists() and any(Path(s).exists() and target.samefile(s) for s in sources):
             raise ValueError(f"cannot write {name}: this command reads it; give another name")
