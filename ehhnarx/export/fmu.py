@@ -11,7 +11,6 @@ import tempfile
 import textwrap
 import uuid
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,7 @@ from .._checks import warn
 from .._files import atomic_path
 from .._types import Floats
 from ..data.durations import convert_time
-from ..dynamics.steady import OperatingPoint, find_operating_point
+from ..dynamics.steady import OperatingPoint, _best_point
 from ..dynamics.system import System
 from .c import write_c
 from .fmu_description import describe, direct_outputs
@@ -40,7 +39,7 @@ def write_fmu(system: System, path: str | os.PathLike[str], op: OperatingPoint |
     with atomic_path(path) as scratch, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         start = _start_values(system, op)
-        _, model = write_c(system, folder / "sources", "model")  # type: ignore[arg-type]
+        _, model = write_c(system, folder / "sources", "model")
         guid = _guid(model.read_text("ascii"), start.tolist(), seconds, system.channels)
         layer = SOURCE.substitute(
             guid=guid,
@@ -82,21 +81,18 @@ def _start_values(system: System, op: OperatingPoint | None) -> Floats:
 
 def _central_point(system: System) -> OperatingPoint | None:
     """At rest under the mean input. An integrator has no such point, but rests at a mean output."""
-    ranges, ny = system.ranges, system.ny
-    mean = ranges.mean.tolist()
-    requests: list[dict[str, list]] = [{"u": mean[ny:]}, {"y": mean[:ny]}]
-    if ny > system.nu:
-        requests += [{"y": [mean[i] if i == j else None for i in range(ny)]} for j in range(ny)]
-    found: list[tuple[float, int, OperatingPoint]] = []
-    for request in requests:
-        with suppress(ValueError):
-            op = find_operating_point(system, **request)  # type: ignore[arg-type]
-            level = np.append(op.y, op.u)
-            outside = np.abs(level - np.clip(level, ranges.lower, ranges.upper)) / ranges.span
-            if not outside.any():
+    ranges, channels = system.ranges, np.arange(system.ny + system.nu)
+    choices = [channels >= system.ny, channels < system.ny]
+    choices += [channels == output for output in range(system.ny if system.ny > 1 else 0)]
+    nearest, least = None, np.inf
+    for held in choices:
+        if op := _best_point(system, np.where(held, ranges.mean, np.nan)):
+            outside = ranges.spans_outside(np.append(op.y, op.u)).max()
+            if outside == 0:
                 return op
-            found.append((outside.max(), len(found), op))
-    return min(found)[2] if found else None
+            if outside < least:
+                nearest, least = op, outside
+    return nearest
 
 
 def _guid(*contents: object) -> str:

@@ -219,7 +219,7 @@ class Model(Generic[Kind]):
 
     def mpc(
         self,
-        init: IdData | OperatingPoint | ArrayLike,
+        init: Init,
         *,
         horizon: int,
         u_min: ByChannel = None,
@@ -257,7 +257,7 @@ class Model(Generic[Kind]):
         given = {"u_min": u_min, "u_max": u_max, "du_max": du_max, "y_min": y_min, "y_max": y_max}
         given |= {"output_weights": output_weights, "move_weights": move_weights}
         settings = checked_settings(self._system, horizon, measured_inputs, given)
-        return Controller(self._system, init, settings)
+        return Controller(self._system_with_noise, init, settings)
 
     def findop(self, *, u: ArrayLike | None = None, y: ArrayLike | None = None) -> OperatingPoint:
         """A steady state for a given input, or for a given output."""

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from ehhnarx import iddata, load
 from tests.export.compiled import cc
-from tests.random_models import linear_model
+from tests.random_models import linear_model, random_state_space
 
 RELEASED = Path(__file__).parents[1] / "released"
 U = np.random.default_rng(0).uniform(0, 1, (30, 2))
@@ -106,6 +106,15 @@ def test_any_communication_step_gives_sim(exported, samples_a_step, start_time):
     assert_allclose(y, expected[np.floor(times + 1e-6).astype(int)], atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_state_space_model_gives_sim(tmp_path, seed):
+    model, data = random_state_space(seed, min_inputs=1)
+    path, u = model.to_fmu(tmp_path / "plant.fmu"), U[:, : data.nu]
+    assert validate_fmu(str(path)) == []
+    expected = model.sim(u, model.findop(u=starts(path, "input")))
+    assert_allclose(simulate(path, u, 0.5)[1][1:], expected[:-1], atol=1e-9)  # with feedthrough
+
+
 def test_a_long_step_holds_the_input_over_its_samples(exported):
     model, path = exported("learned_directions")
     expected = sim_from_start(model, path, np.repeat(U[:, 0], 3))
@@ -162,6 +171,7 @@ def test_the_start_is_an_operating_point_or_a_state(tmp_path):
         load(RELEASED / "feedthrough.h5").to_fmu(path, op=model.findop(y=3))
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("pole", [1.0, 0.9999])
 def test_an_integrator_starts_at_rest_amid_its_data(tmp_path, pole):
     path = first_order(pole).to_fmu(tmp_path / "plant.fmu")
