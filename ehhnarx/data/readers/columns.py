@@ -120,7 +120,7 @@ def _choice(table: Table, column: Column) -> Choice:
 
 
 def _unknown_name(table: Table, key: str) -> str:
-    labels = [column.label for column in table.columns if column.label]
+    labels = [column.label for column in table.columns if column.label and column.rows is None]
     if any(constant.label == key for constant in table.constants):
         parts = [f"{key!r} is a single number, not a signal"]
     else:

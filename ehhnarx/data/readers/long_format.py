@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from ..._types import Ints
 from .cells import Kind, kind_of
 from .columns import has_columns
-from .labels import folded, split_unit, words_of
+from .labels import folded, split_unit, tidy, words_of
 from .stamps import is_stamp
 from .table import Column, Key, Table, arrow_texts, cells_at, distinct_texts, sample_of
 from .time_column import is_named_as_time
@@ -61,17 +62,28 @@ class _Labels:
     def __init__(self, column: Column) -> None:
         self.column = column
         self.tags, self.codes = distinct_texts(column.cells)
+        self.counts = np.bincount(self.codes)
+
+    @cached_property
+    def spellings(self) -> list[set[str]]:
+        forms = ((tag, split_unit(tag)[0], tag.rpartition("\\")[2]) for tag in self.tags)
+        return [{folded(form).rstrip(".") for form in each} for each in forms]
 
     def rows(self, name: str) -> Ints | None:
         """By the exact tag, else in any letter case, or without a unit or a server's path."""
-        found = [n for n, tag in enumerate(self.tags) if tag == name] or [
-            n
-            for n, tag in enumerate(self.tags)
-            if folded(name) in map(folded, (tag, split_unit(tag)[0], tag.rpartition("\\")[2]))
-        ]
-        if len(found) > 1:
-            raise ValueError(f"the tags {[self.tags[n] for n in found]} all answer to {name!r}")
-        return np.flatnonzero(self.codes == found[0]) if found else None
+        wanted = folded(name).rstrip(".")
+        found = [number for number, spellings in enumerate(self.spellings) if wanted in spellings]
+        if not found:
+            return None
+        exact = [n for n in found if tidy(self.tags[n]) == name]
+        # A rare other spelling is a slip, and a common one is another tag.
+        most = self.counts[exact or found].max()
+        slips = [n for n in found if 10 * self.counts[n] <= most]
+        others = [n for n in found if n not in slips]
+        if not exact and len(others) > 1:
+            raise ValueError(f"the tags {[self.tags[n] for n in others]} all answer to {name!r}")
+        is_chosen = np.isin(np.arange(len(self.tags)), (exact or others) + slips)
+        return np.flatnonzero(is_chosen[self.codes])
 
 
 def _rows_of(name: str, labels: list[_Labels]) -> Ints | None:
@@ -94,7 +106,13 @@ def _tag_column(
 ) -> Column:
     for label in labels:
         codes = np.flatnonzero(np.bincount(label.codes[rows]))
-        if len(codes) > 1 and 2 * len(codes) <= len(rows) and _is_shared(table, rows, label):
+        is_own = len(codes) > 1 and label.rows(name) is not None  # these are its spellings
+        if (
+            not is_own
+            and len(codes) > 1
+            and 2 * len(codes) <= len(rows)
+            and _is_shared(table, rows, label)
+        ):
             choices = [f"{label.tags[code]}.{name}" for code in codes[:5]]
             raise ValueError(
                 f"{name!r} has a series for each {table.describe(label.column)}; "

@@ -53,13 +53,17 @@ def read_times(table: Table, column: Column, ts: float | None) -> Times:
     scale = seconds_in(unit) or _scale_by_program(table, name)
     note = ""
     if scale is None:
-        if zero := _day_zero(first, step):
+        zero = next((z for z in _UNIX_DAY_ZERO if 0 < first - z < _DAYS_TO_2100), None)
+        if zero and (seconds := _serial_seconds((times - zero) * DAY, step, name)) is not None:
             note = "was read as serial dates, in days; if not, give time=False and ts=NUMBER"
-            origin = pd.Timestamp(round((first - zero) * DAY * 1e3), unit="ms")
-            return _since(origin, np.round((times - first) * DAY, 3), note)
+            start = np.nanmin(seconds)
+            return _since(
+                pd.Timestamp(round(start * 1e3), unit="ms"), (seconds - start).round(3), note
+            )
         if step == 1 and is_counter(column):
             return Times(times, counts_rows=True)
         scale, is_guess = _scale_by_size(name, first, step, is_whole, ts)
+        is_guess |= zero is not None and step in (1, 7) and is_whole  # perhaps serial days
         if is_guess and ts is None:
             note = (
                 f"has no unit and was read in {_SCALES[scale]}, a step of {step * scale:g} s;"
@@ -111,21 +115,19 @@ def _scale_by_size(
     return 1.0, is_ticks
 
 
-def _day_zero(first: float, step: float) -> int | None:
-    """For Excel's or MATLAB's dates, whose step is round in seconds and not in days."""
+def _serial_seconds(seconds: Floats, step: float, name: str) -> Floats | None:
+    """Excel's and MATLAB's dates have a step that is round in seconds, and not in days."""
 
     def is_round(value: float) -> bool:
         return abs(float(f"{value:.3g}") / value - 1) < 1e-5
 
-    seconds = round(step * DAY, 3)
-    if (
-        step >= 1
-        or seconds <= 0
-        or is_round(step)
-        or not (is_round(seconds) or seconds.is_integer())
-    ):
-        return None
-    return next((zero for zero in _UNIX_DAY_ZERO if 0 < first - zero < _DAYS_TO_2100), None)
+    exact = round(step * DAY, 3)
+    if step < 1 and exact > 0 and not is_round(step) and (is_round(exact) or exact.is_integer()):
+        return seconds.round(3)
+    # Saved with few decimals, they are only near the minute.
+    if np.isclose(exact / 60, (1, 2, 5, 10, 15, 30, 60), rtol=JITTER).any():
+        return 60 * (seconds / 60).round()
+    return seconds.round(3) if name.startswith("dat") else None
 
 
 def _packed_dates(times: Floats, known: Floats, name: str) -> Times | None:

@@ -89,3 +89,8 @@ def test_a_field_with_several_series_must_be_chosen(read_text):
 def test_an_unknown_tag_lists_the_tags(read_text):
     with pytest.raises(ValueError, match="the tags in 'TagName' are 'u', 'spare', 'y'"):
         read_text(FILES["historian"], ["z"])
+
+
+def test_a_rare_spelling_is_a_slip_and_a_common_one_another_tag(read_text):
+    lines = (f"{n},{'Y.' if n == 3 else 'y'},{n}\n{n},Y,0\n" for n in range(12))
+    assert_array_equal(read_text("time,tag,value\n" + "".join(lines), inputs=None).y, range(12))

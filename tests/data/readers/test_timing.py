@@ -296,3 +296,11 @@ def test_dates_of_unix_times_and_a_doubtful_day(read):
     data = read(["03/04/2024 10:00", "03/04/2024 10:05"])
     with pytest.warns(UserWarning, match="read as 03 April 2024, which is a guess"):
         data.to_pandas(dates=True)
+
+
+def test_serial_dates_of_whole_days_or_with_few_decimals(read):
+    with pytest.warns(UserWarning, match="serial dates"):
+        assert read(45352 + ROWS, "Date").ts == 86400
+        assert read([f"{45352 + row / 24:.4f}" for row in ROWS]).ts == 3600
+    with pytest.warns(UserWarning, match="was read in seconds"):
+        assert read(45352 + ROWS).ts == 1
