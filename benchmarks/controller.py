@@ -71,23 +71,24 @@ def c_seconds_per_sample(model: EHHNARX, data: IdData, dtype: str = "double") ->
 
 def numpy_stepper(model: EHHNARX, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The peer: a step as one would write it in numpy, with no loop over nodes."""
-    wiring, nx, ny = model._system.wiring, len(x), len(model.networks)
-    values = np.concatenate([x, np.zeros(ny + len(model.input_names))])
+    system = model._system
+    wiring, nx, ny = system.wiring, system.nx, system.ny
+    values = np.concatenate([x, np.zeros(len(wiring.depths))])
     layers = []
-    for network, read in zip(
-        model.networks, map(wiring.reads, model._system.equations), strict=True
-    ):
+    for equation in system.equations:
+        network = equation.network
         width = max(map(len, network.node_sources), default=1)
         members = [node + node[:1] * (width - len(node)) for node in network.node_sources]
         table = np.array(members, dtype=int).reshape(-1, width).T.copy()
-        layers.append((network, read, network.directions[network.source_directions], table))
+        directions = network.directions[network.source_directions]
+        layers.append((nx + equation.channel, network, wiring.reads(equation), directions, table))
 
     def step(u: np.ndarray) -> np.ndarray:
-        values[nx + ny :] = u
-        for output, (network, read, directions, table) in enumerate(layers):
+        values[nx + ny : nx + ny + len(u)] = u
+        for place, network, read, directions, table in layers:
             z = (values[read] - network.lower) / network.span
             nodes = np.maximum(directions @ z - network.knots, 0.0)[table].min(axis=0)
-            values[nx + output] = network.bias + network.linear @ z + network.weights @ nodes
+            values[place] = network.bias + network.linear @ z + network.weights @ nodes
         values[:nx] = values[wiring.next_state]
         return values[nx : nx + ny].copy()
 
@@ -102,7 +103,7 @@ def cold_start_seconds(path: Path, states: int) -> float:
 
 def excitation(model: EHHNARX, samples: int = 20_000) -> IdData:
     """White inputs around the training mean, after outputs at their training mean."""
-    ranges, ny = model._system.ranges, len(model.networks)
+    ranges, ny = model._system.ranges, len(model.output_names)
     signals = np.tile(ranges.mean, (samples, 1))
     noise = np.random.default_rng(0).uniform(-0.1, 0.1, signals.shape)
     signals[:, ny:] += (noise * ranges.span)[:, ny:]
@@ -114,7 +115,7 @@ def main() -> None:
     parser.add_argument("model", nargs="?", type=Path, default=DEFAULT_MODEL)
     path = parser.parse_args().model
     model = load(path)
-    data, ny = excitation(model), len(model.networks)
+    data, ny = excitation(model), len(model.output_names)
     x = model.data2state(data)
     rows = list(data.signals[:2000, ny:])
     plain = [row.item() if len(row) == 1 else row.tolist() for row in rows]
@@ -132,6 +133,7 @@ def main() -> None:
         "step(u), Python floats": per_step(stepper.step, plain),
         "step(u), arrays": per_step(stepper.step, rows),
         "step(u, y=measured)": per_step(stepper.step, plain, outputs),
+        "observer.step(u, y=measured)": per_step(model.observer(x).step, plain, outputs),
         "rollout, 1000 × 20 samples": best_seconds(lambda: stepper.rollout(candidates)) / len(data),
         "sim": best_seconds(lambda: model.sim(data)) / len(data),
         "exported C, double": c_seconds_per_sample(model, data),

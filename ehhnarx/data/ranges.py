@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,11 +23,13 @@ class Ranges:
         lower, upper = np.nanmin(signals, axis=0), np.nanmax(signals, axis=0)
         return cls(lower, upper, np.clip(np.nanmean(signals, axis=0), lower, upper))
 
-    @property
+    @cached_property
     def span(self) -> Floats:
         """The divisor that maps each channel to [0, 1]; never zero."""
         width = self.upper - self.lower
-        return np.where(width > 0, width, np.maximum(np.abs(self.lower), 1.0))
+        span = np.where(width > 0, width, np.maximum(np.abs(self.lower), 1.0))
+        span.flags.writeable = False
+        return span
 
     def spans_outside(self, values: Floats) -> Floats:
         """How far (..., channels) values lie outside, in spans."""

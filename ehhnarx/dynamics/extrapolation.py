@@ -14,7 +14,8 @@ def warn_if_far_outside(system: System, signals: Floats, subject: str, *, diverg
     """One warning that names the channels. The outputs of a run that diverged have had theirs."""
     ranges, found = system.ranges, []
     for channel in [*range(0 if diverged else system.ny), *system.read_inputs]:
-        column, lower, upper = signals[:, channel], ranges.lower[channel], ranges.upper[channel]
+        column = signals[:, channel].copy()  # reductions are far quicker without a stride
+        lower, upper = ranges.lower[channel], ranges.upper[channel]
         lowest, highest = np.fmin.reduce(column), np.fmax.reduce(column)
         if max(lower - lowest, highest - upper) > _FAR_SPANS * ranges.span[channel]:
             farthest = lowest if lower - lowest > highest - upper else highest

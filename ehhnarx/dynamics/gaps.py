@@ -24,14 +24,17 @@ def predict_around_gaps(
     """
     signals, diverged = data.signals.copy(), []
     for first, stop in pairwise(data.bounds):
-        if (lost := predict_experiment(system, signals[first:stop], k, warmup)) is not None:
+        lost = predict_experiment(system, data.signals[first:stop], signals[first:stop], k, warmup)
+        if lost is not None:
             diverged.append(first + lost)
     return signals[:, : system.ny], min(diverged, default=None)
 
 
-def predict_experiment(system: System, signals: Floats, k: float, warmup: int | None) -> int | None:
-    """Overwrite the outputs with predictions or NaN; return the first that diverged, if any."""
-    measured, diverged = signals.copy(), []
+def predict_experiment(
+    system: System, measured: Floats, signals: Floats, k: float, warmup: int | None
+) -> int | None:
+    """Put predictions or NaN into a copy of `measured`; return the first that diverged, if any."""
+    diverged = []
     signals[:, : system.ny] = np.nan
     if warmup is None and isinstance(system, NarxSystem):
         lag = system.max_lag
@@ -42,7 +45,7 @@ def predict_experiment(system: System, signals: Floats, k: float, warmup: int | 
                 end = run_free(system, start, signals[first:stop])
             else:
                 tracker = Tracker(system, plain_feedback(system, copies_gaps=True), start)
-                signals[first:, : system.ny], end = tracker.follow(measured[first:], int(k))
+                signals[first:, : system.ny], end = tracker.follow(measured[first:].copy(), int(k))
             diverged += [first + end] if first + end < stop else []
     else:
         for first, stop in _bridged_spans(system, measured):

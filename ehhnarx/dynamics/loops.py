@@ -12,6 +12,7 @@ from .packed import (
     HEAD,
     HIGHEST,
     JOINS,
+    LINEAR_AT,
     LOWEST,
     PLACES_AT,
     PROJECTIONS,
@@ -32,52 +33,62 @@ loop_part = partial(loop, forceinline=True)
 
 
 @loop_part
+def _project(program: Program, row: int, values: Floats) -> None:
+    """Normalise one equation's regressors, and compute its projections."""
+    layout, places, theta = program.layout, program.places, program.theta
+    n, regressors_at = layout[row, REGRESSORS], layout[row, WORK_AT]
+    place, at = layout[row, PLACES_AT], layout[row, THETA_AT] + np.uint64(HEAD)
+    for j in range(n):
+        values[regressors_at + j] = (values[places[place + j]] - theta[at]) * theta[at + ONE]
+        at += TWO
+    for block in range(layout[row, PROJECTIONS]):
+        sums = lanes.repeat(0.0)
+        # Backwards, so that the work need not wait for the newest output.
+        for back in range(n):
+            j = n - ONE - back
+            x = lanes.repeat(values[regressors_at + j])
+            sums = lanes.add_product(sums, x, lanes.load(theta, at + BLOCK * j))
+        lanes.store(values, regressors_at + n + BLOCK * block, sums)
+        at += BLOCK * n
+
+
+@loop_part
+def _sum_nodes(program: Program, row: int, values: Floats) -> float:
+    """Compute one equation's nodes from its projections, and return their weighted sum."""
+    layout, places, theta = program.layout, program.places, program.theta
+    n, projections = layout[row, REGRESSORS], BLOCK * layout[row, PROJECTIONS]
+    place, to = layout[row, PLACES_AT] + n, layout[row, WORK_AT] + n + projections
+    at = layout[row, THETA_AT] + np.uint64(HEAD) + (TWO + projections) * n
+    zeros = of_sources = of_joins = lanes.repeat(0.0)
+    for _ in range(layout[row, SOURCES]):
+        excess = lanes.subtract(lanes.repeat(values[places[place]]), lanes.load(theta, at))
+        nodes = lanes.greater(excess, zeros)
+        lanes.store(values, to, nodes)
+        of_sources = lanes.add_product(of_sources, nodes, lanes.load(theta, at + BLOCK))
+        place, at, to = place + ONE, at + TWO * BLOCK, to + BLOCK
+    for _ in range(layout[row, JOINS]):
+        left = lanes.gather(values, places, place)
+        nodes = lanes.lesser(left, lanes.gather(values, places, place + BLOCK))
+        lanes.store(values, to, nodes)
+        of_joins = lanes.add_product(of_joins, nodes, lanes.load(theta, at))
+        place, at, to = place + TWO * BLOCK, at + BLOCK, to + BLOCK
+    return lanes.total(of_sources) + lanes.total(of_joins)
+
+
+@loop_part
 def evaluate(program: Program, values: Floats) -> bool:
     """Compute every channel from the state and the inputs; return whether one has diverged.
 
     A NaN has not diverged. It spreads to whatever reads it, through the linear term.
     """
-    layout, places, theta = program.layout, program.places, program.theta
-    diverged = False
-    zeros = lanes.repeat(0.0)
-    for row in range(len(layout)):
-        n, regressors_at = layout[row, REGRESSORS], layout[row, WORK_AT]
-        place, head = layout[row, PLACES_AT], layout[row, THETA_AT]
-        at = head + np.uint64(HEAD)
-        for j in range(n):
-            values[regressors_at + j] = (values[places[place + j]] - theta[at]) * theta[at + ONE]
-            at += TWO
-        place += n
-
-        to = regressors_at + n
-        for _ in range(layout[row, PROJECTIONS]):
-            sums = zeros
-            # Backwards, so that the work need not wait for the newest output.
-            for back in range(n):
-                j = n - ONE - back
-                x = lanes.repeat(values[regressors_at + j])
-                sums = lanes.add_product(sums, x, lanes.load(theta, at + BLOCK * j))
-            lanes.store(values, to, sums)
-            at, to = at + BLOCK * n, to + BLOCK
-
-        sums = zeros
-        for _ in range(layout[row, SOURCES]):
-            excess = lanes.subtract(lanes.repeat(values[places[place]]), lanes.load(theta, at))
-            nodes = lanes.greater(excess, zeros)
-            lanes.store(values, to, nodes)
-            sums = lanes.add_product(sums, nodes, lanes.load(theta, at + BLOCK))
-            place, at, to = place + ONE, at + TWO * BLOCK, to + BLOCK
-        result = theta[head + np.uint64(BIAS)] + values[regressors_at + n] + lanes.total(sums)
-
-        sums = zeros
-        for _ in range(layout[row, JOINS]):
-            left = lanes.gather(values, places, place)
-            nodes = lanes.lesser(left, lanes.gather(values, places, place + BLOCK))
-            lanes.store(values, to, nodes)
-            sums = lanes.add_product(sums, nodes, lanes.load(theta, at))
-            place, at, to = place + TWO * BLOCK, at + BLOCK, to + BLOCK
-        result += lanes.total(sums)
-
+    layout, theta, diverged = program.layout, program.theta, False
+    for row in range(np.uint64(len(layout))):
+        head = layout[row, THETA_AT]
+        if layout[row, REGRESSORS]:
+            _project(program, row, values)
+        result = theta[head + np.uint64(BIAS)] + values[layout[row, LINEAR_AT]]
+        if layout[row, SOURCES]:
+            result += _sum_nodes(program, row, values)
         values[layout[row, RESULT_AT]] = result
         diverged |= result < theta[head + np.uint64(LOWEST)]
         diverged |= result > theta[head + np.uint64(HIGHEST)]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import bound
 from .._types import Floats
 from ..data.iddata import IdData
 from . import filter_loops
@@ -40,7 +39,11 @@ class Observer(Stepper):
     def _allocate(self, system: System, feedback: Feedback) -> None:
         super()._allocate(system, feedback)
         self._twin = twin = Tracker(system, feedback, self._tracker.state)
-        self._step_twin = bound(filter_loops.step, (system.packed, twin.filter, twin.work[0]))
+        self._step_twin = twin.bound_step()
+
+    def _compile(self) -> None:
+        super()._compile()
+        self._twin.follow(np.zeros((1, self.system.ny + self.system.nu)))  # for a restart
 
     def _initial_state(self, init: Init) -> State:
         if isinstance(init, IdData):

@@ -4,9 +4,13 @@ The kernels work on one vector of values: the state, every channel's present val
 each equation its normalised regressors, its projections and its nodes. Projections and nodes
 come in blocks of `LANES`. The sources of a block share their direction, and no intermediate
 has a parent in its own block. Spare lanes have the weight zero.
+
+The linear term is one more projection. Affine equations on the same regressors have theirs
+computed by the first of them, their leader.
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +22,8 @@ from .equations import Equation, Wiring
 from .lanes import LANES
 
 # Columns of Program.layout. Projections, sources and joins are counted in blocks.
-REGRESSORS, PROJECTIONS, SOURCES, JOINS, RESULT_AT, WORK_AT, PLACES_AT, THETA_AT = range(8)
+REGRESSORS, PROJECTIONS, SOURCES, JOINS = range(4)
+RESULT_AT, LINEAR_AT, LEADER, WORK_AT, PLACES_AT, THETA_AT = range(4, 10)
 # An equation's first entries in Program.theta
 LOWEST, HIGHEST, BIAS, HEAD = range(4)
 
@@ -48,15 +53,25 @@ def pack(
     equations: Sequence[Equation], wiring: Wiring, limits: Floats, ny: int, nu: int
 ) -> Program:
     """`limits` is (2, channels): the values beyond which a run has diverged."""
-    layout, places, theta = [], [], []
+    layout: list[list[int]] = []
+    places, theta = [], []
     filled = np.array([wiring.nx + len(wiring.depths), 0, 0])
-    for equation in equations:
-        counts, inner_places, numbers = _pack_network(equation.network)
-        places.append(np.concatenate([wiring.reads(equation), filled[0] + inner_places]))
-        theta.append(np.concatenate([limits[:, equation.channel], numbers]))
-        layout.append([*counts, wiring.nx + equation.channel, *filled])
-        work = counts[0] + LANES * sum(counts[1:])
-        filled = filled + np.array([work, len(places[-1]), len(theta[-1])])
+    for group in _sharing_regressors(equations):
+        leader, linear = len(layout), np.array([equation.network.linear for equation in group])
+        counts, inner_places, numbers = _pack_network(group[0].network, linear)
+        linear_at = filled[0] + counts[0]
+        own_places = np.concatenate([wiring.reads(group[0]), filled[0] + inner_places])
+        for rank, equation in enumerate(group):
+            places.append(own_places)
+            theta.append(
+                np.concatenate([limits[:, equation.channel], [equation.network.bias], numbers])
+            )
+            layout.append(
+                [*counts, wiring.nx + equation.channel, linear_at + rank, leader, *filled]
+            )
+            work = counts[0] + LANES * sum(counts[1:])
+            filled = filled + np.array([work, len(places[-1]), len(theta[-1])])
+            counts, own_places, numbers = [0] * len(counts), own_places[:0], numbers[:0]
     return Program(
         np.array(layout, dtype=np.uint64),
         np.concatenate(places).astype(np.uint32),
@@ -67,12 +82,23 @@ def pack(
     )
 
 
-def _pack_network(network: EHHNetwork) -> tuple[list[int], Ints, Floats]:
+def _sharing_regressors(equations: Sequence[Equation]) -> list[list[Equation]]:
+    """Runs of affine equations on the same normalised regressors; any other stands alone."""
+
+    def key(equation: Equation) -> Any:
+        network = equation.network
+        parts = (equation.channels, equation.lags, network.lower, network.span)
+        return equation.channel if network.n_neurons else [part.tolist() for part in parts]
+
+    return [list(group) for _, group in groupby(equations, key)]
+
+
+def _pack_network(network: EHHNetwork, linear: Floats) -> tuple[list[int], Ints, Floats]:
     """The first four columns of the layout, places within the equation's work, and numbers."""
     n, learned = network.n_regressors, network.axes < 0
-    rows = np.vstack([network.linear, network.directions[learned]])  # the linear term rides along
+    rows = np.vstack([linear, network.directions[learned]])
     rows = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
-    direction_places = np.where(learned, n + np.cumsum(learned), network.axes)
+    direction_places = np.where(learned, n + len(linear) + np.cumsum(learned) - 1, network.axes)
 
     sources, real_sources = _in_blocks(network.source_directions)
     orders = np.array(list(map(len, network.node_sources[network.n_sources :])), dtype=int)
@@ -88,7 +114,6 @@ def _pack_network(network: EHHNetwork) -> tuple[list[int], Ints, Floats]:
         node_places[network.parents[joins]].transpose(0, 2, 1),
     ]
     numbers = [
-        [network.bias],
         np.column_stack([network.lower, 1 / network.span]),
         rows.reshape(-1, LANES, n).transpose(0, 2, 1),
         np.hstack([network.knots[sources], weights[: len(sources)]]),

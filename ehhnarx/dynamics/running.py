@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
+from .._jit import bound
 from .._types import Floats
 from . import filter_loops as rows
 from .filter_loops import Filter, follow
@@ -64,6 +68,8 @@ class Feedback:
 class Tracker:
     """A system that follows measurements."""
 
+    _compiled_step: ClassVar[Any] = None  # its arguments have the same types for every system
+
     def __init__(self, system: System, feedback: Feedback, start: State) -> None:
         self.system = system
         self._blank_sensors = feedback.sensors(system)
@@ -84,6 +90,13 @@ class Tracker:
         self.work[0, : len(start)] = start
         disturbance[:ny], disturbance[ny:] = start.offset, start.push
         self.filter.sensors[:] = self._blank_sensors
+
+    def bound_step(self) -> Callable[[], float]:
+        """The kernel `step` on this tracker's arrays."""
+        arguments = (self.system.packed, self.filter, self.work[0])
+        if Tracker._compiled_step is None:
+            Tracker._compiled_step = bound(rows.step, arguments).func  # type: ignore[attr-defined]
+        return partial(Tracker._compiled_step, *arguments)
 
     def follow(self, signals: Floats, horizon: int = 1) -> tuple[Floats, int]:
         """Predictions from measurements `horizon` samples old, and the first that diverged.

@@ -59,8 +59,9 @@ def _predicted(
             raise ValueError(f"{which} has {stop - first} samples; {needs}")
         if k == math.inf:
             _require_start(system, aligned, first, stop, warmup)
-        diverged = predict_experiment(system, signals[first:stop], k, warmup)
-        signals[first : first + lead] = aligned.signals[first : first + lead]
+        measured = aligned.signals[first:stop]
+        diverged = predict_experiment(system, measured, signals[first:stop], k, warmup)
+        signals[first : first + lead] = measured[:lead]
         if diverged is not None:
             any_diverged = True
             _warn_divergence(aligned.describe_sample(first + diverged), k)

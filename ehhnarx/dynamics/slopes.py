@@ -10,6 +10,8 @@ from .loops import evaluate, loop, shift
 from .packed import (
     HEAD,
     JOINS,
+    LEADER,
+    LINEAR_AT,
     PLACES_AT,
     PROJECTIONS,
     REGRESSORS,
@@ -33,7 +35,9 @@ class Trajectory(NamedTuple):
 
 
 @loop
-def _carry_back(program: Program, row: int, values: Floats, carried: Floats) -> None:
+def _carry_back(
+    program: Program, row: int, linear_at: int, values: Floats, carried: Floats
+) -> None:
     """Leave one equation's slopes by its normalised regressors at their places in `carried`."""
     layout, places, theta = program.layout, program.places, program.theta
     n, regressors_at = np.int64(layout[row, REGRESSORS]), np.int64(layout[row, WORK_AT])
@@ -58,7 +62,7 @@ def _carry_back(program: Program, row: int, values: Floats, carried: Floats) -> 
             carried[places[directions_at + source // LANES]] += (
                 weight + carried[sources_at + source]
             )
-    carried[regressors_at + n] = 1.0  # the linear term
+    carried[linear_at] = 1.0
     for projection in range(projections):
         at = rows_at + projection // LANES * LANES * n + projection % LANES
         weight = carried[regressors_at + n + projection]
@@ -71,9 +75,9 @@ def _differentiate(program: Program, values: Floats, carried: Floats, by_channel
     """Fill each computed channel's row of `by_channel` with its slopes by [x, u]."""
     layout, places, theta = program.layout, program.places, program.theta
     nx = len(program.next_state)
-    for row in range(len(layout)):
-        _carry_back(program, row, values, carried)
-        channel = np.int64(layout[row, RESULT_AT]) - nx
+    for equation in range(len(layout)):
+        row, channel = layout[equation, LEADER], np.int64(layout[equation, RESULT_AT]) - nx
+        _carry_back(program, row, layout[equation, LINEAR_AT], values, carried)
         for column in range(by_channel.shape[1]):
             by_channel[channel, column] = 0.0
         for j in range(np.int64(layout[row, REGRESSORS])):

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn
-from .._jit import bound
 from .._types import Floats
 from . import filter_loops
 from .feedback import plain_feedback
@@ -31,6 +30,7 @@ class Stepper:
 
     def __init__(self, system: System, init: Init) -> None:
         self._allocate(system, self._feedback_for(system))
+        self._compile()
         self.state = init
 
     @staticmethod
@@ -49,9 +49,11 @@ class Stepper:
         self._output_names = system.channels.output_names
         self._samples = 0
         self._last_diverged: int | None = None
-        # Compile, or load from the cache, now rather than in the control loop.
-        self._step = bound(filter_loops.step, (system.packed, tracker.filter, tracker.work[0]))
-        self._run_batch(np.empty((0, 1, system.nu)))
+        self._step = tracker.bound_step()
+
+    def _compile(self) -> None:
+        """Or load from the cache: now rather than in the control loop."""
+        self._run_batch(np.empty((0, 1, self.system.nu)))
 
     @property
     def state(self) -> Floats:
@@ -144,7 +146,7 @@ class Stepper:
         ny, (start, spare), disturbance = system.ny, tracker.work, tracker.filter.disturbance
         signals = np.full((candidates, horizon, ny + system.nu), np.nan)
         signals[..., ny:] = inputs
-        if horizon and not tracker.filter.sensors[filter_loops.LOST, 0]:
+        if horizon and not (candidates and tracker.filter.sensors[filter_loops.LOST, 0]):
             rows = signals.reshape(-1, ny + system.nu)
             filter_loops.rollout(system.packed, start, spare, disturbance[ny:], rows, horizon)
         outputs = signals[..., :ny] + disturbance[:ny]
@@ -155,7 +157,7 @@ class Stepper:
     def copy(self: _Kind) -> _Kind:
         """An independent stepper in the same state."""
         twin = object.__new__(type(self))
-        twin.__setstate__(self.__getstate__())
+        twin._restore(self.__getstate__())
         return twin
 
     # The defaults would share the arrays, or cut the views loose from them.
@@ -169,6 +171,10 @@ class Stepper:
         return self.system, self._feedback, memory, self._samples, self._last_diverged
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        self._restore(saved)
+        self._compile()
+
+    def _restore(self, saved: tuple[Any, ...]) -> None:
         self._allocate(*saved[:2])
         self._tracker.state, self._tracker.filter.sensors[:] = saved[2]
         self._samples, self._last_diverged = saved[3:]

@@ -98,7 +98,7 @@ def assess(system: System, data: IdData, suspect: Mask | None = None, **facts: A
         suspect = np.zeros((len(data), ny), dtype=bool)
     trusted = _without(data, suspect) if suspect.any() else data
     measured, warmup = trusted.signals[:, :ny], _needed_warmup(system, trusted)
-    one_step = predict_around_gaps(system, trusted, 1, warmup)[0]
+    one_step = _one_step(system, trusted, warmup)
     errors = measured - one_step
     counts, squares = np.count_nonzero(~np.isnan(errors), axis=0), np.nansum(errors**2, axis=0)
     scores = [
@@ -151,6 +151,18 @@ def _without(data: IdData, suspect: Mask) -> IdData:
     signals = data.signals.copy()
     signals[:, : data.ny][suspect] = np.nan
     return replace(data, signals=signals)
+
+
+def _one_step(system: System, data: IdData, warmup: int | None) -> Floats:
+    """Complete rows need no filter, which spares a first estimate its compilation."""
+    if warmup is not None or not isinstance(system, NarxSystem):
+        return predict_around_gaps(system, data, 1, warmup)[0]
+    orders, predicted = system.orders, np.full((len(data), system.ny), np.nan)
+    for output, network in enumerate(system.networks):
+        rows = orders.complete_rows(data, output)
+        for block in np.array_split(rows, 1 + len(rows) // 50_000):
+            predicted[block, output] = network(orders.regressor_matrix(data.signals, output, block))
+    return predicted
 
 
 def _complete_rows(system: NarxSystem, data: IdData) -> int:
