@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._files import is_writable, atomic_path
+from .._files import atomic_path, is_writable
 from ..data.iddata import IdData
 
 

@@ -17,6 +17,7 @@ from ..dynamics.vectors import vector
 ByChannel = ArrayLike | Sequence[float | None] | Mapping[str, float | None] | None
 
 MAX_MOVES = 2000  # horizon × manipulated inputs: each step factorises a matrix of this order
+MAX_SLOPES = 10**8  # horizon × states², which is 0.8 GB
 OUTPUT_WEIGHT, MOVE_WEIGHT = 1.0, 0.2
 
 
@@ -55,6 +56,11 @@ def checked_settings(
         raise ValueError(
             f"horizon={horizon} gives {horizon * len(manipulated)} moves to plan, which is past "
             f"the limit of {MAX_MOVES}; shorten it, or sample more slowly"
+        )
+    if horizon * system.nx**2 > MAX_SLOPES:
+        raise ValueError(
+            f"horizon={horizon} is past the limit of {MAX_SLOPES // system.nx**2} for a model of "
+            f"{system.nx} states; shorten it, or sample more slowly"
         )
 
     moved = [inputs[place] for place in manipulated]

@@ -61,6 +61,12 @@ def test_bad_settings_are_refused_at_once(model, options, error, message):
         controller(model, **options)
 
 
+def test_a_horizon_whose_slopes_would_fill_the_memory_is_refused():
+    data = iddata(*np.random.default_rng(0).normal(size=(2, 1100)))
+    with pytest.raises(ValueError, match="limit of 100 for a model of 1000 states"):
+        linear_model(data, 1, 1, 999, [[0.5, 1]]).mpc(data, horizon=1000)
+
+
 def test_a_time_series_cannot_be_controlled():
     series = iddata([0, 1, 0.5])
     with pytest.raises(TypeError, match="no input"):
