@@ -50,8 +50,9 @@ def _add_estimate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="data, one experiment a file")
     parser.add_argument("--save", metavar="MODEL", help="write the model to this HDF5 file")
     _add_holdout(parser, "keep the end out of the estimation, and score the model on it")
+    _add_warmup(parser, "default: up to 50")
     _add_plot(parser, "the fit on the held-out end, or else on all the data")
-    _add_reading(parser, needs_output=True)
+    _add_reading(parser, "--output is required, unless --start gives the channels.")
 
     orders = parser.add_argument_group(
         "orders", "A number, a row such as 1,3, or a matrix such as '2,0;1,2'. Chosen if left out."
@@ -59,12 +60,36 @@ def _add_estimate(parser: argparse.ArgumentParser) -> None:
     orders.add_argument("--na", type=_orders, help="past outputs")
     orders.add_argument("--nb", type=_orders, help="samples of each input")
     orders.add_argument("--nk", type=_orders, help="delay of each input; 1 if --nb is given")
+    orders.add_argument(
+        "--nx", type=_states, metavar="N", help="a state-space model with N states, or auto"
+    )
+
+    add = parser.add_argument_group(
+        "what you know", "OUTPUT:CHANNEL in the place of a channel serves that output alone."
+    ).add_argument
+    add(
+        "--gain-sign",
+        "--gain-signs",
+        type=_gain_sign,
+        action="append",
+        metavar="INPUT=SIGN",
+        help="+ or -, of the steady gain; repeats",
+    )
+    add(
+        "--lags",
+        type=_lags,
+        action="append",
+        metavar="CHANNEL=LAGS",
+        help="such as temp=1,24, in place of the orders; repeats",
+    )
+    add("--start", metavar="MODEL", help="train on from this saved NARX model")
 
     add = parser.add_argument_group("estimator").add_argument
     add("--method", choices=list(METHODS), default="growth", help="default: growth")
     add("--focus", choices=["simulation", "prediction"], help="growth: the error to minimise")
     add("--directions", choices=["auto", "axes", "learned"], help="growth: what hinges act on")
     add("--max-neurons", type=int, metavar="N", help="growth: a cap; 0 gives a linear model")
+    add("--max-order", type=int, metavar="N", help="growth: the most directions in one neuron")
     add("--knots", type=int, metavar="N", help="descent: sources per regressor")
     add("--intermediates", type=int, metavar="N", help="descent: intermediate nodes")
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same model")
@@ -78,8 +103,9 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
         "--k", type=_horizon, action="append", help="a horizon, or inf; repeats; default: 1 and inf"
     )
     _add_holdout(parser, "score only the end")
+    _add_warmup(parser, "by default, runs start from raw measurements")
     _add_plot(parser, "measured and predicted outputs")
-    _add_reading(parser, needs_output=False)
+    _add_reading(parser, "The channels default to the model's names.")
 
 
 def _add_sim(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +117,7 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="data; inputs are enough")
     parser.add_argument("--save", metavar="CSV", help="write here, not to standard output")
     _add_plot(parser, "the simulated outputs and the inputs")
-    _add_reading(parser, needs_output=False)
+    _add_reading(parser, "The channels default to the model's names.")
 
 
 def _add_show(parser: argparse.ArgumentParser) -> None:
@@ -114,6 +140,7 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dtype", choices=["double", "float"], default="double", help="default: double"
     )
+    parser.add_argument("--observer", action="store_true", help="add the filter to the C code")
 
 
 def _add_holdout(parser: argparse.ArgumentParser, purpose: str) -> None:
@@ -122,16 +149,22 @@ def _add_holdout(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
+def _add_warmup(parser: argparse.ArgumentParser, default: str) -> None:
+    purpose = "samples that only find the state, before those that are scored"
+    parser.add_argument("--warmup", type=_count, metavar="N", help=f"{purpose}; {default}")
+
+
 def _add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
     parser.add_argument("--plot", metavar="IMAGE", help=f"draw {subject} to .png, .pdf or .svg")
 
 
-def _add_reading(parser: argparse.ArgumentParser, *, needs_output: bool) -> None:
+def _add_reading(
+    parser: argparse.ArgumentParser, defaults: str, *, needs_output: bool = False
+) -> None:
     group = parser.add_argument_group(
         "data file",
         "Text, a workbook, .mat, .npz or Parquet, perhaps compressed. A COLUMN is a name, a tag "
-        "or a 0-based number."
-        + ("" if needs_output else " The channels default to the model's names."),
+        "or a 0-based number. " + defaults,
     )
     add = group.add_argument
     add("--output", action="append", required=needs_output, metavar="COLUMN", help="repeats")
@@ -173,6 +206,32 @@ def _orders(text: str) -> int | list[list[int]]:
         raise argparse.ArgumentTypeError(f"give whole numbers such as 3 or 1,3, not {text!r}")
     matrix = [list(map(int, row)) for row in rows]
     return matrix[0][0] if len(matrix) == len(matrix[0]) == 1 else matrix
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number, not {text!r}")
+    return int(text)
+
+
+def _states(text: str) -> int | str:
+    return text if text == "auto" else _count(text)
+
+
+def _gain_sign(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(.+)=\s*(\+1?|1|-1?)", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(f"give INPUT=+ or INPUT=-, not {text!r}")
+    return match[1].strip(), -1 if match[2][0] == "-" else 1
+
+
+def _lags(text: str) -> tuple[str, list[int]]:
+    match = re.fullmatch(r"(.+)=\s*(\d+(?:[, ]+\d+)*)", text)
+    if match is None:
+        raise argparse.ArgumentTypeError(
+            f"give a channel and lags, such as temp=1,24, not {text!r}"
+        )
+    return match[1].strip(), list(map(int, re.findall(r"\d+", match[2])))
 
 
 def _horizon(text: str) -> float:

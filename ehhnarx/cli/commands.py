@@ -3,6 +3,7 @@
 import math
 import re
 from argparse import Namespace
+from bisect import bisect_right
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,22 +16,25 @@ from ..analysis.compare import compare as compare_models
 from ..data.channels import has_default_names
 from ..data.iddata import IdData, iddata
 from ..data.readers.columns import UnknownColumnError
-from ..model.base import Model
-from ..model.loading import load
-from .estimators import check_orders, unestimated_model
+from ..model import Model, load
+from .estimators import unestimated_model
 from .reading import columns_for, read_experiments, read_for, read_options, sample_time_of
 from .results import check_targets, save_plot, write_csv
 from .usage import UsageError
 
 _HORIZONS = (1, math.inf)
+_WARMUP = 50
 
 
 def estimate(args: Namespace) -> None:
     """Estimate a model from data files."""
-    model = unestimated_model(args)
-    check_targets(args.files, args.save, args.plot)
-    data = read_experiments(args)
-    check_orders(args, data)
+    if not (args.output or args.start):
+        raise UsageError("the following arguments are required: --output, unless --start is given")
+    earlier = load(args.start) if args.start else None
+    unestimated_model(args, earlier)
+    check_targets([*args.files, *filter(None, [args.start])], args.save, args.plot)
+    data = read_experiments(args, earlier)
+    model = unestimated_model(args, earlier, data.channels)
     first_held_out = _holdout_start(data, args.holdout)
     model.estimate(data[:first_held_out])
     if args.save:
@@ -38,10 +42,13 @@ def estimate(args: Namespace) -> None:
     print(model)
     print(f"\nSaved {args.save}" if args.save else "\nNot saved; --save MODEL keeps a model.")
     if args.holdout or args.plot:
-        scored = data[first_held_out:]
-        result = compare_models(scored, model, k=_HORIZONS)
-        if args.holdout:
-            print(f"\nOn the last {len(scored)} samples, which were held out:\n{result}")
+        scored, warmup = _with_warmup(data, first_held_out or 0, args.warmup)
+        result = compare_models(scored, model, k=_HORIZONS, warmup=warmup)
+        if first_held_out:
+            print(
+                f"\nOn the last {len(data) - first_held_out} samples, which were held out", end=""
+            )
+            print(f" (with a warm-up of {warmup}):\n{result}")
         if args.plot:
             save_plot(args.plot, result.plot())
 
@@ -58,9 +65,11 @@ def compare(args: Namespace) -> None:
     results, printouts = [], []
     for models in groups.values():
         data = read_for(args, args.file, next(iter(models.values())))
-        data = data[_holdout_start(data, args.holdout) :]
+        first, warmup = _holdout_start(data, args.holdout) or 0, args.warmup
+        data, warmup = (data[first:], None) if warmup is None else _with_warmup(data, first, warmup)
+        horizons, names = args.k or _HORIZONS, list(models)
         results.append(
-            compare_models(data, *models.values(), k=args.k or _HORIZONS, names=list(models))
+            compare_models(data, *models.values(), k=horizons, names=names, warmup=warmup)
         )
         inputs = f" from {', '.join(data.input_names)}" if data.nu else ""
         printouts.append(f"{args.file}: {', '.join(data.output_names)}{inputs}\n{results[-1]}")
@@ -107,8 +116,8 @@ def export(args: Namespace) -> None:
     is_fmu = args.format == "fmu" or names_fmu
     if names_fmu and (args.format == "c" or args.name):
         raise UsageError(f"{target} names an FMU; give a folder, or leave out --format and --name")
-    if is_fmu and args.dtype != "double":
-        raise UsageError("an FMU computes in double; leave --dtype out")
+    if is_fmu and (args.dtype != "double" or args.observer):
+        raise UsageError("--dtype and --observer are for C; an FMU is a plant model, in double")
     model = load(args.model)
     name = args.name
     if name is None:
@@ -124,7 +133,7 @@ def export(args: Namespace) -> None:
     if target.is_dir():
         for suffix in (".h", ".c"):
             check_targets([args.model], str(Path(args.folder, name + suffix)), None)
-    for path in model.to_c(args.folder, name, dtype=args.dtype):
+    for path in model.to_c(args.folder, name, dtype=args.dtype, observer=args.observer):
         print(f"Saved {path}")
 
 
@@ -144,9 +153,8 @@ def _sim_from_measurements(args: Namespace, model: Model[Any]) -> IdData:
 
 
 def _sim_from_rest(args: Namespace, model: Model[Any]) -> IdData:
-    given = read_for(
-        args, args.file, model, inputs_only=True
-    )  # which holds the inputs as its outputs
+    # The inputs come back as the outputs of a time series.
+    given = read_for(args, args.file, model, inputs_only=True)
     channels = model._system.channels
     unnamed = has_default_names("outputs", given.output_names)
     # With blank outputs the inputs, their units and the sample time are matched as any data are.
@@ -166,6 +174,14 @@ def _sim_from_rest(args: Namespace, model: Model[Any]) -> IdData:
     parts = [part.signals[:, channels.ny :] for part in blank.experiments]
     signals = np.vstack([np.column_stack([model.sim(u), u]) for u in parts])
     return replace(blank, signals=signals)
+
+
+def _with_warmup(data: IdData, first: int, wanted: int | None) -> tuple[IdData, int]:
+    """The data to score from `first` on, with the samples before it that find the state."""
+    number = bisect_right(data.bounds, first) - 1
+    before, after = first - data.bounds[number], data.bounds[number + 1] - first
+    warmup = min(_WARMUP, max(before, after // 4)) if wanted is None else wanted
+    return data[first - min(warmup, before) :], warmup
 
 
 def _holdout_start(data: IdData, size: float | None) -> int | None:

@@ -1,38 +1,104 @@
 """From the arguments of ``estimate`` to a model that is ready to be trained."""
 
 from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
 
-from ..data.iddata import IdData
+from ..data.channels import Channels
 from ..data.orders import Orders
-from ..model.narx import EHHNARX
+from ..model import EHHNARX, EHHStateSpace, Model
+from ..model.knowledge import orders_of_lags, require_read, sign_matrix
 from ..training.options import Descent, Growth
 from .usage import UsageError, checking_arguments
 
 METHODS: dict[str, type[Growth | Descent]] = {"growth": Growth, "descent": Descent}
+_NARX_ONLY = ("na", "nb", "nk", "lags", "start", "focus", "directions", "max_order")
 
 
-def unestimated_model(args: Namespace) -> EHHNARX:
+def unestimated_model(
+    args: Namespace, earlier: Model[Any] | None, channels: Channels | None = None
+) -> EHHNARX | EHHStateSpace:
+    """Without `channels`, only what needs no data is checked."""
+    options = _method_options(args)
+    shared = {"seed": args.seed, "n_jobs": args.jobs}
+    shared["gain_signs"] = _by_channel(args, "--gain-sign", args.gain_sign, channels)
     with checking_arguments():
-        return EHHNARX(
-            args.na, args.nb, args.nk, method=_method(args), seed=args.seed, n_jobs=args.jobs
-        )
+        if args.nx is not None:
+            wrong = [_flag(name) for name in _NARX_ONLY if getattr(args, name) is not None]
+            if wrong or args.method != "growth":
+                raise UsageError(
+                    f"--nx does not go with {wrong[0] if wrong else '--method descent'}"
+                )
+            nx = None if args.nx == "auto" else args.nx
+            model: Any = EHHStateSpace(nx, max_neurons=args.max_neurons, **shared)
+        else:
+            method = METHODS[args.method]()
+            if earlier is not None:
+                if args.na is not None:
+                    raise UsageError("the earlier model settles the orders; leave --na out")
+                method = (
+                    earlier.report.options
+                    if type(earlier.report.options) is type(method)
+                    else method
+                )
+            lags = _by_channel(args, "--lags", args.lags, channels)
+            first: Any = earlier or args.na
+            model = EHHNARX(
+                first, args.nb, args.nk, method=replace(method, **options), lags=lags, **shared
+            )
+        if channels is not None:
+            _check_against(channels if earlier is None else earlier._system.channels, model, args)
+    return model
 
 
-def check_orders(args: Namespace, data: IdData) -> None:
-    """Their shapes must fit the channels, of which the name of a matrix may give several."""
-    na, nb, nk = (1 if order is None else order for order in (args.na, args.nb, args.nk))
-    with checking_arguments():
-        Orders.broadcast(na, nb, nk, data.ny, data.nu)
+def _check_against(channels: Channels, model: Any, args: Namespace) -> None:
+    """What `estimate` would refuse is a wrong argument too."""
+    if args.lags:
+        orders = orders_of_lags(model.lags, channels)
+    else:
+        na, nb, nk = (1 if order is None else order for order in (args.na, args.nb, args.nk))
+        orders = Orders.broadcast(na, nb, nk, channels.ny, channels.nu)
+    if (signs := sign_matrix(model.gain_signs, channels)) is not None:
+        require_read(signs, orders.nb, channels)
 
 
-def _method(args: Namespace) -> Growth | Descent:
+def _method_options(args: Namespace) -> dict[str, Any]:
     options = {}
     for method, settings in METHODS.items():
         for field in fields(settings):
             if getattr(args, field.name, None) is None:
                 continue
             if method != args.method:
-                raise UsageError(f"--{field.name.replace('_', '-')} needs --method {method}")
+                raise UsageError(f"{_flag(field.name)} needs --method {method}")
             options[field.name] = getattr(args, field.name)
-    return METHODS[args.method](**options)
+    return options
+
+
+def _by_channel(
+    args: Namespace, flag: str, given: Sequence[tuple[str, Any]] | None, channels: Channels | None
+) -> dict[Any, Any] | None:
+    """The dict that the library takes, from the repeats of CHANNEL=... and OUTPUT:CHANNEL=..."""
+    if given is None:
+        return None
+    named: dict[Any, Any] = {}
+    for text, value in given:
+        if named.setdefault(_key(args, text, channels) if channels else text, value) != value:
+            raise UsageError(f"{flag} names {text!r} twice, and differently")
+    return named
+
+
+def _key(args: Namespace, text: str, channels: Channels) -> str | tuple[str, str]:
+    """A channel goes by its name, or by what chose its column. A name may hold a colon itself."""
+    typed = [*(args.output or ()), *(args.input or ())]
+    names = (
+        dict(zip(typed, channels.names, strict=True)) if len(typed) == len(channels.names) else {}
+    )
+    names |= {name: name for name in channels.names}
+    halves = ((text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == ":")
+    pairs = [(names[a], names.get(b, b)) for a, b in halves if a in names]
+    return names.get(text, text) if text in names or not pairs else pairs[0]
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

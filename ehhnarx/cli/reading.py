@@ -8,7 +8,7 @@ from typing import Any
 from ..data.iddata import IdData, merge
 from ..data.read import ReadOptions, read_file
 from ..data.readers.columns import UnknownColumnError
-from ..model.base import Model
+from ..model import Model
 from .usage import UsageError, checking_arguments
 
 
@@ -22,7 +22,9 @@ def read_options(args: Namespace) -> ReadOptions:
         )
 
 
-def read_experiments(args: Namespace) -> IdData:
+def read_experiments(args: Namespace, earlier: Model[Any] | None = None) -> IdData:
+    if earlier is not None:
+        return merge(*(read_for(args, file, earlier) for file in args.files))
     options = read_options(args)
     return merge(*(read_file(file, args.output, args.input, options) for file in args.files))
 

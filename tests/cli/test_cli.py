@@ -4,6 +4,7 @@ import math
 import shlex
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,19 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
-from ehhnarx import EHHNARX, Descent, Growth, __version__, compare, iddata, load, read_data
+from ehhnarx import (
+    EHHNARX,
+    Descent,
+    EHHStateSpace,
+    Growth,
+    __version__,
+    compare,
+    iddata,
+    load,
+    read_data,
+)
 from ehhnarx.cli import main
-from tests.random_models import linear_model
+from tests.random_models import linear_model, state_space_model
 
 RNG = np.random.default_rng(0)
 U = RNG.uniform(1, 2, 200)
@@ -53,11 +64,13 @@ def estimated(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(EHHNARX, "estimate", estimate)
+    monkeypatch.setattr(EHHStateSpace, "estimate", estimate)
     return calls
 
 
-def fits(data, model):
-    return [f"{fit:.2f} %" for fit in compare(data, model, k=[1, math.inf]).fit.ravel()]
+def fits(data, model, warmup=None):
+    result = compare(data, model, k=[1, math.inf], warmup=warmup)
+    return [f"{fit:.2f} %" for fit in result.fit.ravel()]
 
 
 def test_estimate_saves_the_plant(run):
@@ -70,7 +83,10 @@ def test_estimate_saves_the_plant(run):
 
 def test_the_held_out_end_is_scored_and_changes_nothing(run):
     out = run(f"{ESTIMATE} --holdout 25% --save model.h5 --plot fit.png")
-    assert all(fit in out.split("held out")[1] for fit in fits(DATA[150:], load("model.h5")))
+    again = run("compare model.h5 log.csv --holdout 25% --warmup 50")
+    for fit in fits(DATA[100:], load("model.h5"), warmup=50):
+        assert fit in out.split("held out")[1] and fit in again
+    assert "on 50 of 100 samples" in out
     assert Path("fit.png").read_bytes().startswith(PNG)
     spoilt = DATA.to_pandas()
     spoilt.iloc[150:, 0] *= -3
@@ -109,6 +125,24 @@ def test_options_reach_the_estimator_and_ctrl_c_ends_it(run, estimated, options,
         ("--holdout 200", 1, "200 of only 200 samples"),
         ("--holdout 1.5", 2, "a share such as 0.25"),
         ("--method descent", 2, "--max-neurons needs --method growth"),
+        ("--max-neurons=-1", 2, "max_neurons must be"),
+        ("--jobs=0", 2, "cannot be 0"),
+        ("--seed=-1", 2, "seed must be"),
+        ("--ts=0", 2, "positive, finite"),
+        ("--resample=nan", 2, "positive, finite"),
+        ("--resample 1 --no-time", 2, "leave --no-time out"),
+        ("--encoding klingon", 2, "no encoding"),
+        ("--input level", 2, "chosen twice"),
+        ("--na=1,2;3", 2, "differ in length"),
+        ("--nb=1,2", 2, "a row of 1"),
+        ("--warmup=-1", 2, "a whole number"),
+        ("--nx 2", 2, "--nx does not go with --na"),
+        ("--gain-sign flow=up", 2, "give INPUT=+ or INPUT=-"),
+        ("--gain-sign pump=+", 2, "'pump', which is no input"),
+        ("--gain-sign flow=+ --gain-sign flow=-", 2, "twice"),
+        ("--gain-sign flow=+ --nb 0", 2, "leave that input out"),
+        ("--lags level=1", 2, "takes the place of"),
+        ("--start true.h5", 2, "leave --na out"),
         ("--na three", 2, "give whole numbers"),
         ("--neurons 3", 2, "unrecognized arguments: --neurons"),
         ("--input pump", 1, "the columns are 'time', 'level', 'flow'"),
@@ -118,6 +152,75 @@ def test_mistakes_are_found_before_the_estimate(run, estimated, options, status,
     Path("link.csv").symlink_to("log.csv")
     assert run(f"{ESTIMATE} {options}", status, message) == ""
     assert estimated == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--method=descent --knots=0", "knots must be"),
+        ("--nx 0", "nx must be"),
+        ("--lags level=0", "start at 1"),
+        ("--lags level=1 --lags pump=1", "no channel"),
+        ("--start true.h5 --method descent", "cannot train on"),
+    ],
+)
+def test_other_wrong_arguments(run, estimated, options, message):
+    run(f"estimate log.csv --output level --input flow {options}", 2, message)
+
+
+def test_what_the_user_knows_reaches_the_estimator(run, estimated):
+    start = "estimate log.csv --output level --input 2"
+    run(f"{start} --lags level=1,24 --lags level:flow=2 --gain-sign 2=-", 130, "interrupted")
+    run(f"{start} --nx 3 --max-neurons 4 --gain-sign level:flow=+", 130, "interrupted")
+    run(f"{start} --nx auto", 130, "interrupted")
+    run("estimate log.csv --start true.h5", 130, "interrupted")
+    run("estimate log.csv --start true.h5 --save true.h5", 1, "this command reads it")
+    (narx, _), (sized, _), (free, _), (continued, data) = estimated
+    assert (narx.lags, narx.gain_signs) == (
+        {"level": [1, 24], ("level", "flow"): [2]},
+        {"flow": -1},
+    )
+    assert (sized.nx, sized.method.max_neurons, sized.gain_signs) == (3, 4, {("level", "flow"): 1})
+    assert (type(free), free.nx) == (EHHStateSpace, None)
+    assert continued._start.max_lag == 1 and data.input_names == ("flow",)
+
+
+def test_every_command_takes_a_state_space_model(run):
+    model = state_space_model(DATA, np.array([[0.5, 1, 0], [1, 0, 0]]))
+    model.save("states.h5")
+    assert fits(DATA, model)[1] in run("compare states.h5 log.csv --plot fit.png")
+    assert "true.h5" in run("compare states.h5 true.h5 log.csv --warmup 20")
+    assert_allclose(pd.read_csv(io.StringIO(run("sim states.h5 log.csv")))["level"], Y, atol=0.05)
+    assert_allclose(
+        pd.read_csv(io.StringIO(run("sim states.h5 log.csv --input flow")))["level"][0], 2 * U[0]
+    )
+    assert run("show states.h5 --equations") == f"{model.equations()}\n"
+    assert "states.c" in run("export states.h5 --observer")
+
+
+def test_each_compared_model_gets_its_own_columns(run):
+    other = iddata(Y, U[::-1], 4.0, output_names="level", input_names="fan")
+    linear_model(other, 2, 1, 1, [[0.5, 0, 1]]).save("fan.h5")
+    DATA.to_pandas().assign(fan=U[::-1]).to_csv("log.csv")
+    alone = [run(f"compare {name} log.csv") for name in ("true.h5", "fan.h5")]
+    assert run("compare true.h5 fan.h5 log.csv --plot fit.png") == "\n".join(alone)
+    assert fits(other, load("fan.h5"))[1] in alone[1]
+
+
+def test_a_model_in_minutes(run):
+    data = iddata(Y, U, 1, output_names="level", input_names="flow", time_unit="min")
+    linear_model(data, 1, 1, 1, [[0.5, 1]]).save("slow.h5")
+    DATA.to_pandas().to_csv("bare.csv", index=False)
+    assert run("sim slow.h5 bare.csv").startswith(f"time [min],level\n0,{Y[0]}\n1,")
+    run("compare slow.h5 bare.csv --ts 60")
+    run("compare slow.h5 bare.csv --ts 1", 0, "the sample time")
+
+
+def test_missing_codes(run):
+    DATA.to_pandas().assign(level=np.r_[Y[:-3], 2.5, -1.0, -9999]).to_csv("log.csv")
+    assert "on 196 of" in run("compare true.h5 log.csv --missing 2.5 --missing -1e0,-9999")
+    assert "on 198 of" in run("compare true.h5 log.csv", 0, "--keep-codes keeps")
+    assert "on 199 of" in run("compare true.h5 log.csv --keep-codes")
 
 
 def test_compare_prints_both_fits_side_by_side(run):
@@ -153,10 +256,10 @@ def test_messages_name_the_options_of_the_command_line(run):
 
 @pytest.mark.parametrize(("header", "option"), [("flow\n", ""), ("", "--input 0")])
 def test_sim_on_inputs_alone_starts_at_rest(run, header, option):
-    Path("u.csv").write_text(header + "1\n3\n3\n3\n")
+    Path("u.csv").write_text(header + "1\n2\n2\n2\n")
     table = pd.read_csv(io.StringIO(run(f"sim true.h5 u.csv {option}")))
     assert list(table) == ["time", "level"]
-    assert_allclose(table, [[0, 2], [4, 2], [8, 4], [12, 5]])
+    assert_allclose(table, [[0, 2], [4, 2], [8, 3], [12, 3.5]])
 
 
 def test_sim_starts_from_measured_outputs_unless_the_inputs_are_named(run):
@@ -170,10 +273,10 @@ def test_sim_starts_from_measured_outputs_unless_the_inputs_are_named(run):
 
 def test_sim_matches_inputs_by_name_and_restarts_after_a_gap(run):
     data = iddata(Y, np.column_stack([U, U**2]), input_names=["a", "b"])
-    linear_model(data, 1, 1, 1, [[0.5, 1, 10]]).save("two.h5")
-    Path("u.csv").write_text("time,b,a\n0,0,1\n1,0,1\n2,0,1\n9,1,0\n10,1,0\n")
+    linear_model(data, 1, 1, 1, [[0.5, 0.25, 0.75]]).save("two.h5")
+    Path("u.csv").write_text("time,b,a\n0,1,1\n1,1,1\n2,1,1\n9,2,1\n10,2,1\n")
     out = run("sim two.h5 u.csv --input b --input a", 0, "a gap before line 5")
-    assert_allclose(pd.read_csv(io.StringIO(out)), [[0, 2], [1, 2], [2, 2], [9, 20], [10, 20]])
+    assert_allclose(pd.read_csv(io.StringIO(out)), [[0, 2], [1, 2], [2, 2], [9, 3.5], [10, 3.5]])
 
 
 @pytest.mark.parametrize(
@@ -192,6 +295,13 @@ def test_a_diverged_run_is_a_failure(capsys):
     assert main(["sim", "unstable.h5", "log.csv"]) == 1
     out, err = capsys.readouterr()
     assert out.endswith("796,nan\n") and "diverged at sample" in err
+
+
+def test_a_divergence_before_the_last_experiment_is_a_failure(capsys):
+    linear_model(DATA, 1, 1, 1, [[1.5, 1]]).save("unstable.h5")
+    DATA.to_pandas().drop(4.0 * np.arange(190, 197)).to_csv("log.csv")
+    assert main(["sim", "unstable.h5", "log.csv"]) == 1
+    assert not capsys.readouterr().out.endswith("nan\n")
 
 
 def test_a_failed_write_leaves_the_old_file(run, monkeypatch):
@@ -219,6 +329,14 @@ def test_export_writes_what_to_c_writes(run):
         assert Path("generated", path.name).read_text() == path.read_text()
     run("export '2 tanks.h5' --name plant")
     assert "double" in Path("plant.h").read_text()
+
+
+def test_export_writes_an_fmu(run):
+    run("export true.h5 plant.fmu")
+    run("export true.h5 built --format fmu")
+    for path in ("plant.fmu", "built/true.fmu"):
+        assert b'name="flow"' in zipfile.ZipFile(path).read("modelDescription.xml")
+    run("export true.h5 plant.fmu --dtype float", 2, "in double")
 
 
 @pytest.mark.parametrize(
