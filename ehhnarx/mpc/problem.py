@@ -11,7 +11,7 @@ from ..dynamics.observer import Outlook
 from ..dynamics.slopes import Trajectory
 from ..dynamics.system import System
 from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
-from .limits import Limits, fill_room, take_step
+from .limits import Limits, fill_room, narrow, take_step
 from .quadratic import Rows, solve
 from .settings import Settings
 from .tail import advance_tail
@@ -35,8 +35,8 @@ class Problem:
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, self.weights = system, Weights.of(system, settings)
         length, places = settings.horizon + 1, settings.manipulated
-        hard = settings.u_min, settings.u_max, settings.du_max
-        self._limits = Limits(places, self.weights.u_span, *hard)
+        self._given_limits = given = Limits.of(system, settings)
+        self._limits = given._replace(u_min=given.u_min.copy(), u_max=given.u_max.copy())
         self._room = self._limits.blank_rows(length)
         self._quadratic = Quadratic.blank(length, len(places), system.nx, system.ny)
         self._tail = np.zeros((system.nx + system.ny,) * 2)
@@ -53,6 +53,7 @@ class Problem:
         That is cheap, and keeps it from jumping at every kink.
         """
         self.outlook, self.goal = outlook, Goal(previous, outlook.offset, reference, self._tail)
+        narrow(self._given_limits, inputs, self._limits)
         run = self.system.trajectory(outlook.x, inputs, outlook.pushes)
         advance_tail(self.weights, run, self._tail, self._tail_steps)
         self._tail_steps = _TAIL_STEPS

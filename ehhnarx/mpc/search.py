@@ -53,13 +53,19 @@ def _line_search(problem: Problem, plan: Plan, step: Floats) -> tuple[Plan, bool
 
 
 def _best_jump(problem: Problem, plan: Plan) -> Plan | None:
-    """The cheapest plan that shifts one input as a whole, and thereby changes the outcome."""
-    m, best = len(problem.weights.manipulated), None
+    """The cheapest plan that shifts one input as a whole, and thereby changes the outcome.
+
+    Jumps count from the training range, however far the plan has strayed from it.
+    """
+    system, places = problem.system, problem.weights.manipulated
+    lower, upper = system.ranges.lower[system.ny :], system.ranges.upper[system.ny :]
+    home = (np.clip(plan.inputs, lower, upper) - plan.inputs)[:, places] / problem.weights.u_span
+    m, best = len(places), None
     least = _NOTICEABLE * plan.missed * problem.weights.y_span
     for j in range(m):
         for size in _JUMPS:
-            step = np.zeros(len(plan.inputs) * m)
-            step[j::m] = size
+            step = home.flatten()
+            step[j::m] += size
             trial = problem.after(plan, step)
             is_cheaper = trial.cost < (best.cost if best else np.inf)
             if is_cheaper and not (abs(trial.run.outputs[-1] - plan.run.outputs[-1]) < least).all():

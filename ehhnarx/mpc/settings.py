@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array, whole_number
+from .._checks import real_array, warn, whole_number
 from .._types import Floats, Ints
+from ..dynamics.feedback import local_models
 from ..dynamics.system import System
 from ..dynamics.vectors import vector
 
@@ -18,6 +20,7 @@ ByChannel = ArrayLike | Sequence[float | None] | Mapping[str, float | None] | No
 
 MAX_MOVES = 2000  # horizon × manipulated inputs: each step factorises a matrix of this order
 MAX_SLOPES = 10**8  # horizon × states², which is 0.8 GB
+MAX_GROWTH = 1e4  # of an unstable mode over the horizon; the Hessian holds its square
 OUTPUT_WEIGHT, MOVE_WEIGHT = 1.0, 0.2
 
 
@@ -88,7 +91,21 @@ def checked_settings(
         _require(name, weights, is_valid, fields[name][0], "a finite number from 0 up")
     if not (settings.output_weights.any() or np.isfinite([settings.y_min, settings.y_max]).any()):
         raise ValueError("output_weights are all 0 and no output has a limit: nothing to control")
-    return settings
+    return replace(settings, horizon=_solvable_horizon(system, horizon))
+
+
+def _solvable_horizon(system: System, horizon: int) -> int:
+    """Rounding would drown a plan over which an unstable mode grows too much."""
+    radius = np.abs(np.linalg.eigvals(local_models(system).mean()[0])).max(initial=0.0)
+    if radius <= MAX_GROWTH ** (1 / horizon):
+        return horizon
+    shorter = max(int(math.log(MAX_GROWTH, radius)), 1)
+    if shorter < horizon:
+        warn(
+            f"the model's pole of size {radius:.3g} grows too much over horizon={horizon}, so the "
+            f"controller plans {shorter} samples and leaves the rest to the tail of its cost"
+        )
+    return shorter
 
 
 def _measured_places(given: Any, names: tuple[str, ...]) -> list[int]:

@@ -63,6 +63,30 @@ def test_it_finds_its_way_off_a_flat_region(slopes, references, du_max):
     assert_allclose(y[69::70, 0], np.clip(references, -0.4, 0.4), atol=1e-3)
 
 
+def test_without_limits_only_a_lasting_need_leads_beyond_the_training_range():
+    model = valve_then_lag([0.0], [0.5, 1])
+    mpc = model.mpc(at_zero(model), horizon=20, move_weights=0.02)
+    y, u = close_loop(mpc, model, np.repeat([0.8, 1.6], 50))
+    assert u[:50].max() == pytest.approx(1)
+    assert (y[49, 0], y[-1, 0]) == pytest.approx((0.8, 1.6))
+
+
+def test_it_returns_from_far_out_on_a_nearly_flat_piece():
+    model = valve_then_lag([-0.4, 0.4], [0, 1, 1e-2])
+    mpc = model.mpc(at_zero(model), horizon=20)
+    y, u = close_loop(mpc, model, np.repeat([0.9, 0.1], [200, 40]))
+    assert u.max() > 4
+    assert y[-1, 0] == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_long_horizon_on_a_fast_unstable_plant_is_shortened():
+    model = arx([1.5], [0.5])
+    with pytest.warns(UserWarning, match="plans 22 samples"):
+        mpc = model.mpc(at_zero(model), horizon=100)
+    y, _ = close_loop(mpc, model, np.full(200, 0.2), load=0.02)
+    assert y[-1, 0] == pytest.approx(0.2, abs=1e-4)
+
+
 def test_units_change_nothing():
     runs = []
     for y_unit, u_unit, level in ((1, 1, 0), (1e5, 1e-6, 1e8)):

@@ -148,7 +148,7 @@ def test_a_failed_solve_follows_the_last_plan_and_warns_once(monkeypatch):
 
 def test_a_plant_that_runs_away_never_gives_nan():
     model = arx([3.0], [0.1])
-    mpc = model.mpc(np.array([0.5, 0.0]), horizon=30, u_min=-1, u_max=1)
+    mpc = model.mpc(np.array([0.5, 0.0]), horizon=8, u_min=-1, u_max=1)
     with pytest.warns(RuntimeWarning):
         u = [mpc.step(0.5 * 3.0**t, 0.0) for t in range(40)]
     assert (np.abs(u) <= 1).all()

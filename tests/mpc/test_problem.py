@@ -36,7 +36,9 @@ def test_a_linear_model_gets_the_first_move_of_the_linear_quadratic_optimum():
 def test_the_quadratic_model_has_the_slopes_of_the_cost(kind, seed):
     model, data = kind(seed, min_inputs=1)
     rng, measured = np.random.default_rng(seed), [0] if data.nu > 1 else []
-    mpc = model.mpc(model.data2state(data), horizon=4, measured_inputs=measured)
+    mpc = model.mpc(
+        model.data2state(data), horizon=4, u_min=-99, u_max=99, measured_inputs=measured
+    )
     problem, inputs = mpc._problem, rng.normal(size=(5, data.nu))
     outlook = problem.outlook._replace(offset=rng.normal(size=data.ny))
     plan = problem.pose(outlook, mpc.plan[0], rng.normal(size=(5, data.ny)), inputs)
