@@ -13,7 +13,6 @@ from tests.export.test_hdf5 import documented_reader
 from tests.random_models import linear_model
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::ehhnarx.DivergenceWarning")
-extrapolates = pytest.mark.filterwarnings("ignore:.*far outside the training range")
 LINEAR = Growth(max_neurons=0)
 both_estimators = pytest.mark.parametrize(
     "method", [Growth(), Descent()], ids=["Growth", "Descent"]
@@ -113,7 +112,6 @@ def test_sim_reads_no_measured_output_after_its_start():
     np.testing.assert_array_equal(EXACT.sim(altered).y, EXACT.sim(DATA).y)
 
 
-@extrapolates
 def test_init_with_too_few_just_enough_and_too_many_rows():
     model = linear_model(DATA, 2, 1, 1, [[1, 10, 100]])
     past = iddata([9, 9, 1, 2], [9, 9, 9, 3])
@@ -177,13 +175,11 @@ def test_bad_input_names_cause_and_remedy(call, error, message):
         call()
 
 
-@extrapolates
 def test_another_sample_time_is_a_warning():
     with pytest.warns(UserWarning, match="ts = 2( s)?, but the model's is ts = 1"):
         EXACT.sim(iddata(DATA.y, U, ts=2))
 
 
-@extrapolates
 def test_named_channels_are_matched_by_name():
     names = {"output_names": ["p", "q"], "input_names": ["a", "b"]}
     estimated_on = iddata(inputs(20, 2), inputs(20, 2, seed=1), **names)
