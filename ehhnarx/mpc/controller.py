@@ -23,6 +23,8 @@ from .search import best_plan
 from .settings import Settings
 from .signals import measurement, preview
 
+_BAD_CODE = 20.0  # training ranges from its mean, at which a measured input is not believed
+
 
 class Controller:
     """A model-predictive controller. Build it with `model.mpc(init, horizon=...)`.
@@ -36,6 +38,8 @@ class Controller:
         self._problem = Problem(system, settings)
         self._has_feedthrough = system.feedthrough
         self._measured_names = [system.channels.input_names[j] for j in settings.measured]
+        channels = system.ny + settings.measured
+        self._usual = system.ranges.mean[channels], _BAD_CODE * system.ranges.span[channels]
         self._applied = _last_inputs(system, init, self._observer.state)
         self._previous = self._start_within_limits()
         self._inputs = np.tile(self._applied, (settings.horizon + 1, 1))
@@ -82,7 +86,7 @@ class Controller:
         reference : (ny,), or (samples, ny) for y(t+1), y(t+2), ...
             Its last row holds for the rest of the horizon.
         measured_inputs : (n,), or (samples, n) from the present sample on
-            For a controller that has them. A missing value is taken as unchanged.
+            For a controller that has them. A missing or absurd value is taken as unchanged.
         """
         settings = self._settings
         measured = measurement("y", y, self._system.channels.output_names)
@@ -148,8 +152,9 @@ class Controller:
             )
         if names:
             given = preview("measured_inputs", measured_inputs, names)[: len(inputs)]
-            if not all(map(math.isfinite, given.flat)):
-                given = _held_over_gaps(given, self._applied[places])
+            is_known = np.abs(given - self._usual[0]) < self._usual[1]
+            if not is_known.all():
+                given = _held_over_gaps(np.where(is_known, given, np.nan), self._applied[places])
             inputs[:, places] = given[-1]
             inputs[: len(given), places] = given
         return inputs

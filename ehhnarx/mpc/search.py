@@ -1,5 +1,7 @@
 """Finding the plan of least cost: Gauss-Newton steps under a line search, and jumps."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._types import Floats
@@ -22,16 +24,22 @@ def best_plan(problem: Problem, first: Plan) -> Plan:
     saturated valve. Slopes do not show the way from there, so try from far away too."""
     best = _descend(problem, first)
     if best.missed > _MISSED and (jump := _best_jump(problem, best)):
-        rival = _descend(problem, jump)
-        best = rival if rival.cost < _CLEAR_GAIN * best.cost else best
+        with suppress(SolverFailure):
+            rival = _descend(problem, jump)
+            best = rival if rival.cost < _CLEAR_GAIN * best.cost else best
     if best.cost == np.inf:
         raise SolverFailure("the model diverges under every plan that was tried")
     return best
 
 
 def _descend(problem: Problem, plan: Plan) -> Plan:
-    for _ in range(_ITERATIONS if plan.cost < np.inf else 0):
-        step, promised = problem.best_step(plan)
+    for iteration in range(_ITERATIONS if plan.cost < np.inf else 0):
+        try:
+            step, promised = problem.best_step(plan)
+        except SolverFailure:
+            if iteration == 0:
+                raise
+            break  # what was gained so far stands
         if promised <= _NEGLIGIBLE:
             break
         trial, is_whole = _line_search(problem, plan, step)

@@ -129,7 +129,7 @@ def test_without_measurements_it_follows_its_model(missing):
 
 def test_a_missing_measured_input_is_held(model):
     held, told = controller(model), controller(model)
-    for wind in (0.3, np.nan, [np.inf, 0.3, np.nan]):
+    for wind in (0.3, np.nan, -9999, [np.inf, 0.3, np.nan]):
         assert_allclose(held.step([0, 0], 0, wind), told.step([0, 0], 0, 0.3))
 
 
