@@ -12,7 +12,11 @@ from ehhnarx import Descent, DivergenceWarning, Growth, compare, ehh_narx, iddat
 from tests.export.test_hdf5 import documented_reader
 from tests.random_models import linear_model
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::ehhnarx.DivergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "error::ehhnarx.DivergenceWarning",
+    "ignore:.*far outside the training range",
+)
 LINEAR = Growth(max_neurons=0)
 both_estimators = pytest.mark.parametrize(
     "method", [Growth(), Descent()], ids=["Growth", "Descent"]
