@@ -8,9 +8,14 @@ import numpy as np
 from .._checks import warn
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
-from ..data.ranges import Ranges
 from ..dynamics.system import NarxSystem, align
+from .descent.estimator import train_descent
+from .fitting.predictor import Structure
+from .narx import train_narx
 from .options import Descent, Growth
+from .orders.ladder import choose_orders
+from .preparation import prepare
+from .recipes import recipes_for
 from .report import Report, assess
 from .task import Task
 from .workers import Workers, single_threaded_blas
@@ -21,41 +26,43 @@ MAX_REGRESSORS = 1000  # per output
 def estimate(
     data: IdData,
     validation: IdData | None,
-    orders_given: tuple[Any, Any, Any],
+    orders_given: tuple[Any, Any, Any] | Orders,
     method: Growth | Descent,
     seed: int,
     workers: Workers,
 ) -> tuple[NarxSystem, Report]:
-    """Check the data, settle the orders, train and assess."""
+    """Check and screen the data, settle the orders, train and assess."""
     started = time.perf_counter()
     _check_channels(require_iddata("data", data))
     if validation is not None:
         validation = align(validation, data.channels, data.ts, "validation")[0]
+    orders = _complete(orders_given, data)
+    if orders is not None:
+        _check_size(data, validation, orders, method)
     with single_threaded_blas():
-        na, nb, nk = orders_given
-        notes: tuple[str, ...] = ()
-        if na is None or (nb is None and data.nu > 0):
-            from .growth.order_search import choose_orders
-
-            orders = choose_orders(data, validation, orders_given, method, seed, workers)
-            notes = (f"orders chosen from the data: {orders}",)
-        else:
-            nb, nk = 0 if nb is None else nb, 1 if nk is None else nk
-            orders = Orders.broadcast(na, nb, nk, data.ny, data.nu)
-        _check_size(data, validation, orders)
-        task = Task(data, validation, orders, Ranges.of(data.signals), seed, workers)
+        options = method if isinstance(method, Growth) else Growth()
+        prepared = prepare(data, validation, orders or orders_given, options, seed, workers)
+        problem, notes, probe = prepared.problem, prepared.notes, None
+        if orders is None:
+            ladder = prepared.ladder
+            recipes = recipes_for(problem, ladder.rung(ladder.first_rung(problem.data)))[0]
+            orders, probe = choose_orders(problem, ladder, recipes)
+            _check_size(data, validation, orders, method)
+            notes += _choices(orders, data)
         if isinstance(method, Descent):
-            from .descent.estimator import train_descent
-
-            found = train_descent(task, method)
+            trusted = problem.data[: len(data)]
+            found = train_descent(
+                Task(trusted, validation, orders, problem.ranges, seed, workers), method
+            )
         else:
-            from .growth.estimator import train_growth
-
-            found = train_growth(task, method)
-        system = NarxSystem(orders, found.networks, data.channels, task.ranges, data.ts)
+            found = train_narx(problem, orders, probe)
+        system = NarxSystem(
+            orders, found.networks, data.channels, problem.ranges, data.ts, found.noise
+        )
         report = assess(
             system,
-            data,
+            prepared.data,
+            suspect=prepared.suspect,
             cost_history=found.cost_history,
             options=method,
             seed=seed,
@@ -63,6 +70,22 @@ def estimate(
             notes=notes + found.notes,
         )
     return system, report
+
+
+def _complete(given: tuple[Any, Any, Any] | Orders, data: IdData) -> Orders | None:
+    """None if some orders have to be chosen."""
+    if isinstance(given, Orders):
+        return given
+    na, nb, nk = given
+    if na is None or (nb is None and data.nu > 0):
+        return None
+    return Orders.broadcast(na, 0 if nb is None else nb, 1 if nk is None else nk, data.ny, data.nu)
+
+
+def _choices(orders: Orders, data: IdData) -> tuple[str, ...]:
+    unused = [repr(data.input_names[i]) for i in np.flatnonzero(~orders.nb.any(axis=0))]
+    note = f"unused inputs, with no effect on held-out data: {', '.join(unused)}"
+    return f"orders chosen from the data: {orders}", *[note] * bool(unused)
 
 
 def _check_channels(data: IdData) -> None:
@@ -77,27 +100,35 @@ def _check_channels(data: IdData) -> None:
             warn(f"{name!r} duplicates {twin!r}, so the model cannot tell their effects apart")
 
 
-def _check_size(data: IdData, validation: IdData | None, orders: Orders) -> None:
+def _check_size(
+    data: IdData, validation: IdData | None, orders: Orders, method: Growth | Descent
+) -> None:
     widest = int(orders.counts.max())
     if widest > MAX_REGRESSORS:
         raise ValueError(
             f"{widest} regressors for one output are past the limit of {MAX_REGRESSORS}; "
             "lower na and nb, use nk for a dead time, or resample more coarsely"
         )
-    rows = _rows_complete_for_all(data, orders)
-    if rows <= widest + 1:
+    # Runs bridge missing outputs; the paper's estimator needs every regressor measured.
+    count = _complete_rows if isinstance(method, Descent) else _scored_rows
+    if (rows := count(data, orders)) <= widest + 1:
         raise ValueError(
             f"{len(data)} samples give {rows} complete rows, too few for {widest} regressors, "
             f"which need {widest + 2}; give more samples, in rows, or lower the orders"
             + data.layout_hint()
         )
-    if validation is not None and _rows_complete_for_all(validation, orders) == 0:
+    if validation is not None and count(validation, orders) == 0:
         raise ValueError(
             f"validation has no complete row; it needs more than {orders.max_lag} samples in a row"
         )
 
 
-def _rows_complete_for_all(data: IdData, orders: Orders) -> int:
+def _scored_rows(data: IdData, orders: Orders) -> int:
+    usable = Structure.narx(orders).scored_rows(data)
+    return int((~np.isnan(data.signals[usable, : data.ny])).sum(axis=0).min())
+
+
+def _complete_rows(data: IdData, orders: Orders) -> int:
     outputs_served = np.zeros(len(data), dtype=int)
     for output in range(data.ny):
         outputs_served[orders.complete_rows(data, output)] += 1

@@ -24,15 +24,20 @@ class Growth:
     max_neurons : int, optional
         A hard cap on the neurons of each output's network; 0 gives a linear model.
         It replaces the default budget of parameters.
+    max_order : int
+        The most directions that one neuron joins; 1 allows plain hinges only. Higher
+        interactions than the default are active on too few samples.
     """
 
     focus: str = "simulation"
     directions: str = "auto"
     max_neurons: int | None = None
+    max_order: int = 4
 
     def __post_init__(self) -> None:
         one_of("focus", self.focus, ("simulation", "prediction"))
         one_of("directions", self.directions, ("auto", "axes", "learned"))
+        object.__setattr__(self, "max_order", whole_number("max_order", self.max_order, minimum=1))
         if self.max_neurons is not None:
             object.__setattr__(self, "max_neurons", whole_number("max_neurons", self.max_neurons))
             if self.max_neurons > MAX_NEURONS:

@@ -10,6 +10,7 @@ from .._types import Floats
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..dynamics.noise import NoiseModel
 from ..dynamics.system import NarxSystem
 from ..network.network import EHHNetwork
 from .report import free_run_fit
@@ -35,6 +36,7 @@ class Estimate:
     networks: tuple[EHHNetwork, ...]
     cost_history: Floats  # of the last training stage; never rises
     notes: tuple[str, ...] = ()  # what the estimator chose, for the printout
+    noise: NoiseModel | None = None
 
 
 def summed_histories(histories: Sequence[Sequence[float] | Floats]) -> Floats:

@@ -1,0 +1,46 @@
+"""What every candidate model of one estimation shares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats, Mask
+from ...data.iddata import IdData
+from ...data.ranges import Ranges
+from ..growing.budget import Budget
+from ..options import Growth
+from ..workers import Workers
+
+_PARAMETERS = 430  # a step then takes a fraction of a microsecond, and training seconds
+_MOST_PARAMETERS = 12_000  # whatever `max_neurons` allows: their JᵀJ takes a gigabyte
+ROWS_PER_PARAMETER = 3  # the fewest
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    data: IdData  # the trusted samples of the estimation data, then of any validation data
+    estimation: Mask
+    ranges: Ranges
+    levels: Floats  # (experiments, ny): how large each experiment's errors are, in any unit
+    has_feedback: bool
+    options: Growth
+    seed: int
+    workers: Workers
+
+    def rng(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *key])
+
+    def budget(self, rows: int, regressors: int, networks: int) -> Budget:
+        """For each of so many networks, which are refined together."""
+        linear, options = regressors + 1, self.options
+        supported = max(rows / ROWS_PER_PARAMETER, 2 * linear + 10)
+        if options.max_neurons is not None:
+            parameters = min(supported, _MOST_PARAMETERS / networks)
+            return Budget(options.max_neurons, parameters, options.max_order)
+        # The cost grows with the square of all parameters. However many regressors there are, a
+        # few directions must fit.
+        wanted = max(linear + (_PARAMETERS - linear) / math.sqrt(networks), 6 * linear)
+        return Budget(math.inf, min(wanted, supported), options.max_order)

@@ -1,0 +1,51 @@
+"""Made-up records whose inputs are like the training ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Floats
+from ..fitting.predictor import Predictor, Program
+from ..fitting.record import Record, Segments
+from ..fitting.runs import Course, Run
+
+_TURNS = 3  # on average, in one record
+
+
+def replayed(
+    record: Record, lag: int, length: int, rng: np.random.Generator, speed: float = 1.0
+) -> Floats:
+    """`lag` measured samples, then `length` more of the data played forwards and backwards.
+
+    The inputs keep their levels and their continuity, but come in a new order.
+    """
+    start = rng.choice(np.flatnonzero(record.usable))
+    turns = np.cumsum(rng.random(length) < _TURNS / length)
+    travelled = start + speed * np.cumsum(1 - 2 * (turns % 2)) - 1
+    last = len(record.signals) - 1
+    places = last - np.abs(travelled % (2 * last) - last)  # bounce off both ends
+    before = np.minimum(places.astype(int), last - 1)
+    share = (places - before)[:, None]
+    played = (1 - share) * record.signals[before] + share * record.signals[before + 1]
+    history = record.signals[start - lag : start].copy()
+    history[:, : record.ny] = record.signals[start - 1, : record.ny]  # level, as noise has no place
+    # A missing sample becomes the channel's mean.
+    return np.nan_to_num(np.vstack([history, played]))
+
+
+def made_up(record: Record, lag: int, parts: Sequence[Floats]) -> Record:
+    """A record in which each part is one free run from its first `lag` samples."""
+    signals = np.concatenate(parts)
+    usable = np.concatenate([np.arange(len(part)) >= max(lag, 1) for part in parts])
+    nothing = np.full((len(signals), record.ny), np.nan)
+    bounds = (0, len(signals))
+    return replace(
+        record, signals=signals, shown=nothing, targets=nothing, bounds=bounds, usable=usable
+    )
+
+
+def outputs_on(record: Record, predictor: Predictor, segments: Segments) -> Floats:
+    """(rows, ny), from starts that are copied out of the record."""
+    starts = record.measured_starts(predictor.structure, segments)
+    return Run(Program.of(predictor), Course.of(record, segments), starts).predicted

@@ -1,0 +1,69 @@
+"""One recipe on one fold: models of growing size, each with its held-out score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._types import Floats
+from ..fitting.predictor import Predictor
+from ..fitting.record import EXACT, Record
+from ..growing.budget import Budget
+from ..growing.path import Path
+from ..workers import checkpoint
+from .folds import Fold
+from .scores import Score
+
+_PATIENCE = 3  # rounds without a better held-out score
+_PROGRESS = 0.02  # the least fall in a loss that counts as better
+_ROUNDS_AT_FULL_SIZE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    predictor: Predictor
+    score: Score
+    cost_history: Floats
+    gained: float  # as the path counts it
+
+
+@dataclass(eq=False)
+class Trial:
+    """The first snapshot is the path's origin, refined."""
+
+    path: Path
+    snapshots: list[Snapshot] = field(default_factory=list)
+
+    @property
+    def has_stalled(self) -> bool:
+        losses = np.array([snapshot.score.losses for snapshot in self.snapshots])
+        if self.path.diverged or losses[-1].max() < np.log(4 * EXACT):
+            return True
+        recent, earlier = losses[-_PATIENCE:], losses[:-_PATIENCE]
+        return len(earlier) > 1 and not (recent.min(0) < earlier.min(0) - _PROGRESS).any()
+
+
+def extended(trial: Trial, record: Record, fold: Fold, budget: Budget, rounds: float) -> Trial:
+    """Grown until it has had so many rounds in all, is full, or its scores stall."""
+    path, snapshots = trial.path, trial.snapshots
+
+    def note() -> None:
+        score = fold.score(record, path.predictor)
+        snapshots.append(Snapshot(path.predictor, score, np.array(path.history), path.gained))
+
+    if not snapshots:
+        path.refine(record)
+        note()
+    while (
+        len(snapshots) <= rounds
+        and budget.neurons > 0
+        and path.rounds_at_full_size < _ROUNDS_AT_FULL_SIZE
+        and not trial.has_stalled
+    ):
+        # The rounds at full size take about as long as all before them.
+        share = (path.share_used(budget) + path.rounds_at_full_size / _ROUNDS_AT_FULL_SIZE) / 2
+        checkpoint(max(share, len(snapshots) / (rounds + 1)))
+        path.advance(record, budget)
+        note()
+    return trial

@@ -1,0 +1,1 @@
+"""The prediction-error objective and its minimiser, for any kind of model."""

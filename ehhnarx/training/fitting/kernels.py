@@ -1,0 +1,386 @@
+"""The loops of training: a predictor's run through segments, and its derivatives.
+
+Segment s covers the rows `edges[s]` to `edges[s + 1]` of the arrays that have one row per sample.
+Its start is the state, then the offsets. `shown` holds the measurements that correct the run, and
+NaN where it runs free.
+"""
+
+import numpy as np
+
+from ..._jit import inlined, kernel
+from ..._types import Floats, Ints
+from .predictor import (
+    FED_AT,
+    INDEX_AT,
+    NODES,
+    PROJECTIONS,
+    REGRESSORS,
+    SOURCES,
+    TARGET,
+    THETA_AT,
+)
+
+ONE, FOUR = np.uint64(1), np.uint64(4)  # a plain 1 would make an unsigned index signed
+
+
+@inlined
+def _evaluate(layout: Ints, index: Ints, theta: Floats, equation: int, work: Floats) -> float:
+    """One network's value at the regressors that `work` starts with."""
+    n, m = layout[equation, REGRESSORS], layout[equation, PROJECTIONS]
+    sources, nodes = layout[equation, SOURCES], layout[equation, NODES]
+    linear_at = layout[equation, THETA_AT] + ONE
+    knots_at = linear_at + n + m * n
+    weights_at = knots_at + sources
+    places_at = layout[equation, INDEX_AT] + n + n
+    nodes_at = n + m
+
+    # Rows are too short for SIMD, so four at a time keep the multipliers busy.
+    for four in range(m // FOUR):
+        first = four * FOUR
+        row_at = linear_at + n + first * n
+        a = b = c = d = 0.0
+        for j in range(n):
+            x, at = work[j], row_at + j
+            a += theta[at] * x
+            b += theta[at + n] * x
+            c += theta[at + n + n] * x
+            d += theta[at + n + n + n] * x
+        at = n + first
+        work[at], work[at + ONE], work[at + ONE + ONE], work[at + FOUR - ONE] = a, b, c, d
+    for row in range(m - m % FOUR, m):
+        row_at = linear_at + n + row * n
+        projection = 0.0
+        for j in range(n):
+            projection += theta[row_at + j] * work[j]
+        work[n + row] = projection
+    for source in range(sources):
+        excess = work[index[places_at + source]] - theta[knots_at + source]
+        work[nodes_at + source] = excess if excess > 0.0 else 0.0
+    for join in range(nodes - sources):
+        pair_at = places_at + sources + join + join
+        left, right = work[nodes_at + index[pair_at]], work[nodes_at + index[pair_at + ONE]]
+        work[nodes_at + sources + join] = left if left < right else right
+
+    total = theta[linear_at - ONE]
+    for j in range(n):
+        total += theta[linear_at + j] * work[j]
+    for node in range(nodes):
+        total += theta[weights_at + node] * work[nodes_at + node]
+    return total
+
+
+@kernel
+def run(
+    layout: Ints,
+    index: Ints,
+    state: Ints,
+    theta: Floats,
+    signals: Floats,
+    firsts: Ints,
+    edges: Ints,
+    starts: Floats,
+    shown: Floats,
+    targets: Floats,
+    weights: Floats,
+    budget: float,
+    lag: int,
+    tape: Floats,
+    work: Floats,
+    fed: Floats,
+    predicted: Floats,
+    offsets: Floats,
+) -> float:
+    """Fill `fed`, `predicted` and `offsets`; return Σ weight · error², or stop once past `budget`.
+
+    `tape` has room for `lag` samples and the longest segment, of every channel.
+    """
+    ny, states = shown.shape[1], len(state)
+    gain_at = len(theta) - states * ny
+    drift_at = gain_at - ny
+    corrects = False
+    for p in range(gain_at, len(theta)):
+        corrects |= theta[p] != 0.0
+    offset, cost = np.empty(ny), 0.0
+    for s in range(len(firsts)):
+        for i in range(lag + edges[s + 1] - edges[s]):
+            for channel in range(ny, signals.shape[1]):
+                tape[i, channel] = signals[firsts[s] - lag + i, channel]
+        for k in range(states):
+            tape[lag - state[k, 1], state[k, 0]] = starts[s, k]
+        for output in range(ny):
+            offset[output] = starts[s, states + output]
+
+        for row in range(edges[s], edges[s + 1]):
+            r, now = np.uint64(row), np.uint64(lag + row - edges[s])
+            for equation in range(len(layout)):
+                n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
+                fed_at = layout[equation, FED_AT]
+                for j in range(n):
+                    value = tape[now - index[channels_at + n + j], index[channels_at + j]]
+                    work[j] = fed[r, fed_at + j] = value
+                tape[now, layout[equation, TARGET]] = _evaluate(
+                    layout, index, theta, equation, work
+                )
+            for output in range(np.uint64(ny)):
+                offsets[r, output] = offset[output]
+                predicted[r, output] = tape[now, output] + offset[output]
+                cost += weights[r, output] * (targets[r, output] - predicted[r, output]) ** 2
+            for output in range(ny):
+                innovation = shown[r, output] - predicted[r, output]
+                if not np.isnan(shown[r, output]):
+                    offset[output] += theta[drift_at - ny + output] * innovation
+                    offset[output] += theta[drift_at + output]
+                    for k in range(states if corrects else 0):
+                        step = theta[gain_at + k * ny + output] * innovation
+                        tape[now + ONE - state[k, 1], state[k, 0]] += step
+            if cost > budget:
+                break
+        if cost > budget:
+            break
+    return cost
+
+
+@inlined
+def _pull_back(
+    layout: Ints, index: Ints, theta: Floats, equation: int, work: Floats, back: Floats
+) -> None:
+    """After `_evaluate`: the network's partial derivative by each entry of `work`.
+
+    For a source that is by the argument of its hinge.
+    """
+    n, m = layout[equation, REGRESSORS], layout[equation, PROJECTIONS]
+    sources, nodes = layout[equation, SOURCES], layout[equation, NODES]
+    linear_at = layout[equation, THETA_AT] + ONE
+    weights_at = linear_at + n + m * n + sources
+    places_at = layout[equation, INDEX_AT] + n + n
+    nodes_at = n + m
+    for j in range(n):
+        back[j] = theta[linear_at + j]
+    for row in range(m):
+        back[n + row] = 0.0
+    for node in range(nodes):
+        back[nodes_at + node] = theta[weights_at + node]
+    for done in range(nodes - sources):
+        join = nodes - sources - ONE - done
+        pair_at = places_at + sources + join + join
+        left, right = nodes_at + index[pair_at], nodes_at + index[pair_at + ONE]
+        smaller = left if work[left] < work[right] else right
+        back[smaller] += back[nodes_at + sources + join]
+    for source in range(sources):
+        slope = back[nodes_at + source] * (work[nodes_at + source] > 0.0)
+        back[nodes_at + source] = slope
+        back[index[places_at + source]] += slope
+
+
+@inlined
+def _add_own_derivatives(
+    layout: Ints,
+    equation: int,
+    work: Floats,
+    back: Floats,
+    whitened: Floats,
+    r: np.uint64,
+    ring: Floats,
+    at: np.uint64,
+) -> None:
+    """After `_pull_back`: add the derivatives by the network's parameters to `ring[at:]`."""
+    n, m = layout[equation, REGRESSORS], layout[equation, PROJECTIONS]
+    sources, fed_at = layout[equation, SOURCES], layout[equation, FED_AT]
+    linear_at = at + layout[equation, THETA_AT] + ONE
+    knots_at = linear_at + n + m * n
+    ring[linear_at - ONE] += 1.0
+    for j in range(n):
+        ring[linear_at + j] += whitened[r, fed_at + j]
+    for row in range(m):
+        row_at, slope = linear_at + n + row * n, back[n + row]
+        if slope != 0.0:
+            for j in range(n):
+                ring[row_at + j] += slope * whitened[r, fed_at + j]
+    for source in range(sources):
+        ring[knots_at + source] -= back[n + m + source]
+    for node in range(layout[equation, NODES]):
+        ring[knots_at + sources + node] += work[n + m + node]
+
+
+@inlined
+def _combine(
+    ring: Floats, at: np.uint64, size: np.uint64, places: Ints, factors: Floats, count: int
+) -> None:
+    """Make the row at `at` a sum of `count` others: four a pass, as stores set the pace."""
+    for p in range(size):
+        ring[at + p] = 0.0
+    for spare in range(count, count + 3):
+        places[spare], factors[spare] = places[0], 0.0
+    for i in range(0, count, 4):
+        a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
+        fa, fb, fc, fd = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+        for p in range(size):
+            ring[at + p] += (
+                fa * ring[a + p] + fb * ring[b + p] + fc * ring[c + p] + fd * ring[d + p]
+            )
+
+
+@kernel
+def differentiate(
+    layout: Ints,
+    index: Ints,
+    state: Ints,
+    equation_of: Ints,
+    theta: Floats,
+    edges: Ints,
+    fed: Floats,
+    whitened: Floats,
+    innovations: Floats,
+    pulls: Floats,
+    shares: Floats,
+    own: int,
+    extra: Floats,
+    extra_equations: Ints,
+    group: int,
+    work: Floats,
+    slopes: Floats,
+    jacobian: Floats,
+    gradient: Floats,
+) -> None:
+    """Carry the predictions' derivatives forward along a run, and note each regressor's slope.
+
+    The columns are the segment's start, the first `own` entries of theta, and the weights of the
+    would-be nodes whose values `extra` (columns, rows) holds. Linear terms and directions are
+    differentiated in the coordinates in which the regressors are `whitened`.
+
+    `jacobian[s]` gets the sum of each `group` rows times `shares`, and `gradient[s]` the sum of
+    all rows times `pulls`.
+    """
+    ny, equations = np.uint64(pulls.shape[1]), np.uint64(len(layout))
+    states, size = np.uint64(len(state)), np.uint64(gradient.shape[1])
+    theta_at = states + ny
+    gain_at = np.uint64(len(theta)) - states * ny
+    drift_at = gain_at - ny
+    corrects, has_offset, depth = own > gain_at, own > drift_at, ONE
+    for k in range(states):
+        depth = max(depth, state[k, 1] + ONE)
+    for p in range(gain_at, len(theta)):
+        corrects |= theta[p] != 0.0
+    for p in range(drift_at - ny, drift_at):
+        has_offset |= theta[p] != 0.0
+    # Rows of the ring: each equation at the last `depth` samples, the offsets, the predictions.
+    offsets_at = depth * equations * size
+    totals_at = offsets_at + ny * size
+    ring, back = np.empty(totals_at + ny * size), np.empty(len(work))
+    places, factors = np.empty(len(work) + 3, np.uint64), np.empty(len(work) + 3)
+
+    for s in range(len(edges) - 1):
+        for p in range(len(ring)):
+            ring[p] = 0.0
+        for k in range(states):
+            ring[((depth - state[k, 1]) * equations + equation_of[state[k, 0]]) * size + k] = 1.0
+        for output in range(ny):
+            ring[offsets_at + output * size + states + output] = 1.0
+
+        for row in range(edges[s], edges[s + 1]):
+            r, age = np.uint64(row), np.uint64(row - edges[s])
+            slot = age % depth
+            for equation in range(equations):
+                n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
+                fed_at, at = layout[equation, FED_AT], (slot * equations + equation) * size
+                for j in range(n):
+                    work[j] = fed[r, fed_at + j]
+                _evaluate(layout, index, theta, equation, work)
+                _pull_back(layout, index, theta, equation, work, back)
+                count = 0
+                for j in range(n):
+                    origin, lag = equation_of[index[channels_at + j]], index[channels_at + n + j]
+                    if origin < equations:
+                        column_at, slope = layout[equation, THETA_AT] + ONE + n + j, back[j]
+                        for direction in range(layout[equation, PROJECTIONS]):
+                            slope += back[n + direction] * theta[column_at + direction * n]
+                        past = slot - lag if slot >= lag else slot + depth - lag
+                        places[count] = (past * equations + origin) * size
+                        factors[count] = slopes[r, fed_at + j] = slope
+                        count += 1
+                _combine(ring, at, size, places, factors, count)
+                if own > 0:
+                    _add_own_derivatives(
+                        layout, equation, work, back, whitened, r, ring, at + theta_at
+                    )
+                for column in range(np.uint64(len(extra_equations))):
+                    if extra_equations[column] == equation:
+                        ring[at + theta_at + np.uint64(own) + column] += extra[column, r]
+
+            for output in range(ny):
+                at = (slot * equations + equation_of[output]) * size
+                offset_at, total_at = offsets_at + output * size, totals_at + output * size
+                pull, share = pulls[r, output], shares[r, output]
+                line, segment = age // np.uint64(group) * ny + output, np.uint64(s)
+                for p in range(size):
+                    total = ring[at + p] + ring[offset_at + p]
+                    ring[total_at + p] = total
+                    gradient[segment, p] += pull * total
+                    jacobian[segment, line, p] += share * total
+
+            for output in range(ny):
+                innovation = innovations[r, output]
+                offset_at, total_at = offsets_at + output * size, totals_at + output * size
+                if np.isnan(innovation):
+                    continue
+                if has_offset:
+                    factor = theta[drift_at - ny + output]
+                    for p in range(size):
+                        ring[offset_at + p] -= factor * ring[total_at + p]
+                if own > drift_at:
+                    ring[offset_at + theta_at + drift_at - ny + output] += innovation
+                    ring[offset_at + theta_at + drift_at + output] += 1.0
+                for k in range(states * np.uint64(corrects)):
+                    lag, factor = state[k, 1] - ONE, theta[gain_at + k * ny + output]
+                    past = slot - lag if slot >= lag else slot + depth - lag
+                    at = (past * equations + equation_of[state[k, 0]]) * size
+                    if factor != 0.0:
+                        for p in range(size):
+                            ring[at + p] -= factor * ring[total_at + p]
+                    if own > gain_at:
+                        ring[at + theta_at + gain_at + k * ny + output] += innovation
+
+
+@kernel
+def pull_on_equations(
+    layout: Ints,
+    index: Ints,
+    state: Ints,
+    theta: Floats,
+    edges: Ints,
+    slopes: Floats,
+    innovations: Floats,
+    pulls: Floats,
+    lag: int,
+    tape: Floats,
+    result: Floats,
+) -> None:
+    """The adjoint: what a term added to each equation does to all later errors of its segment."""
+    ny, states = pulls.shape[1], len(state)
+    gain_at = len(theta) - states * ny
+    on_offset, on_prediction = np.empty(ny), np.empty(ny)
+    for s in range(len(edges) - 1):
+        for i in range(lag + edges[s + 1] - edges[s]):
+            for channel in range(tape.shape[1]):
+                tape[i, channel] = 0.0
+        for output in range(ny):
+            on_offset[output] = 0.0
+        for r in range(edges[s + 1] - 1, edges[s] - 1, -1):
+            now = lag + r - edges[s]
+            for output in range(ny):
+                pull = pulls[r, output]
+                if not np.isnan(innovations[r, output]):
+                    pull -= theta[gain_at - 2 * ny + output] * on_offset[output]
+                    for k in range(states):
+                        on_state = tape[now + 1 - state[k, 1], state[k, 0]]
+                        pull -= theta[gain_at + k * ny + output] * on_state
+                on_prediction[output] = pull
+            for output in range(ny):
+                tape[now, output] += on_prediction[output]
+                on_offset[output] += on_prediction[output]
+            for equation in range(len(layout) - 1, -1, -1):
+                n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
+                pull = result[r, equation] = tape[now, layout[equation, TARGET]]
+                for j in range(n):
+                    slope = slopes[r, layout[equation, FED_AT] + j]
+                    tape[now - index[channels_at + n + j], index[channels_at + j]] += slope * pull

@@ -1,0 +1,236 @@
+"""A model in training, and the flat arrays that the kernels read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._types import Floats, Ints, Mask
+from ...data.iddata import IdData
+from ...data.orders import Orders
+from ...network.average import average
+from ...network.network import EHHNetwork
+
+Networks = tuple[EHHNetwork, ...]
+
+# Columns of Program.layout
+REGRESSORS, PROJECTIONS, SOURCES, NODES, INDEX_AT, THETA_AT, FED_AT, TARGET = range(8)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Which channel each equation computes, in their order, and the channels and lags it reads.
+
+    Channels are the outputs, the inputs, and then hidden ones.
+    """
+
+    ny: int
+    nu: int
+    targets: tuple[int, ...]
+    regressors: tuple[tuple[Ints, Ints], ...]
+    bendable: tuple[int, ...]  # the equations that may get neurons
+
+    @classmethod
+    def narx(cls, orders: Orders) -> Structure:
+        outputs = tuple(range(orders.ny))
+        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs)
+
+    @cached_property
+    def depths(self) -> Ints:
+        """The longest lag at which each channel is read."""
+        depths = np.zeros(self.nu + len(self.targets), dtype=np.int64)
+        for channels, lags in self.regressors:
+            np.maximum.at(depths, channels, lags)
+        return depths
+
+    @cached_property
+    def state(self) -> NDArray[np.uint32]:
+        """(states, 2): the channel and lag of each computed value that a run has to remember."""
+        pairs = [(c, lag) for c in sorted(self.targets) for lag in range(1, self.depths[c] + 1)]
+        return np.array(pairs, dtype=np.uint32).reshape(-1, 2)
+
+    @cached_property
+    def fed(self) -> list[slice]:
+        """Where each equation's regressors lie among those of all."""
+        edges = accumulate((len(channels) for channels, _ in self.regressors), initial=0)
+        return list(starmap(slice, pairwise(edges)))
+
+    @cached_property
+    def equation_of(self) -> NDArray[np.uint32]:
+        """For each channel, the equation that computes it; for an input, their count."""
+        equations = np.full(len(self.depths), len(self.targets), dtype=np.uint32)
+        equations[list(self.targets)] = np.arange(len(self.targets))
+        return equations
+
+    def usable_rows(self, data: IdData) -> Mask:
+        """The samples at which a run can be: it has a history there, and every input it reads."""
+        usable = np.zeros(len(data), dtype=bool)
+        for first, stop in pairwise(data.bounds):
+            usable[first + self.depths.max() : stop] = True
+        missing = np.isnan(data.signals)
+        for channel in self.ny + np.flatnonzero(missing[:, self.ny :].any(axis=0)):
+            for lag in {lag for read, lags in self.regressors for lag in lags[read == channel]}:
+                usable &= ~np.roll(missing[:, channel], lag)
+        return usable
+
+    def scored_rows(self, data: IdData) -> Mask:
+        return self.usable_rows(data) & ~np.isnan(data.signals[:, : self.ny]).all(axis=1)
+
+    @property
+    def copying_gain(self) -> Floats:
+        """The gain that puts each measurement in the place of its prediction."""
+        channels, lags = self.state.T
+        return ((channels[:, None] == np.arange(self.ny)) & (lags[:, None] == 1)).astype(float)
+
+    def level_gain(self, share: float) -> Floats:
+        """The gain that moves all of an output's past by a share of its error: slopes stay."""
+        return share * (self.state[:, :1] == np.arange(self.ny))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Equations, and how the innovations e = y − (ŷ + offset) correct them.
+
+    After each sample, state += gain · e and offset += offset_gain · e + drift.
+    """
+
+    structure: Structure
+    networks: Networks  # on the signals as the record scales them
+    gain: Floats  # (states, ny)
+    offset_gain: Floats  # (ny,)
+    drift: Floats  # (ny,)
+
+    @classmethod
+    def free(cls, structure: Structure, networks: Networks) -> Predictor:
+        """One that runs free."""
+        ny = structure.ny
+        return cls(structure, networks, np.zeros((len(structure.state), ny)), *np.zeros((2, ny)))
+
+    @property
+    def n_neurons(self) -> int:
+        return sum(network.n_neurons for network in self.networks)
+
+    @property
+    def n_parameters(self) -> int:
+        return sum(network.n_parameters for network in self.networks)
+
+    @classmethod
+    def mean(cls, members: Sequence[Predictor]) -> Predictor:
+        """The mean of their equations, as one network each."""
+        networks = tuple(map(average, zip(*(member.networks for member in members), strict=True)))
+        return cls.free(members[0].structure, networks)
+
+    def running_free(self) -> Predictor:
+        return Predictor.free(self.structure, self.networks)
+
+    def shifted(self, levels: Floats) -> Predictor:
+        """The same dynamics, with each output higher by its level."""
+        shifts = np.zeros(len(self.structure.depths))
+        shifts[: len(levels)] = levels
+        networks = []
+        for network, target, (channels, _) in zip(
+            self.networks, self.structure.targets, self.structure.regressors, strict=True
+        ):
+            moves = shifts[channels]
+            knots = network.knots + (network.directions @ moves)[network.source_directions]
+            bias = network.bias + shifts[target] - network.linear @ moves
+            networks.append(replace(network, knots=knots, bias=bias))
+        return replace(self, networks=tuple(networks))
+
+
+class Block(NamedTuple):
+    """Where one network's parameters lie in theta."""
+
+    bias: int
+    linear: slice
+    directions: slice
+    knots: slice
+    weights: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A predictor, flattened. `theta` holds each network's block, then the noise model's.
+
+    A kernel's work buffer holds the regressors, the projections, then the nodes. Indices are
+    unsigned so that numba need not test them for a negative value.
+    """
+
+    predictor: Predictor
+    layout: NDArray[np.uint64]  # a row per equation
+    index: NDArray[np.uint32]  # channels, lags, each source's place in the work buffer, parents
+    theta: Floats
+    blocks: list[Block]
+
+    @classmethod
+    def of(cls, predictor: Predictor, *, project_axes: bool = False) -> Program:
+        """Sources on an axis read their regressor directly, unless `project_axes`."""
+        structure = predictor.structure
+        layout, blocks = [], []
+        index: list[Ints] = []
+        theta: list[Floats] = []
+        index_at = theta_at = 0
+        for network, target, (channels, lags), fed in zip(
+            predictor.networks, structure.targets, structure.regressors, structure.fed, strict=True
+        ):
+            n, sources, nodes = network.n_regressors, network.n_sources, network.n_neurons
+            if project_axes or (network.axes < 0).any():
+                rows, places = network.directions, n + network.source_directions
+            else:
+                rows, places = network.directions[:0], network.axes[network.source_directions]
+            layout.append([n, len(rows), sources, nodes, index_at, theta_at, fed.start, target])
+            index += [channels, lags, places, network.parents.ravel()]
+            theta += [np.array([network.bias]), network.linear, rows.ravel()]
+            theta += [network.knots, network.weights]
+            edges = list(accumulate([theta_at + 1, n, rows.size, sources, nodes]))
+            blocks.append(Block(theta_at, *starmap(slice, pairwise(edges))))
+            index_at, theta_at = index_at + 2 * (n + nodes) - sources, edges[-1]
+        theta += [predictor.offset_gain, predictor.drift, predictor.gain.ravel()]
+        return cls(
+            predictor,
+            np.array(layout, dtype=np.uint64),
+            np.concatenate(index).astype(np.uint32),
+            np.concatenate(theta),
+            blocks,
+        )
+
+    @property
+    def offset_gain(self) -> slice:
+        first = self.blocks[-1].weights.stop
+        return slice(first, first + self.predictor.structure.ny)
+
+    @property
+    def drift(self) -> slice:
+        return slice(self.offset_gain.stop, self.offset_gain.stop + self.predictor.structure.ny)
+
+    @property
+    def gain(self) -> slice:
+        return slice(self.drift.stop, len(self.theta))
+
+    def work_buffer(self) -> Floats:
+        return np.empty(int(self.layout[:, [REGRESSORS, PROJECTIONS, NODES]].sum(axis=1).max()))
+
+    def unpacked(self, theta: Floats) -> Predictor:
+        """The predictor with other parameters."""
+        networks = []
+        for network, block in zip(self.predictor.networks, self.blocks, strict=True):
+            projected = theta[block.directions].reshape(-1, network.n_regressors)
+            networks.append(
+                replace(
+                    network,
+                    bias=theta[block.bias],
+                    linear=theta[block.linear],
+                    directions=projected if len(projected) else network.directions,
+                    knots=theta[block.knots],
+                    weights=theta[block.weights],
+                )
+            )
+        gain = theta[self.gain].reshape(self.predictor.gain.shape)
+        offset = theta[self.offset_gain], theta[self.drift]
+        return Predictor(self.predictor.structure, tuple(networks), gain, *offset)

@@ -1,0 +1,252 @@
+"""A program's run through segments of a record, and the Gauss-Newton model of its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..workers import checkpoint
+from . import kernels
+from .predictor import Program
+from .record import Record, Segments
+
+_ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to about a third
+_ROWS_PER_STATE = 4  # and the same for a start
+# Large products take half the time in float32. Raising the diagonal keeps them positive definite.
+_SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
+_BLOCK_VALUES = 1 << 19  # of the Jacobian at once: fits a cache, and bounds memory
+_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], 1 << 14)
+
+
+class ExtraColumns(NamedTuple):
+    """Would-be nodes, whose weights join the parameters."""
+
+    equations: Ints
+    values: Callable[[slice], np.ndarray]  # float32 (columns, rows) on a slice of the run's rows
+
+
+@dataclass(eq=False)
+class Course:
+    """What a run has to follow, with a row for each sample of the segments."""
+
+    signals: Floats
+    segments: Segments
+    shown: Floats
+    targets: Floats  # 0 where there is none
+    weights: Floats  # of the squared errors; 0 where there is no target
+
+    @classmethod
+    def of(cls, record: Record, segments: Segments) -> Course:
+        targets = record.targets[segments.rows]
+        missing = np.isnan(targets)
+        targets[missing] = 0.0
+        return cls(record.signals, segments, record.shown[segments.rows], targets, 1.0 - missing)
+
+
+class Run:
+    """One pass of a program with the parameters `theta`. It ends early if it passes `budget`."""
+
+    def __init__(
+        self,
+        program: Program,
+        course: Course,
+        starts: Floats,
+        theta: Floats | None = None,
+        budget: float = np.inf,
+    ) -> None:
+        checkpoint()
+        structure, segments = program.predictor.structure, course.segments
+        self.program, self.course, self.starts = program, course, starts
+        self.theta = program.theta if theta is None else theta
+        self.fed = np.empty((segments.size, structure.fed[-1].stop))  # each equation's regressors
+        self.predicted, self.offsets = np.empty((2, *course.targets.shape))
+        self._lag = int(structure.depths.max())
+        self._tape = np.empty((self._lag + segments.lengths.max(initial=0), len(structure.depths)))
+        self._work = program.work_buffer()
+        self.cost: float = kernels.run(
+            program.layout,
+            program.index,
+            structure.state,
+            self.theta,
+            course.signals,
+            segments.firsts,
+            segments.edges,
+            starts,
+            course.shown,
+            course.targets,
+            course.weights,
+            float(budget),
+            self._lag,
+            self._tape,
+            self._work,
+            self.fed,
+            self.predicted,
+            self.offsets,
+        )
+
+    @property
+    def errors(self) -> Floats:
+        """(rows, ny), and 0 where there is no target."""
+        return np.where(self.course.weights > 0, self.course.targets - self.predicted, 0.0)
+
+    def equation_pulls(self) -> Floats:
+        """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
+        program, course = self.program, self.course
+        slopes = np.zeros_like(self.fed)
+        for _ in self._jacobians(0, None, None, len(slopes), slopes):
+            pass
+        result = np.empty((len(slopes), len(program.layout)))
+        kernels.pull_on_equations(
+            program.layout,
+            program.index,
+            program.predictor.structure.state,
+            self.theta,
+            course.segments.edges,
+            slopes,
+            course.shown - self.predicted,
+            course.weights * self.errors,
+            self._lag,
+            self._tape,
+            result,
+        )
+        return result
+
+    def start_steps(self, prior: StartPrior) -> Floats:
+        """The Gauss-Newton step of each start."""
+        pulls, steps = prior.pulls(self.starts), np.empty_like(self.starts)
+        for part, jacobian, gradients in self._jacobians(0, None, None, 1):
+            curvature = _with_prior(jacobian.transpose(0, 2, 1) @ jacobian, prior.precisions[part])
+            steps[part] = np.linalg.solve(curvature, (pulls[part] + gradients)[:, :, None])[:, :, 0]
+        return steps
+
+    def normal_equations(
+        self,
+        prior: StartPrior,
+        own: int,
+        whitening: Floats,
+        extra: ExtraColumns | None = None,
+    ) -> NormalEquations:
+        """For the first `own` entries of theta and the `extra` weights, with the starts adapting.
+
+        A start acts on its own segment alone, so it is eliminated there, as in a Schur complement.
+
+        On a long record neighbouring rows are summed with random signs. That leaves JᵀJ right on
+        average at a fraction of the cost; the gradient, and so the optimum, stay exact.
+        """
+        width, ny = self.starts.shape[1], self.predicted.shape[1]
+        size = own + (0 if extra is None else len(extra.equations))
+        group = np.count_nonzero(self.course.weights) // max(_ROWS_PER_PARAMETER * size, 400)
+        group = max(min(group, prior.opening * ny // (_ROWS_PER_STATE * width)), 1)
+        curvature, gradient = np.zeros((size, size)), np.zeros(size)
+        couplings, pulls = np.empty((len(self.starts), width, size)), prior.pulls(self.starts)
+        precision = np.float32 if size >= _SINGLE_PRECISION_FROM else np.float64
+        for part, jacobian, gradients in self._jacobians(own, whitening, extra, group):
+            opening = jacobian[:, : -(-prior.opening // group) * ny]
+            products = opening[:, :, :width].transpose(0, 2, 1) @ opening
+            inverse = np.linalg.inv(_with_prior(products[:, :, :width], prior.precisions[part]))
+            coupling = couplings[part] = inverse @ products[:, :, width:]
+            rows = np.empty((len(jacobian), width + jacobian.shape[1], size), precision)
+            rows[:, :width] = np.sqrt(prior.precisions[part, :, None]) * coupling
+            by_start, by_rest = jacobian[:, :, :width], jacobian[:, :, width:]
+            np.subtract(by_rest, by_start @ coupling, out=rows[:, width:])
+            rows = rows.reshape(-1, size)
+            curvature += rows.T @ rows
+            gradient += gradients[:, width:].sum(axis=0)
+            pulls[part] += gradients[:, :width]
+        gradient -= pulls.ravel() @ couplings.reshape(pulls.size, size)
+        if precision is np.float32:
+            curvature.flat[:: size + 1] *= 1 + _ROUNDING
+        return NormalEquations(curvature, gradient, couplings)
+
+    def _jacobians(
+        self,
+        own: int,
+        whitening: Floats | None,
+        extra: ExtraColumns | None,
+        group: int,
+        slopes: Floats | None = None,
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Weighted Jacobians and gradients by segment, for a few segments at a time."""
+        program, course, segments = self.program, self.course, self.course.segments
+        structure, width = program.predictor.structure, self.starts.shape[1]
+        equations = np.zeros(0, np.uint64) if extra is None else extra.equations.astype(np.uint64)
+        ny, size = structure.ny, width + own + len(equations)
+        innovations, pulls = course.shown - self.predicted, course.weights * self.errors
+        shares = np.sqrt(course.weights) * _SIGNS.take(segments.rows[:, None], mode="wrap")
+        lines = -(-segments.lengths // group) * ny
+        for part in _blocks(lines, size):
+            checkpoint()
+            edges = segments.edges[part.start : part.stop + 1]
+            rows = slice(edges[0], edges[-1])
+            fed = self.fed[rows]
+            jacobian = np.zeros((len(edges) - 1, lines[part].max(), size))
+            gradients = np.zeros((len(jacobian), size))
+            kernels.differentiate(
+                program.layout,
+                program.index,
+                structure.state,
+                structure.equation_of,
+                self.theta,
+                edges - edges[0],
+                fed,
+                fed if whitening is None else fed @ whitening,
+                innovations[rows],
+                pulls[rows],
+                shares[rows],
+                own,
+                np.zeros((0, 0), np.float32) if extra is None else extra.values(rows),
+                equations,
+                group,
+                self._work,
+                np.empty_like(fed) if slopes is None else slopes[rows],
+                jacobian,
+                gradients,
+            )
+            yield part, jacobian, gradients
+
+
+def _blocks(lines: Ints, size: int) -> Iterator[slice]:
+    """Neighbouring segments whose Jacobians, padded to the longest, fit in one block."""
+    first = 0
+    while first < len(lines):
+        padded = np.maximum.accumulate(lines[first:]) * np.arange(1, len(lines) - first + 1)
+        count = max(int(np.searchsorted(padded, _BLOCK_VALUES // size)), 1)
+        yield slice(first, first + count)
+        first += count
+
+
+def _with_prior(curvatures: Floats, precisions: Floats) -> Floats:
+    diagonal = np.arange(precisions.shape[1])
+    curvatures[:, diagonal, diagonal] *= 1 + 1e-12
+    curvatures[:, diagonal, diagonal] += precisions
+    return curvatures
+
+
+class StartPrior(NamedTuple):
+    """What decides a start: this, and the first `opening` samples of its segment.
+
+    Later samples have no say. If they had, a start could cancel an unstable mode exactly, and
+    training would not notice that the mode is there.
+    """
+
+    means: Floats  # (segments, states + ny)
+    precisions: Floats
+    opening: int
+
+    def costs(self, starts: Floats) -> Floats:
+        return np.sum(self.precisions * (starts - self.means) ** 2, axis=1)
+
+    def pulls(self, starts: Floats) -> Floats:
+        return self.precisions * (self.means - starts)
+
+
+class NormalEquations(NamedTuple):
+    """cost(step) ≈ cost − 2 gradientᵀ step + stepᵀ curvature step."""
+
+    curvature: Floats
+    gradient: Floats
+    couplings: Floats  # the starts move by −couplings · step

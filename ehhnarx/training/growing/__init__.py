@@ -1,0 +1,1 @@
+"""Adding and removing neurons: one path of growing models."""

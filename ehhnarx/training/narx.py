@@ -1,0 +1,75 @@
+"""The default estimator of a NARX model, in outline."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.orders import Orders
+from ..network.network import EHHNetwork
+from .choosing.committee import Outcome
+from .choosing.problem import ROWS_PER_PARAMETER, Problem
+from .choosing.selection import select
+from .fitting.least_squares import least_squares
+from .fitting.noise_model import fit_noise_model
+from .fitting.predictor import Predictor, Structure
+from .fitting.record import Record
+from .groups import split
+from .orders.ladder import FEWEST_ROWS, is_exactly_linear
+from .orders.probes import Probe, narx_contest
+from .recipes import recipes_for, simulates
+from .task import Estimate, summed_histories
+from .units import physical_networks, physical_noise
+
+
+def train_narx(problem: Problem, orders: Orders, probe: Probe | None) -> Estimate:
+    """Train each group of outputs, then fit one filter to the whole. `probe` chose the orders."""
+    groups, _ = split(problem, orders)
+    outcomes = [
+        _train(group.problem, group.orders, probe if len(groups) == 1 else None) for group in groups
+    ]
+
+    networks: dict[int, EHHNetwork] = {}
+    has_offset, names = np.zeros(orders.ny, dtype=bool), problem.data.output_names
+    optimism = np.ones(orders.ny)
+    notes: dict[str, list[str]] = {}
+    for group, outcome in zip(groups, outcomes, strict=True):
+        networks |= group.placed(outcome.predictor.networks)
+        has_offset[group.outputs], optimism[group.outputs] = outcome.keeps_offset, outcome.optimism
+        notes.setdefault(outcome.note, []).extend(names[output] for output in group.outputs)
+    listed = [note if len(notes) == 1 else f"{', '.join(of)}: {note}" for note, of in notes.items()]
+    listed += [
+        f"drift: {names[output]!r} has a slow offset" for output in np.flatnonzero(has_offset)
+    ]
+
+    structure = Structure.narx(orders)
+    predictor = Predictor.free(structure, tuple(networks[i].pruned() for i in range(orders.ny)))
+    record = Record.of(problem.data, problem.ranges, structure)
+    noise = fit_noise_model(record, problem.estimation, predictor, has_offset)
+    return Estimate(
+        physical_networks(predictor, problem.ranges),
+        summed_histories([outcome.cost_history for outcome in outcomes]),
+        tuple(listed),
+        physical_noise(replace(noise, optimism=optimism), structure, problem.ranges),
+    )
+
+
+def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
+    structure = Structure.narx(orders)
+    rows = np.count_nonzero(structure.scored_rows(problem.data) & problem.estimation)
+    can_hold_out = rows >= max(FEWEST_ROWS, ROWS_PER_PARAMETER * orders.counts.max())
+    wants_arx = problem.options.max_neurons == 0 and not simulates(problem, orders)
+    if can_hold_out and not wants_arx and not is_exactly_linear(problem, orders):
+        growing, linear = recipes_for(problem, orders)
+        contest = narx_contest(problem, orders)
+        if probe is not None:
+            contest = probe.contest(orders)
+            tied = [verdict.recipe for verdict in probe.judge.tied(probe.ranking, 3)]
+            linear += [recipe for recipe in growing if recipe not in tied]
+            growing = [recipe for recipe in growing if recipe in tied]
+        if outcome := select(contest, growing, linear):
+            return outcome
+    record = Record.of(problem.data, problem.ranges, structure)
+    predictor, residuals = least_squares(record, structure, problem.estimation)
+    return Outcome(predictor, np.array([rows * residuals @ residuals]), "linear ARX")

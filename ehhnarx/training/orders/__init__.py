@@ -1,0 +1,1 @@
+"""Dead times, lags and inputs, and what the experiment allows."""

@@ -1,0 +1,51 @@
+"""Whether the inputs move enough, and apart enough, to show what each of them does."""
+
+from __future__ import annotations
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from ..._types import Mask
+from ...data.iddata import IdData
+
+_MOVE = 0.1  # of an input's range
+_FEWEST_MOVES = 3
+_TOGETHER = 0.99  # the correlation of two inputs, and of their changes
+
+
+def barely_moved(data: IdData) -> Mask:
+    """(nu,): the inputs that do move, but only in a step or a pulse."""
+    found = np.zeros(data.nu, dtype=bool)
+    for channel, values in enumerate(data.signals[:, data.ny :].T):
+        span, moves = np.nanmax(values) - np.nanmin(values), 0
+        for first, stop in pairwise(data.bounds):
+            known = values[first:stop][~np.isnan(values[first:stop])]
+            moves += _moves(known, _MOVE * span) + (first > 0)
+        found[channel] = span > 0 and moves < _FEWEST_MOVES
+    return found
+
+
+def _moves(values: np.ndarray, size: float) -> int:
+    """How often the signal leaves its level by more than `size`, up to what is enough."""
+    count = 0
+    while (
+        count < _FEWEST_MOVES and len(values) and (away := np.abs(values - values[0]) > size).any()
+    ):
+        values, count = values[np.argmax(away) :], count + 1
+    return count
+
+
+def moving_together(data: IdData) -> list[tuple[int, int]]:
+    """Pairs of inputs, by their number among the inputs, that differ yet go in step."""
+    inputs = data.signals[:, data.ny :]
+    inputs = inputs[~np.isnan(inputs).any(axis=1)]
+    if data.nu < 2 or len(inputs) < 10:
+        return []
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant input has no correlation
+        alike = np.abs(np.corrcoef(inputs.T)) > _TOGETHER
+    return [
+        (a, b)
+        for a, b in combinations(range(data.nu), 2)
+        if alike[a, b] and not np.array_equal(inputs[:, a], inputs[:, b])
+    ]

@@ -1,0 +1,166 @@
+"""Choosing the orders that the user left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._types import Ints
+from ...data.iddata import IdData
+from ...data.orders import Orders
+from ..choosing.problem import Problem
+from ..fitting.least_squares import least_squares
+from ..fitting.predictor import Structure
+from ..fitting.record import EXACT, Record
+from ..growing.recipe import Recipe
+from .dead_time import find_dead_times
+from .findings import Findings
+from .long_lags import with_long_lags
+from .probes import Probe
+
+_RUNGS = (1, 2, 3, 4, 6, 8, 12)
+_FIRST_RUNG = 3  # where recipes, dead times and inputs are put to the test
+_PATIENCE = 2  # rungs without a gain
+_MOST_REGRESSORS = 60
+_ROWS_PER_REGRESSOR = 12
+FEWEST_ROWS = 40  # from which some can be held out
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Orders that share one number of lags, as a state of that order would need."""
+
+    given: tuple[Any, Any, Any]
+    delays: Ints  # (ny, nu)
+    used: Ints  # (ny, ny + nu): 1 where an output reads a channel
+
+    @classmethod
+    def of(cls, data: IdData, given: tuple[Any, Any, Any], findings: Findings) -> Ladder:
+        _, nb, nk = given
+        delays = Orders.broadcast(1, 1, 1 if nk is None else nk, data.ny, data.nu).nk
+        if nb is None and nk is None and data.nu:
+            # Under a controller u(t) follows y(t), which would pass for an instant response.
+            delays = np.maximum(find_dead_times(data), findings.controlled)
+        return cls(given, delays, np.ones((data.ny, data.ny + data.nu), dtype=np.int64))
+
+    def rung(self, lags: int) -> Orders:
+        (na, nb, _), (ny, nu) = self.given, self.delays.shape
+        # u(t) comes on top of the lags that a state of this order needs.
+        taps = (lags + (self.delays == 0)) * self.used[:, ny:] if nb is None else nb
+        return Orders.broadcast(
+            lags * self.used[:, :ny] if na is None else na, taps, self.delays, ny, nu
+        )
+
+    def starting_early(self) -> Ladder:
+        """The regressions for dead times are linear and can be misled; this is always safe."""
+        delays = self.delays if self.given[2] is not None else np.minimum(self.delays, 1)
+        return Ladder(self.given, delays, self.used)
+
+    def without(self, unused: np.ndarray) -> Ladder:
+        return Ladder(self.given, self.delays, self.used * ~unused)
+
+    def rungs(self, data: IdData) -> list[int]:
+        """Those that the data can support, and at least the lowest."""
+
+        def is_supported(orders: Orders) -> bool:
+            rows = np.count_nonzero(Structure.narx(orders).scored_rows(data))
+            return orders.counts.max() <= min(_MOST_REGRESSORS, rows / _ROWS_PER_REGRESSOR)
+
+        return [lags for lags in _RUNGS if lags == 1 or is_supported(self.rung(lags))]
+
+    def first_rung(self, data: IdData) -> int:
+        return max(lags for lags in self.rungs(data) if lags <= _FIRST_RUNG)
+
+
+def choose_orders(
+    problem: Problem, ladder: Ladder, recipes: Sequence[Recipe]
+) -> tuple[Orders, Probe | None]:
+    """The lowest rung that is as good as any, without idle inputs; and the probe that found it."""
+    data = problem.data
+    rungs, first = ladder.rungs(data), ladder.first_rung(data)
+    for lags in rungs:
+        for candidate in (ladder, ladder.starting_early()):
+            if is_exactly_linear(problem, candidate.rung(lags)):
+                return candidate.rung(lags), None
+    if (
+        np.count_nonzero(
+            Structure.narx(ladder.rung(rungs[-1])).scored_rows(data) & problem.estimation
+        )
+        < FEWEST_ROWS
+    ):
+        return ladder.rung(first), None
+
+    # A seasonal plant shows little at any rung, so its long lags are looked for first.
+    seasonal = _seasonal(problem, ladder.rung(1)) if ladder.given[0] is None else None
+    widest = ladder.rung(rungs[-1])
+    if seasonal is not None:
+        widest = _union(widest, seasonal)
+    probe = Probe(problem, widest, ladder.rung(first), recipes)
+    if probe.loss(ladder.starting_early().rung(first)) < probe.loss(ladder.rung(first)):
+        ladder = ladder.starting_early()
+    if ladder.given[1] is None and data.nu > 1:
+        ladder = _without_idle_inputs(ladder, first, probe)
+    lags = _climb(ladder, [lags for lags in ladder.rungs(data) if lags <= rungs[-1]], first, probe)
+    if ladder.given[0] is None and data.ny > 1:
+        apart = ladder.without(np.pad(~np.eye(data.ny, dtype=bool), [(0, 0), (0, data.nu)]))
+        if not probe.beats(ladder.rung(lags), apart.rung(lags)):
+            ladder = apart
+    orders = ladder.rung(lags)
+    if seasonal is not None:
+        longer = _union(orders, seasonal, outputs_only=True)
+        if probe.beats(longer, orders, errors=2):
+            orders = longer
+    return orders, probe
+
+
+def is_exactly_linear(problem: Problem, orders: Orders) -> bool:
+    structure = Structure.narx(orders)
+    record = Record.of(problem.data, problem.ranges, structure)
+    chosen = problem.estimation & (np.cumsum(record.scored) <= 20_000)
+    return bool(least_squares(record, structure, chosen)[1].max() ** 2 < EXACT)
+
+
+def _seasonal(problem: Problem, orders: Orders) -> Orders | None:
+    return with_long_lags(Record.of(problem.data, problem.ranges, Structure.narx(orders)), orders)
+
+
+def _union(orders: Orders, other: Orders, outputs_only: bool = False) -> Orders:
+    lags = [
+        [
+            a + b * (channel == output or not outputs_only)
+            for channel, (a, b) in enumerate(zip(*rows, strict=True))
+        ]
+        for output, rows in enumerate(zip(orders.lags, other.lags, strict=True))
+    ]
+    return Orders.from_lags(lags, orders.ny)
+
+
+def _without_idle_inputs(ladder: Ladder, lags: int, probe: Probe) -> Ladder:
+    """Each time that some go, the model gets better, and so does the test of the rest."""
+    while (idle := probe.idle_inputs(ladder.rung(lags))).any():
+        ny = len(idle)
+        idle &= (ladder.used[:, ny:] * ~idle).any(axis=1)[:, None]  # an output keeps some input
+        fewer = ladder.without(np.pad(idle, [(0, 0), (ny, 0)]))
+        if not idle.any() or probe.beats(ladder.rung(lags), fewer.rung(lags)):
+            break
+        ladder = fewer
+    return ladder
+
+
+def _climb(ladder: Ladder, rungs: list[int], first: int, probe: Probe) -> int:
+    """Up from the first rung while that pays, then down while nothing is lost."""
+    best, misses = first, 0
+    for lags in rungs[rungs.index(first) + 1 :]:
+        if probe.beats(ladder.rung(lags), ladder.rung(best)):
+            best, misses = lags, 0
+        elif (misses := misses + 1) == _PATIENCE:
+            break
+    chosen = best
+    for lags in reversed(rungs[: rungs.index(first)] if best == first else []):
+        if probe.beats(ladder.rung(best), ladder.rung(lags)):
+            break
+        best, chosen = min(best, lags, key=lambda lags: probe.loss(ladder.rung(lags))), lags
+    return chosen

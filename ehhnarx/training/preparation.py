@@ -1,0 +1,93 @@
+"""From the user's data to a problem: what can be trusted, and what the experiment can tell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import warn
+from .._types import Mask
+from ..data.iddata import IdData, merge
+from ..data.orders import Orders
+from ..data.ranges import Ranges
+from .choosing.problem import Problem
+from .options import Growth
+from .orders.findings import Findings
+from .orders.ladder import FEWEST_ROWS, Ladder
+from .screening.pilot import fly_pilot, hiding, spikes
+from .screening.wild import wild_values, without
+from .workers import Workers
+
+_WORTH_A_WARNING = 0.005  # of an output's samples
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    problem: Problem
+    ladder: Ladder
+    findings: Findings
+    data: IdData  # the estimation data, with wild inputs bridged and every output as it was
+    suspect: Mask  # (samples, ny)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        controlled = self.findings.controlled
+        note = f"feedback: {self.findings.listed(controlled)} reacts to the outputs"
+        return (note,) * bool(controlled.any())
+
+
+def prepare(
+    data: IdData,
+    validation: IdData | None,
+    given: tuple[Any, Any, Any] | Orders,
+    options: Growth,
+    seed: int,
+    workers: Workers,
+) -> Prepared:
+    """Screen the samples, first by their values and then by a pilot model, and warn."""
+    everything = data if validation is None else merge(data, validation)
+    wild = wild_values(everything)
+    tame = without(everything, wild)
+    doubtful = spikes(tame)
+    calm = hiding(tame, doubtful)[: len(data)]
+    findings = Findings.of(calm)
+    orders = (given.na, given.nb, given.nk) if isinstance(given, Orders) else given
+    ladder = Ladder.of(calm, orders, findings)
+
+    found, levels = np.zeros_like(doubtful), np.ones((len(tame.bounds) - 1, data.ny))
+    if len(data) >= FEWEST_ROWS:
+        pilot = given if isinstance(given, Orders) else ladder.rung(ladder.first_rung(calm))
+        found, levels = fly_pilot(tame, doubtful, pilot)
+    trusted = hiding(tame, found)
+    if (found != doubtful).any():
+        ladder = Ladder.of(trusted[: len(data)], orders, findings)
+
+    suspect = (wild[:, : data.ny] | found)[: len(data)]
+    for message in _distrust(data, wild[: len(data)], suspect) + findings.warnings:
+        warn(message)
+    if findings.support_little:
+        options = replace(options, max_neurons=0)
+    estimation = np.arange(len(trusted)) < len(data)
+    ranges = Ranges.of(trusted.signals[estimation])
+    has_feedback = bool(findings.controlled.any())
+    problem = Problem(trusted, estimation, ranges, levels, has_feedback, options, seed, workers)
+    signals = np.hstack([data.signals[:, : data.ny], tame.signals[: len(data), data.ny :]])
+    return Prepared(problem, ladder, findings, replace(data, signals=signals), suspect)
+
+
+def _distrust(data: IdData, wild: Mask, suspect: Mask) -> list[str]:
+    messages = []
+    for channel, name in enumerate(data.channels.names):
+        samples = np.flatnonzero(suspect[:, channel] if channel < data.ny else wild[:, channel])
+        if wild[:, channel].any() or len(samples) > _WORTH_A_WARNING * len(data) + 1:
+            first = f"{data.signals[samples[0], channel]:g} at {data.describe_sample(samples[0])}"
+            messages.append(
+                f"{len(samples)} samples of {name!r} look like faults, such as {first}, and were "
+                "left out; report.suspect marks them"
+                if channel < data.ny
+                else f"the input {name!r} has {len(samples)} wild values that the outputs do not "
+                f"answer, such as {first}; they were replaced by their neighbours"
+            )
+    return messages

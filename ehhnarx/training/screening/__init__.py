@@ -1,0 +1,1 @@
+"""Finding the samples that a faulty sensor or logger wrote."""

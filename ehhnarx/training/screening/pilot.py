@@ -1,0 +1,87 @@
+"""A first, small model, whose errors show faulty readings and each experiment's noise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Floats, Mask
+from ...data.iddata import IdData
+from ...data.orders import Orders
+from ...data.ranges import Ranges
+from ..fitting.errors import noise_levels
+from ..fitting.predictor import Predictor, Program, Structure
+from ..fitting.record import Record
+from ..fitting.runs import Course, Run
+from ..fitting.starts import Fit
+from ..growing.budget import Budget
+from ..growing.linear import linear_origins
+from ..growing.path import Path
+from ..growing.recipe import Gain, Recipe
+from .suspects import suspects
+from .wild import without
+
+_SPIKE_WINDOW, _DRIFT_WINDOW = 11, 101
+_ROUNDS = 3  # before each of the two looks at the errors
+
+
+def spikes(data: IdData) -> Mask:
+    """(samples, ny): readings that stand out from their neighbours, real or not."""
+    measured = data.signals[:, : data.ny]
+    low, high = np.nanquantile(measured, [0.02, 0.98], axis=0)
+    measured = measured / np.where(high > low, high - low, np.inf)
+    return suspects(measured, measured, data.bounds, _SPIKE_WINDOW)
+
+
+def hiding(data: IdData, outputs: Mask) -> IdData:
+    return without(data, np.pad(outputs, [(0, 0), (0, data.nu)]))
+
+
+def fly_pilot(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, Floats]:
+    """The suspect outputs (samples, ny), and the RMS errors of the rest (experiments, ny).
+
+    Doubtful readings correct no run. They stay targets under Huber's loss, though, so the pilot
+    can learn those that the inputs cause, and so clear them.
+    """
+    structure, calm = Structure.narx(orders), hiding(data, doubtful)
+    ranges = Ranges.of(calm.signals)
+    measured = ((data.signals - ranges.mean) / ranges.span)[:, : data.ny]
+    record = replace(Record.of(calm, ranges, structure), targets=measured)
+    everything = np.ones(len(data), dtype=bool)
+    # Unstable plants and series have no free run to compare with.
+    gains = [Gain.LIGHT, Gain.FITTED] if orders.nb.any() else [Gain.COPY]
+    recipes = [Recipe(gain) for gain in gains]
+    origins = linear_origins(structure, record, everything, recipes)
+    found, levels = np.zeros_like(doubtful), np.ones((len(data.bounds) - 1, data.ny))
+    recipe, origin = next(
+        ((r, o) for r, o in zip(recipes, origins, strict=True) if o), (None, None)
+    )
+    if recipe is None or origin is None:
+        return found, levels
+
+    path = Path(record.stretches(everything), recipe, origin, np.random.default_rng(0))
+    budget = Budget(np.inf, max(record.scored.sum() / 10, 2 * orders.counts.max() + 5), 1)
+    path.refine(record)
+    for _ in range(2):
+        for _ in range(_ROUNDS):
+            path.advance(record, budget)
+        errors = measured - _predictions(record, path.predictor)
+        unjudged = doubtful & ~np.isfinite(errors)
+        found = unjudged | suspects(measured, errors, data.bounds, _DRIFT_WINDOW)
+        record = Record.of(hiding(data, found), ranges, structure)
+        if not found.any() and len(levels) == 1:
+            break
+    trusted = np.isfinite(errors) & ~found
+    return found, noise_levels(
+        np.where(trusted, errors, 0.0), trusted, record.experiment, len(levels)
+    )
+
+
+def _predictions(record: Record, predictor: Predictor) -> Floats:
+    segments = record.stretches(record.usable).cut(record.segment_length)
+    starts = Fit.of(record, predictor, segments, record.opening).starts
+    predicted = np.full_like(record.targets, np.nan)
+    run = Run(Program.of(predictor), Course.of(record, segments), starts)
+    predicted[segments.rows] = np.where(np.abs(run.predicted) < 1e3, run.predicted, np.nan)
+    return predicted

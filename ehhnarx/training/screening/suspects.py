@@ -1,0 +1,50 @@
+"""Which readings of an output stand out from a model's errors as only a fault would."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..._types import Floats, Mask
+from ..fitting.errors import robust_spread
+from ..fitting.record import SPREAD
+
+_IMPLAUSIBLE = 6.0  # robust standard deviations
+_NEGLIGIBLE = 0.3 * SPREAD  # a smaller error is more often the model's, and Huber's loss bounds it
+_HELD = 5  # times the length of a usual reading
+
+
+def suspects(measured: Floats, errors: Floats, bounds: tuple[int, ...], window: int) -> Mask:
+    """(samples, ny). Both are in ranges, and NaN where unknown.
+
+    Errors are taken from their median over `window` readings, which follows drift and loads.
+    """
+    found = np.zeros(measured.shape, dtype=bool)
+    for first, stop in pairwise(bounds):
+        for output in range(measured.shape[1]):
+            rows = first + np.flatnonzero(np.isfinite(errors[first:stop, output]))
+            if len(rows) > 2 * _HELD:
+                found[rows, output] = _suspects(
+                    measured[rows, output], errors[rows, output], window
+                )
+    return found
+
+
+def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
+    """A run of equal values is one reading: if it is wrong anywhere, it is wrong throughout."""
+    firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    readings, lengths = values[firsts], np.diff(firsts, append=len(values))
+    background = median_filter(errors[firsts], min(window, len(firsts)), mode="mirror")
+    misfits = np.abs(errors - np.repeat(background, lengths))
+    limit = max(_IMPLAUSIBLE * robust_spread(misfits), _NEGLIGIBLE)
+    is_off = np.maximum.reduceat(misfits, firsts) > limit
+
+    # A plant reaches a real peak by degrees; a fault comes and goes at a jump.
+    jumps = np.abs(np.diff(readings, prepend=np.inf, append=np.inf)) > limit / 2
+    edges = np.flatnonzero(np.diff(is_off, prepend=False, append=False))
+    is_abrupt = np.zeros_like(is_off)
+    is_abrupt[is_off] = np.repeat(jumps[edges[::2]] & jumps[edges[1::2]], np.diff(edges)[::2])
+    # But a sensor freezes without one. At either end of the range that is saturation.
+    is_inside = (readings > readings.min()) & (readings < readings.max())
+    is_frozen = is_off & is_inside & (lengths >= _HELD * np.mean(lengths))
+    return np.repeat(is_abrupt | is_frozen, lengths)
