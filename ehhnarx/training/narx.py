@@ -65,9 +65,8 @@ def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
         contest = narx_contest(problem, orders)
         if probe is not None:
             contest = probe.contest(orders)
-            tied = [verdict.recipe for verdict in probe.judge.tied(probe.ranking, 3)]
-            linear += [recipe for recipe in growing if recipe not in tied]
-            growing = [recipe for recipe in growing if recipe in tied]
+            tied = {(v.recipe.gain, v.recipe.offset) for v in probe.judge.tied(probe.ranking, 3)}
+            growing, linear = [r for r in growing if (r.gain, r.offset) in tied], growing + linear
         if outcome := select(contest, growing, linear):
             return outcome
     record = Record.of(problem.data, problem.ranges, structure)

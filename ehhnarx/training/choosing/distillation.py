@@ -131,6 +131,8 @@ class Lesson:
 
         def student() -> Student:
             excess = float(np.mean(self.distances(path.predictor) / self.unit))
+            import os
+            if os.environ.get('D'): print('      student', recipe.learns_directions, path.predictor.n_neurons, path.predictor.n_parameters, round(excess,2), np.sqrt(self.unit), len(path.history))
             return Student(path.predictor, recipe, np.array(path.history), excess)
 
         path.refine(self.record)

@@ -101,7 +101,20 @@ def _shows_nonlinearity(
         )
     if contest.arena.problem.has_feedback:
         return in_innovations > 1 and in_runs > 1
-    return in_runs > 2 or (in_runs > 1 and in_innovations > 1)
+    return in_runs > 2 or _bends_in_sample(contest, entries)
+
+
+def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
+    """Whether the first terms lowered the whitest errors by more than BIC asks for them."""
+    trials = min(entries.values(), key=lambda trials: sum(t.snapshots[0].score.losses[0] for t in trials))
+    surplus = []
+    for trial in trials:
+        first, last = trial.snapshots[0], trial.snapshots[:3][-1]
+        added = last.predictor.n_parameters - first.predictor.n_parameters
+        surplus.append(last.gained - added * math.log(contest.arena.rows))
+    if DEBUG:
+        print("   surplus", np.round(surplus))
+    return bool(np.median(surplus) > 0)
 
 
 def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judge) -> Outcome:
