@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from ehhnarx import Growth, ehh_narx
 from ehhnarx.training.workers import Abandoned, Workers, checkpoint
-from tests.training.growth import plants
+from tests.training import plants
 
 HANG = 300  # seconds; enough to compile the kernels on a busy machine
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
@@ -164,7 +164,7 @@ def test_long_work_shows_a_bar_on_a_terminal_unless_told_not_to(progress, shown,
 ENDLESS_ESTIMATE = """
 import os, signal, threading
 from ehhnarx.training.workers import Workers
-from tests.training.growth import plants
+from tests.training import plants
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 plain_map, both_run, threads = Workers.map, threading.Barrier(2), []

@@ -56,7 +56,7 @@ class Lesson:
     def of(cls, arena: Arena, teacher: Predictor, by_steps: bool) -> Lesson | None:
         """None if the teacher's runs leave the range."""
         data, rng = arena.record, arena.problem.rng()
-        lag, ny = int(teacher.structure.depths.max()), data.ny
+        lag, ny = teacher.structure.max_lag, data.ny
         length = int(np.clip(_PACES_PER_RUN * data.pace, *_RUN_LENGTHS))
         parts = [replayed(data, lag, length, rng, speed) for speed in np.resize(_SPEEDS, _RUNS)]
         record = made_up(data, lag, parts)
@@ -90,7 +90,7 @@ class Lesson:
                 bounds=(0, len(usable) + len(targets)),
                 usable=np.append(usable, ~np.isnan(targets[:, 0])),
             )
-        exact = replace(record, noise=np.full(ny, 1e-9))
+        exact = replace(record, noise=np.full((1, ny), 1e-9))
         return cls(exact, training, held_out, teacher, by_steps, np.ones(ny), rng)
 
     def distances(self, predictor: Predictor) -> Floats:
@@ -132,7 +132,17 @@ class Lesson:
         def student() -> Student:
             excess = float(np.mean(self.distances(path.predictor) / self.unit))
             import os
-            if os.environ.get('D'): print('      student', recipe.learns_directions, path.predictor.n_neurons, path.predictor.n_parameters, round(excess,2), np.sqrt(self.unit), len(path.history))
+
+            if os.environ.get("D"):
+                print(
+                    "      student",
+                    recipe.learns_directions,
+                    path.predictor.n_neurons,
+                    path.predictor.n_parameters,
+                    round(excess, 2),
+                    np.sqrt(self.unit),
+                    len(path.history),
+                )
             return Student(path.predictor, recipe, np.array(path.history), excess)
 
         path.refine(self.record)

@@ -16,7 +16,7 @@ class RunawayTest:
     """It needs no measured output, and so can go where the record did not."""
 
     def __init__(self, record: Record, linear: Predictor, rng: np.random.Generator) -> None:
-        lag = int(linear.structure.depths.max())
+        lag = linear.structure.max_lag
         length = int(np.clip(4 * len(record.signals), *_SAMPLES))
         self._record = made_up(record, lag, [replayed(record, lag, length, rng)])
         self._runs = self._record.stretches(self._record.usable)

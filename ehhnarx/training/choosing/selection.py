@@ -18,7 +18,7 @@ from .judge import BY_INNOVATIONS, Judge, Verdict, sizes
 from .runaway import RunawayTest
 from .trials import Trial
 
-HEAT_ROUNDS = 4  # about eight terms: enough to tell recipes and orders apart
+HEAT_ROUNDS = 3  # about nine terms: enough to tell recipes and orders apart
 _FINALISTS = 3
 _TIE = 2.0  # standard errors
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
@@ -106,7 +106,9 @@ def _shows_nonlinearity(
 
 def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
     """Whether the first terms lowered the whitest errors by more than BIC asks for them."""
-    trials = min(entries.values(), key=lambda trials: sum(t.snapshots[0].score.losses[0] for t in trials))
+    trials = min(
+        entries.values(), key=lambda trials: sum(t.snapshots[0].score.losses[0] for t in trials)
+    )
     surplus = []
     for trial in trials:
         first, last = trial.snapshots[0], trial.snapshots[:3][-1]

@@ -207,17 +207,22 @@ def _combine(
     ring: Floats, at: np.uint64, size: np.uint64, places: Ints, factors: Floats, count: int
 ) -> None:
     """Make the row at `at` a sum of `count` others: four a pass, as stores set the pace."""
-    for p in range(size):
-        ring[at + p] = 0.0
-    for spare in range(count, count + 3):
-        places[spare], factors[spare] = places[0], 0.0
-    for i in range(0, count, 4):
+    zeros_at = np.uint64(len(ring)) - size
+    for spare in range(count, count + 4):
+        places[spare], factors[spare] = zeros_at, 0.0
+    for i in range(0, max(count, 1), 4):
         a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
         fa, fb, fc, fd = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
-        for p in range(size):
-            ring[at + p] += (
-                fa * ring[a + p] + fb * ring[b + p] + fc * ring[c + p] + fd * ring[d + p]
-            )
+        if i == 0:
+            for p in range(size):
+                ring[at + p] = (
+                    fa * ring[a + p] + fb * ring[b + p] + fc * ring[c + p] + fd * ring[d + p]
+                )
+        else:
+            for p in range(size):
+                ring[at + p] += (
+                    fa * ring[a + p] + fb * ring[b + p] + fc * ring[c + p] + fd * ring[d + p]
+                )
 
 
 @kernel
@@ -256,89 +261,147 @@ def differentiate(
     theta_at = states + ny
     gain_at = np.uint64(len(theta)) - states * ny
     drift_at = gain_at - ny
-    corrects, has_offset, depth = own > gain_at, own > drift_at, ONE
+    fits_gain, has_offset, depth = own > gain_at, own > drift_at, ONE
+    corrects, newest = fits_gain, np.zeros(len(equation_of), np.uint64)
     for k in range(states):
         depth = max(depth, state[k, 1] + ONE)
+        if state[k, 1] == 1:
+            newest[state[k, 0]] = k
     for p in range(gain_at, len(theta)):
         corrects |= theta[p] != 0.0
     for p in range(drift_at - ny, drift_at):
         has_offset |= theta[p] != 0.0
-    # Rows of the ring: each equation at the last `depth` samples, the offsets, the predictions.
-    offsets_at = depth * equations * size
-    totals_at = offsets_at + ny * size
-    ring, back = np.empty(totals_at + ny * size), np.empty(len(work))
-    places, factors = np.empty(len(work) + 3, np.uint64), np.empty(len(work) + 3)
+    # For each of the last `depth` samples, the ring has a row for every equation, and then one
+    # for every prediction with its offset. After those come the offsets, and zeros.
+    lines = equations + ny * np.uint64(has_offset)
+    offsets_at = depth * lines * size
+    ring, back = np.empty(offsets_at + (ny + ONE) * size), np.empty(len(work))
+    totals = np.empty(ny, np.uint64)
+    for output in range(ny):
+        totals[output] = equations + output if has_offset else equation_of[output]
+    uses, by_gain = np.zeros((depth, lines)), np.zeros(states * ny)
+    places, factors = np.empty(uses.size + 4, np.uint64), np.empty(uses.size + 4)
 
-    for s in range(len(edges) - 1):
+    for s in range(np.uint64(len(edges) - 1)):
         for p in range(len(ring)):
             ring[p] = 0.0
         for k in range(states):
-            ring[((depth - state[k, 1]) * equations + equation_of[state[k, 0]]) * size + k] = 1.0
+            ring[((depth - state[k, 1]) * lines + equation_of[state[k, 0]]) * size + k] = 1.0
         for output in range(ny):
             ring[offsets_at + output * size + states + output] = 1.0
 
-        for row in range(edges[s], edges[s + 1]):
-            r, age = np.uint64(row), np.uint64(row - edges[s])
+        for r in range(np.uint64(edges[s]), np.uint64(edges[s + ONE])):
+            age = r - np.uint64(edges[s])
             slot = age % depth
             for equation in range(equations):
                 n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
-                fed_at, at = layout[equation, FED_AT], (slot * equations + equation) * size
+                fed_at, at = layout[equation, FED_AT], (slot * lines + equation) * size
                 for j in range(n):
                     work[j] = fed[r, fed_at + j]
                 _evaluate(layout, index, theta, equation, work)
                 _pull_back(layout, index, theta, equation, work, back)
-                count = 0
                 for j in range(n):
-                    origin, lag = equation_of[index[channels_at + j]], index[channels_at + n + j]
-                    if origin < equations:
-                        column_at, slope = layout[equation, THETA_AT] + ONE + n + j, back[j]
-                        for direction in range(layout[equation, PROJECTIONS]):
-                            slope += back[n + direction] * theta[column_at + direction * n]
-                        past = slot - lag if slot >= lag else slot + depth - lag
-                        places[count] = (past * equations + origin) * size
-                        factors[count] = slopes[r, fed_at + j] = slope
-                        count += 1
+                    channel, lag = index[channels_at + j], np.uint64(index[channels_at + n + j])
+                    if equation_of[channel] == equations:
+                        continue
+                    column_at, slope = layout[equation, THETA_AT] + ONE + n + j, back[j]
+                    for direction in range(layout[equation, PROJECTIONS]):
+                        slope += back[n + direction] * theta[column_at + direction * n]
+                    slopes[r, fed_at + j] = slope
+                    uses[lag, equation_of[channel]] += slope
+                    # Rows stay uncorrected. Each later innovation has moved this regressor since.
+                    for ago in range(ONE, ONE + min(lag, age) * np.uint64(corrects)):
+                        for output in range(ny):
+                            if not np.isnan(innovations[r - ago, output]):
+                                p = (newest[channel] + lag - ago) * ny + output
+                                uses[ago, totals[output]] -= slope * theta[gain_at + p]
+                                by_gain[p] += slope * innovations[r - ago, output]
+                count = 0
+                for ago in range(depth):
+                    past = slot - ago if slot >= ago else slot + depth - ago
+                    for line in range(lines):
+                        if uses[ago, line] != 0.0:
+                            places[count] = (past * lines + line) * size
+                            factors[count], uses[ago, line] = uses[ago, line], 0.0
+                            count += 1
                 _combine(ring, at, size, places, factors, count)
+                at += theta_at
                 if own > 0:
-                    _add_own_derivatives(
-                        layout, equation, work, back, whitened, r, ring, at + theta_at
-                    )
+                    _add_own_derivatives(layout, equation, work, back, whitened, r, ring, at)
+                for p in range(states * ny * np.uint64(fits_gain)):
+                    ring[at + gain_at + p] += by_gain[p]
+                    by_gain[p] = 0.0
                 for column in range(np.uint64(len(extra_equations))):
                     if extra_equations[column] == equation:
-                        ring[at + theta_at + np.uint64(own) + column] += extra[column, r]
+                        ring[at + np.uint64(own) + column] += extra[column, r]
 
             for output in range(ny):
-                at = (slot * equations + equation_of[output]) * size
-                offset_at, total_at = offsets_at + output * size, totals_at + output * size
-                pull, share = pulls[r, output], shares[r, output]
-                line, segment = age // np.uint64(group) * ny + output, np.uint64(s)
-                for p in range(size):
-                    total = ring[at + p] + ring[offset_at + p]
-                    ring[total_at + p] = total
-                    gradient[segment, p] += pull * total
-                    jacobian[segment, line, p] += share * total
-
-            for output in range(ny):
-                innovation = innovations[r, output]
-                offset_at, total_at = offsets_at + output * size, totals_at + output * size
-                if np.isnan(innovation):
-                    continue
+                total_at = (slot * lines + totals[output]) * size
                 if has_offset:
-                    factor = theta[drift_at - ny + output]
+                    at = (slot * lines + equation_of[output]) * size
+                    offset_at, innovation = offsets_at + output * size, innovations[r, output]
+                    factor = 0.0 if np.isnan(innovation) else theta[drift_at - ny + output]
                     for p in range(size):
-                        ring[offset_at + p] -= factor * ring[total_at + p]
-                if own > drift_at:
-                    ring[offset_at + theta_at + drift_at - ny + output] += innovation
-                    ring[offset_at + theta_at + drift_at + output] += 1.0
-                for k in range(states * np.uint64(corrects)):
-                    lag, factor = state[k, 1] - ONE, theta[gain_at + k * ny + output]
-                    past = slot - lag if slot >= lag else slot + depth - lag
-                    at = (past * equations + equation_of[state[k, 0]]) * size
-                    if factor != 0.0:
-                        for p in range(size):
-                            ring[at + p] -= factor * ring[total_at + p]
-                    if own > gain_at:
-                        ring[at + theta_at + gain_at + k * ny + output] += innovation
+                        total = ring[total_at + p] = ring[at + p] + ring[offset_at + p]
+                        ring[offset_at + p] -= factor * total
+                    if own > drift_at and not np.isnan(innovation):
+                        ring[offset_at + theta_at + drift_at - ny + output] += innovation
+                        ring[offset_at + theta_at + drift_at + output] += 1.0
+                pull, share = pulls[r, output], shares[r, output]
+                line = age // np.uint64(group) * ny + output
+                for p in range(size):
+                    gradient[s, p] += pull * ring[total_at + p]
+                    jacobian[s, line, p] += share * ring[total_at + p]
+
+
+@kernel
+def eliminate_starts(
+    jacobian: Floats,
+    lines: Ints,
+    opening: int,
+    precisions: Floats,
+    pulls: Floats,
+    solutions: Floats,
+    reduced: Floats,
+) -> None:
+    """Regress the other columns on those of the start, within the `opening` lines of each segment.
+
+    `solutions[s]` gets the coefficients, and in its last column the start's step for `pulls[s]`.
+    `reduced` gets, segment after segment, the lines of the prior and what is left of `lines[s]`.
+    """
+    width, rest = np.uint64(pulls.shape[1]), np.uint64(reduced.shape[1])
+    system, filled = np.empty((width, width + rest + ONE)), np.uint64(0)
+    for s in range(np.uint64(len(lines))):
+        for k in range(width):
+            for p in range(width + rest):
+                system[k, p] = 0.0
+            for line in range(np.uint64(min(opening, lines[s]))):
+                factor = jacobian[s, line, k]
+                for p in range((width + rest) * np.uint64(factor != 0.0)):
+                    system[k, p] += factor * jacobian[s, line, p]
+            system[k, k] += 1e-12 * system[k, k] + precisions[s, k]
+            system[k, width + rest] = pulls[s, k]
+        for k in range(
+            width
+        ):  # Gauss-Jordan: the matrix is positive definite, so it needs no pivots
+            for other in range(width):
+                factor = system[other, k] / system[k, k]
+                for p in range((width + rest + ONE) * np.uint64(other != k)):
+                    system[other, p] -= factor * system[k, p]
+        for k in range(width):
+            for p in range(rest + ONE):
+                solutions[s, k, p] = system[k, width + p] / system[k, k]
+            for p in range(rest):
+                reduced[filled, p] = np.sqrt(precisions[s, k]) * solutions[s, k, p]
+            filled += ONE
+        for line in range(np.uint64(lines[s])):
+            for p in range(rest):
+                reduced[filled, p] = jacobian[s, line, width + p]
+            for k in range(width):
+                factor = jacobian[s, line, k]
+                for p in range(rest * np.uint64(abs(factor) > 1e-30)):
+                    reduced[filled, p] -= factor * solutions[s, k, p]
+            filled += ONE
 
 
 @kernel

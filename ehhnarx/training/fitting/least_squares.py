@@ -36,7 +36,9 @@ def least_squares(
         rows = complete if complete.sum() > max(usable.sum() // 4, len(lags) + 1) else usable
         network, residual = _regression(signals, output, channels, lags, np.flatnonzero(rows))
         networks.append(network)
-        residuals.append(residual if rows is complete else max(residual, record.noise[output]))
+        residuals.append(
+            residual if rows is complete else max(residual, record.noise[:, output].max())
+        )
     return Predictor.free(structure, tuple(networks)), np.array(residuals)
 
 

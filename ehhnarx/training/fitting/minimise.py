@@ -14,11 +14,12 @@ from .starts import Fit
 
 _LEAST_DAMPING = 1.0  # what the data say nothing about moves by no more than its prior size
 _ATTEMPTS = 8
-_GLANCE = 3
+_GLANCE = 2
+_SLOW, _INSIGNIFICANT = 1e-3, 3.0  # a step's gain, as a share of the cost and in squared σ
 
 
-def minimise(objective: Objective, steps: int, damping: float = 0.0, enough: float = 1e-3) -> float:
-    """Take steps that lower the cost, until two in a row gain less than the share `enough`.
+def minimise(objective: Objective, steps: int, damping: float = 0.0) -> float:
+    """Take steps that lower the cost, until they stop paying.
 
     Return the damping to go on with; 0 means that it has to be found afresh.
     """
@@ -31,9 +32,10 @@ def minimise(objective: Objective, steps: int, damping: float = 0.0, enough: flo
         damping = _step(objective, model, damping)
         if damping == 0:
             break
-        is_slow = objective.history[-1] > (1 - enough) * objective.history[-2]
-        slow_steps = slow_steps + 1 if is_slow else 0
-        if slow_steps == 2:
+        before, after = objective.history[-2:]
+        slow_steps = slow_steps + 1 if before - after < max(_SLOW * before, _INSIGNIFICANT) else 0
+        # Under heavy damping a step may be slow only because it is short.
+        if slow_steps == 2 or (slow_steps and damping < 10 * _LEAST_DAMPING):
             break
     return damping
 
@@ -49,7 +51,7 @@ def best_refined(
         return objective
 
     best = min((refined(guess, _GLANCE) for guess in guesses), key=lambda tried: tried.loss)
-    return min(best, refined(best.fit.predictor, 3 * _GLANCE), key=lambda tried: tried.loss)
+    return min(best, refined(best.fit.predictor, 4 * _GLANCE), key=lambda tried: tried.loss)
 
 
 def _step(objective: Objective, model: NormalEquations, damping: float) -> float:

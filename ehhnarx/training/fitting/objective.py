@@ -65,7 +65,7 @@ class Objective:
         self.course.weights *= huber_weights(errors, self.course)
         self.levels = noise_levels(errors, self.course.weights, experiments)
         self.course.weights /= self.levels[experiments] ** 2
-        self.prior = fit.prior(record, self.levels)
+        self.prior = fit.prior
         self._ridge = freedom.ridge * min(redundancy(errors), _MOST_REDUNDANCY)
         misfit = float(np.sum(self.course.weights * errors**2))
         self.history = [misfit + self._penalty(self.run.theta, fit.starts)]
@@ -202,11 +202,8 @@ class Objective:
             is_weight = np.append(is_weight, np.ones(len(extra.equations), dtype=bool))
             theta = np.append(theta, np.zeros(len(extra.equations)))
         with np.errstate(over="ignore", invalid="ignore"):
-            try:
-                model = self.run.normal_equations(self.prior, own, self._whitening, extra)
-            except np.linalg.LinAlgError:
-                return None
-            curvature, gradient, couplings = model
+            model = self.run.normal_equations(self.prior, own, self._whitening, extra)
+            curvature, gradient, couplings, _ = model
             curvature *= sizes
             curvature *= sizes[:, None]
             gradient *= sizes

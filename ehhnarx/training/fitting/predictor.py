@@ -50,6 +50,10 @@ class Structure:
         return depths
 
     @cached_property
+    def max_lag(self) -> int:
+        return int(self.depths.max())
+
+    @cached_property
     def state(self) -> NDArray[np.uint32]:
         """(states, 2): the channel and lag of each computed value that a run has to remember."""
         pairs = [(c, lag) for c in sorted(self.targets) for lag in range(1, self.depths[c] + 1)]
@@ -72,7 +76,7 @@ class Structure:
         """The samples at which a run can be: it has a history there, and every input it reads."""
         usable = np.zeros(len(data), dtype=bool)
         for first, stop in pairwise(data.bounds):
-            usable[first + self.depths.max() : stop] = True
+            usable[first + self.max_lag : stop] = True
         missing = np.isnan(data.signals)
         for channel in self.ny + np.flatnonzero(missing[:, self.ny :].any(axis=0)):
             for lag in {lag for read, lags in self.regressors for lag in lags[read == channel]}:
@@ -167,6 +171,7 @@ class Program:
     index: NDArray[np.uint32]  # channels, lags, each source's place in the work buffer, parents
     theta: Floats
     blocks: list[Block]
+    work_size: int
 
     @classmethod
     def of(cls, predictor: Predictor, *, project_axes: bool = False) -> Program:
@@ -198,6 +203,7 @@ class Program:
             np.concatenate(index).astype(np.uint32),
             np.concatenate(theta),
             blocks,
+            max(row[REGRESSORS] + row[PROJECTIONS] + row[NODES] for row in layout),
         )
 
     @property
@@ -212,9 +218,6 @@ class Program:
     @property
     def gain(self) -> slice:
         return slice(self.drift.stop, len(self.theta))
-
-    def work_buffer(self) -> Floats:
-        return np.empty(int(self.layout[:, [REGRESSORS, PROJECTIONS, NODES]].sum(axis=1).max()))
 
     def unpacked(self, theta: Floats) -> Predictor:
         """The predictor with other parameters."""

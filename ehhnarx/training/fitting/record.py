@@ -90,7 +90,7 @@ class Record:
     targets: Floats  # (samples, ny): what predictions should match, else NaN
     bounds: tuple[int, ...]
     usable: Mask  # the samples at which the model can be run
-    noise: Floats  # (ny,): at least the sensors' noise; how far a true start may be from the data
+    noise: Floats  # (experiments, ny): the sensors' noise, or more
     pace: float  # the samples over which the outputs forget about half
 
     @classmethod
@@ -101,7 +101,8 @@ class Record:
             for output in range(data.ny):
                 bridge(signals[first:stop, output])
         usable, pace = structure.usable_rows(data), _pace(signals[:, : data.ny], data.bounds)
-        return cls(signals, measured, measured, data.bounds, usable, _noise(measured), pace)
+        noise = np.array([_noise(measured[first:stop]) for first, stop in pairwise(data.bounds)])
+        return cls(signals, measured, measured, data.bounds, usable, noise, pace)
 
     @property
     def ny(self) -> int:
@@ -144,16 +145,14 @@ class Record:
         starts[:, known] = self.signals[segments.firsts[:, None] - lags[known], channels[known]]
         return starts
 
-    def start_spreads(self, structure: Structure, segments: Segments, noise: Floats) -> Floats:
-        """(segments, states): how far each true start may lie from `measured_starts`.
-
-        `noise` is (segments, ny). A bridged sample is known less well than a measured one.
-        """
+    def start_spreads(self, structure: Structure, segments: Segments) -> Floats:
+        """(segments, states): how far each true start may lie from `measured_starts`."""
         channels, lags = structure.state.astype(np.int64).T
         spreads = np.ones((len(segments), len(channels)))
         known = np.flatnonzero(channels < self.ny)
         bridged = np.isnan(self.shown[segments.firsts[:, None] - lags[known], channels[known]])
-        spreads[:, known] = np.where(bridged, SPREAD, noise[:, channels[known]])
+        noise = self.noise[self.experiment[segments.firsts, None], channels[known]]
+        spreads[:, known] = np.where(bridged, SPREAD, noise)
         return spreads
 
 

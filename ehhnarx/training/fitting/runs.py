@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to
 _ROWS_PER_STATE = 4  # and the same for a start
 # Large products take half the time in float32. Raising the diagonal keeps them positive definite.
 _SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
-_BLOCK_VALUES = 1 << 19  # of the Jacobian at once: fits a cache, and bounds memory
+_BLOCK_VALUES = 1 << 17  # of the Jacobian at once: fits a cache, and bounds memory
 _SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], 1 << 14)
 
 
@@ -38,6 +39,10 @@ class Course:
     shown: Floats
     targets: Floats  # 0 where there is none
     weights: Floats  # of the squared errors; 0 where there is no target
+
+    @cached_property
+    def signs(self) -> Floats:
+        return _SIGNS.take(self.segments.rows[:, None], mode="wrap")
 
     @classmethod
     def of(cls, record: Record, segments: Segments) -> Course:
@@ -64,9 +69,9 @@ class Run:
         self.theta = program.theta if theta is None else theta
         self.fed = np.empty((segments.size, structure.fed[-1].stop))  # each equation's regressors
         self.predicted, self.offsets = np.empty((2, *course.targets.shape))
-        self._lag = int(structure.depths.max())
+        self._lag = structure.max_lag
         self._tape = np.empty((self._lag + segments.lengths.max(initial=0), len(structure.depths)))
-        self._work = program.work_buffer()
+        self._work = np.empty(program.work_size)
         self.cost: float = kernels.run(
             program.layout,
             program.index,
@@ -88,7 +93,7 @@ class Run:
             self.offsets,
         )
 
-    @property
+    @cached_property
     def errors(self) -> Floats:
         """(rows, ny), and 0 where there is no target."""
         return np.where(self.course.weights > 0, self.course.targets - self.predicted, 0.0)
@@ -115,19 +120,11 @@ class Run:
         )
         return result
 
-    def start_steps(self, prior: StartPrior) -> Floats:
-        """The Gauss-Newton step of each start."""
-        pulls, steps = prior.pulls(self.starts), np.empty_like(self.starts)
-        for part, jacobian, gradients in self._jacobians(0, None, None, 1):
-            curvature = _with_prior(jacobian.transpose(0, 2, 1) @ jacobian, prior.precisions[part])
-            steps[part] = np.linalg.solve(curvature, (pulls[part] + gradients)[:, :, None])[:, :, 0]
-        return steps
-
     def normal_equations(
         self,
         prior: StartPrior,
-        own: int,
-        whitening: Floats,
+        own: int = 0,
+        whitening: Floats | None = None,
         extra: ExtraColumns | None = None,
     ) -> NormalEquations:
         """For the first `own` entries of theta and the `extra` weights, with the starts adapting.
@@ -139,28 +136,28 @@ class Run:
         """
         width, ny = self.starts.shape[1], self.predicted.shape[1]
         size = own + (0 if extra is None else len(extra.equations))
-        group = np.count_nonzero(self.course.weights) // max(_ROWS_PER_PARAMETER * size, 400)
-        group = max(min(group, prior.opening * ny // (_ROWS_PER_STATE * width)), 1)
+        group = np.count_nonzero(self.course.weights) // max(_ROWS_PER_PARAMETER * size, 300)
+        if prior.opening:
+            group = min(group, prior.opening * ny // (_ROWS_PER_STATE * width))
+        group = max(group, 1) if size else 1
+        opening = -(-prior.opening // group) * ny
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        couplings, pulls = np.empty((len(self.starts), width, size)), prior.pulls(self.starts)
-        precision = np.float32 if size >= _SINGLE_PRECISION_FROM else np.float64
-        for part, jacobian, gradients in self._jacobians(own, whitening, extra, group):
-            opening = jacobian[:, : -(-prior.opening // group) * ny]
-            products = opening[:, :, :width].transpose(0, 2, 1) @ opening
-            inverse = np.linalg.inv(_with_prior(products[:, :, :width], prior.precisions[part]))
-            coupling = couplings[part] = inverse @ products[:, :, width:]
-            rows = np.empty((len(jacobian), width + jacobian.shape[1], size), precision)
-            rows[:, :width] = np.sqrt(prior.precisions[part, :, None]) * coupling
-            by_start, by_rest = jacobian[:, :, :width], jacobian[:, :, width:]
-            np.subtract(by_rest, by_start @ coupling, out=rows[:, width:])
-            rows = rows.reshape(-1, size)
-            curvature += rows.T @ rows
-            gradient += gradients[:, width:].sum(axis=0)
+        solutions, pulls = np.empty((len(self.starts), width, size + 1)), prior.pulls(self.starts)
+        is_single = size >= _SINGLE_PRECISION_FROM
+        for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, group):
             pulls[part] += gradients[:, :width]
-        gradient -= pulls.ravel() @ couplings.reshape(pulls.size, size)
-        if precision is np.float32:
+            rows = np.empty((lines.sum() + width * len(lines), size))
+            kernels.eliminate_starts(
+                jacobian, lines, opening, prior.precisions[part], pulls[part], solutions[part], rows
+            )
+            if size:
+                rows = rows.astype(np.float32) if is_single else rows
+                curvature += rows.T @ rows
+                gradient += gradients[:, width:].sum(axis=0)
+        gradient -= (pulls.ravel() @ solutions.reshape(pulls.size, size + 1))[:size]
+        if is_single:
             curvature.flat[:: size + 1] *= 1 + _ROUNDING
-        return NormalEquations(curvature, gradient, couplings)
+        return NormalEquations(curvature, gradient, solutions[:, :, :size], solutions[:, :, size])
 
     def _jacobians(
         self,
@@ -169,14 +166,14 @@ class Run:
         extra: ExtraColumns | None,
         group: int,
         slopes: Floats | None = None,
-    ) -> Iterator[tuple[slice, Floats, Floats]]:
+    ) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
         """Weighted Jacobians and gradients by segment, for a few segments at a time."""
         program, course, segments = self.program, self.course, self.course.segments
         structure, width = program.predictor.structure, self.starts.shape[1]
         equations = np.zeros(0, np.uint64) if extra is None else extra.equations.astype(np.uint64)
         ny, size = structure.ny, width + own + len(equations)
         innovations, pulls = course.shown - self.predicted, course.weights * self.errors
-        shares = np.sqrt(course.weights) * _SIGNS.take(segments.rows[:, None], mode="wrap")
+        shares = np.sqrt(course.weights) * course.signs
         lines = -(-segments.lengths // group) * ny
         for part in _blocks(lines, size):
             checkpoint()
@@ -206,24 +203,20 @@ class Run:
                 jacobian,
                 gradients,
             )
-            yield part, jacobian, gradients
+            yield part, lines[part], jacobian, gradients
 
 
 def _blocks(lines: Ints, size: int) -> Iterator[slice]:
     """Neighbouring segments whose Jacobians, padded to the longest, fit in one block."""
+    if lines.max() * len(lines) * size <= _BLOCK_VALUES:
+        yield slice(0, len(lines))
+        return
     first = 0
     while first < len(lines):
         padded = np.maximum.accumulate(lines[first:]) * np.arange(1, len(lines) - first + 1)
         count = max(int(np.searchsorted(padded, _BLOCK_VALUES // size)), 1)
         yield slice(first, first + count)
         first += count
-
-
-def _with_prior(curvatures: Floats, precisions: Floats) -> Floats:
-    diagonal = np.arange(precisions.shape[1])
-    curvatures[:, diagonal, diagonal] *= 1 + 1e-12
-    curvatures[:, diagonal, diagonal] += precisions
-    return curvatures
 
 
 class StartPrior(NamedTuple):
@@ -250,3 +243,4 @@ class NormalEquations(NamedTuple):
     curvature: Floats
     gradient: Floats
     couplings: Floats  # the starts move by −couplings · step
+    start_steps: Floats  # the starts' own Gauss-Newton steps, if the openings are all there is

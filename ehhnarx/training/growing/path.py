@@ -83,7 +83,8 @@ class Path:
             objective = self._thinned(objective)
             minimise(objective, 2, self._damping)
         if not objective.diverged:
-            count = max(1 + len(self.predictor.structure.bendable), int(_GROWTH_RATE * self._terms))
+            networks, terms = len(self.predictor.structure.bendable), self._terms
+            count = max(networks + 1 + min(terms // (2 * networks), 2), int(_GROWTH_RATE * terms))
             allowed = budget if self.recipe.joins else replace(budget, order=1)
             objective = objective.of(grow(objective, count, allowed, self._damping, self._rng))
         self._refine(objective, _STEPS_PER_ROUND)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ehhnarx import iddata
-from ehhnarx.training.growth.dead_time import find_dead_times
-from tests.training.growth import plants
-from tests.training.growth.plants import error, estimate
+from ehhnarx.training.orders.dead_time import find_dead_times
+from tests.training import plants
+from tests.training.plants import error, estimate
 
 
 def delayed(delay, shape, seed=0, noise=0.02):

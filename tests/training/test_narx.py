@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 from ehhnarx import ehh_narx, iddata, load, merge
-from tests.training.growth import plants
-from tests.training.growth.plants import arx, error, estimate
+from tests.training import plants
+from tests.training.plants import arx, error, estimate
 
 CAP = 6
 every_option = pytest.mark.parametrize(

@@ -4,7 +4,8 @@ import numpy as np
 
 from ehhnarx import Growth, ehh_narx, iddata
 from ehhnarx.data.ranges import Ranges
-from ehhnarx.training.growth.problem import Problem
+from ehhnarx.training.fitting.predictor import Structure
+from ehhnarx.training.fitting.record import Record
 
 
 def record(step, samples, seed, noise, lag=2):
@@ -63,5 +64,5 @@ def error(model, data, k=np.inf):
     return np.sqrt(np.mean(errors**2, axis=0)) / data.y.std(axis=0)
 
 
-def problem_of(data, orders):
-    return Problem.of(data, orders, Ranges.of(data.signals))
+def record_of(data, orders):
+    return Record.of(data, Ranges.of(data.signals), Structure.narx(orders))
