@@ -63,7 +63,7 @@ class Lesson:
         runs = record.stretches(record.usable)
         record.signals[runs.rows, :ny] = outputs_on(record, teacher, runs)
         # Far outside the measured range the teacher knows nothing worth learning.
-        inside = (np.abs(record.signals[:, :ny]) < 1).all(axis=1)
+        inside = np.abs(record.signals[:, :ny]).max(axis=1) < 1
         usable = (
             record.usable & inside & (np.convolve(~inside, np.ones(lag + 1))[: len(inside)] == 0)
         )
@@ -131,18 +131,6 @@ class Lesson:
 
         def student() -> Student:
             excess = float(np.mean(self.distances(path.predictor) / self.unit))
-            import os
-
-            if os.environ.get("D"):
-                print(
-                    "      student",
-                    recipe.learns_directions,
-                    path.predictor.n_neurons,
-                    path.predictor.n_parameters,
-                    round(excess, 2),
-                    np.sqrt(self.unit),
-                    len(path.history),
-                )
             return Student(path.predictor, recipe, np.array(path.history), excess)
 
         path.refine(self.record)

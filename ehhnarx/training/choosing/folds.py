@@ -102,7 +102,7 @@ class Fold:
 def _sums(values: Floats, cells: Ints, batches: int) -> Floats:
     """(kinds of run, batches, ny)"""
     sums = [np.bincount(cells, column, 5 * batches) for column in values.T]
-    return np.column_stack(sums).reshape(5, batches, -1)
+    return np.column_stack(sums).astype(float).reshape(5, batches, -1)
 
 
 def make_folds(record: Record, estimation: Mask, levels: Floats, batches: int) -> list[Fold]:

@@ -22,7 +22,6 @@ HEAT_ROUNDS = 3  # about nine terms: enough to tell recipes and orders apart
 _FINALISTS = 3
 _TIE = 2.0  # standard errors
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
-DEBUG = False
 
 
 def select(
@@ -43,8 +42,6 @@ def select(
     # Under feedback, a free run gains by learning the controller; an innovation does not.
     linear_judge = Judge(BY_INNOVATIONS) if arena.problem.has_feedback else judge
     linear = linear_judge.tied(linear, 1)
-    show("linear", linear)
-    show("heat", judge.ranked(entries))
     if entries and contest.budget.neurons > 0:
         runaway = RunawayTest(arena.record, linear[0].snapshots[0].predictor, arena.problem.rng())
         finalists = [v.recipe for v in judge.tied(judge.ranked(entries), _TIE)]
@@ -55,23 +52,6 @@ def select(
             judge = replace(judge, runaway=runaway if judge.trusts_free_runs else None)
             return _grown(contest, {recipe: entries[recipe] for recipe in finalists}, judge)
     return _linear(contest, everything, linear, linear_judge)
-
-
-def show(label, verdicts):
-    if DEBUG:
-        for v in verdicts:
-            r = v.recipe
-            print(
-                "  ",
-                label,
-                r.gain.name,
-                "o" * r.offset + "j" * r.joins + "A" * (not r.bends_inputs),
-                r.length or "",
-                r.ridge,
-                v.score.losses.round(2),
-                [s.predictor.n_neurons for s in v.snapshots],
-                v.score.prefers_lead_in * 1,
-            )
 
 
 def _shows_nonlinearity(
@@ -86,19 +66,6 @@ def _shows_nonlinearity(
         return max((by.lead(score, best) for score in grown), default=0.0)
 
     in_runs, in_innovations = lead(judge), lead(Judge(BY_INNOVATIONS))
-    if DEBUG:
-        print(
-            "   gate",
-            round(in_runs, 2),
-            round(in_innovations, 2),
-            judge.weights,
-            {
-                r.gain.name: round(
-                    np.mean([t.snapshots[2].gained for t in ts if len(t.snapshots) > 2])
-                )
-                for r, ts in entries.items()
-            },
-        )
     if contest.arena.problem.has_feedback:
         return in_innovations > 1 and in_runs > 1
     return in_runs > 2 or _bends_in_sample(contest, entries)
@@ -114,8 +81,6 @@ def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
         first, last = trial.snapshots[0], trial.snapshots[:3][-1]
         added = last.predictor.n_parameters - first.predictor.n_parameters
         surplus.append(last.gained - added * math.log(contest.arena.rows))
-    if DEBUG:
-        print("   surplus", np.round(surplus))
     return bool(np.median(surplus) > 0)
 
 
@@ -132,7 +97,6 @@ def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judg
 def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
     arena = contest.arena
     verdicts = judge.tied(judge.ranked(entries), _TIE)
-    show("final", judge.ranked(entries))
     leader, trial = verdicts[0], entries[verdicts[0].recipe][0]
     if not arena.is_short:
         if trial.path.rounds_at_full_size:  # size limits its error, not scarce data
@@ -148,7 +112,6 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
                 leader.snapshots[0].predictor, leader.snapshots[0].cost_history, str(leader.recipe)
             )
         verdicts = judge.tied(judge.ranked(entries), _TIE)
-        show("final", judge.ranked(entries))
     verdicts = agreeing(arena, list(range(FOLDS)), verdicts, judge)
     return replace(averaged(contest, verdicts, judge), keeps_offset=keeps_offset(verdicts))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Mask
 from .record import EXACT, SPREAD
 from .runs import Course
 
@@ -26,7 +26,9 @@ def robust_spread(errors: Floats) -> float:
     return 1.4826 * float(np.median(np.abs(errors)))
 
 
-def noise_levels(errors: Floats, weights: Floats, experiments: Ints, count: int = 0) -> Floats:
+def noise_levels(
+    errors: Floats, weights: Floats | Mask, experiments: Ints, count: int = 0
+) -> Floats:
     """(experiments, ny): the weighted RMS errors."""
     squares, counts = (
         np.array([np.bincount(experiments, column, count) for column in values.T]).T

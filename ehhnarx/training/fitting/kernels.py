@@ -348,10 +348,10 @@ def differentiate(
                         ring[offset_at + theta_at + drift_at - ny + output] += innovation
                         ring[offset_at + theta_at + drift_at + output] += 1.0
                 pull, share = pulls[r, output], shares[r, output]
-                line = age // np.uint64(group) * ny + output
+                summed = age // np.uint64(group) * ny + output
                 for p in range(size):
                     gradient[s, p] += pull * ring[total_at + p]
-                    jacobian[s, line, p] += share * ring[total_at + p]
+                    jacobian[s, summed, p] += share * ring[total_at + p]
 
 
 @kernel

@@ -31,9 +31,11 @@ def fit_noise_model(
     """In the record's units, and with no optimism. The equations stay as they are."""
     structure, rng = predictor.structure, np.random.default_rng(0)
     segments = record.stretches(chosen).cut(record.segment_length).sample(_ROWS, rng)
-    free = replace(predictor.running_free(), offset_gain=_FIRST_OFFSET_GAIN * has_offset)
+    free = replace(
+        predictor.running_free(), offset_gain=np.where(has_offset, _FIRST_OFFSET_GAIN, 0.0)
+    )
     gains = [structure.level_gain(record.light_gain), structure.copying_gain]
-    guesses = [replace(free, gain=gain) for gain in gains + [guess] * (guess is not None)]
+    guesses = [replace(free, gain=gain) for gain in [*gains, guess] if gain is not None]
     freedom = Freedom(networks=False, offset=bool(has_offset.any()))
 
     def objective(model: Predictor, of: Record = record) -> Objective:

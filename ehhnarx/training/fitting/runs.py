@@ -136,7 +136,7 @@ class Run:
         """
         width, ny = self.starts.shape[1], self.predicted.shape[1]
         size = own + (0 if extra is None else len(extra.equations))
-        group = np.count_nonzero(self.course.weights) // max(_ROWS_PER_PARAMETER * size, 300)
+        group = int(np.count_nonzero(self.course.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
         if prior.opening:
             group = min(group, prior.opening * ny // (_ROWS_PER_STATE * width))
         group = max(group, 1) if size else 1

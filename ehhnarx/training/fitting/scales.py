@@ -61,5 +61,7 @@ def scales_of(run: Run) -> Scales:
         padded = np.vstack([centred[:, fed] / np.sqrt(len(centred)), np.zeros((n, n))])
         effect = np.median(effects.diagonal()[block.bias : block.linear.stop][[True, *varies[fed]]])
         disturbance = np.sqrt(errors / (effect + errors))
-        scales.append(Scale(np.linalg.qr(padded, mode="r"), max(float(disturbance), 1e-9)))
+        scales.append(
+            Scale(np.asarray(np.linalg.qr(padded, mode="r")), max(float(disturbance), 1e-9))
+        )
     return tuple(scales)

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ..._types import Mask
+from ..._types import Floats, Mask
 from ...data.iddata import IdData
 
 _MOVE = 0.1  # of an input's range
@@ -18,17 +18,16 @@ def barely_moved(data: IdData) -> Mask:
     """(nu,): the inputs that do move, but only in a step or a pulse."""
     found = np.zeros(data.nu, dtype=bool)
     for channel, values in enumerate(data.signals[:, data.ny :].T):
-        span, moves = np.nanmax(values) - np.nanmin(values), 0
+        moves = len(data.bounds) - 2  # each experiment may be at a level of its own
         for first, stop in pairwise(data.bounds):
-            known = values[first:stop][~np.isnan(values[first:stop])]
-            moves += _moves(known, _MOVE * span) + (first > 0)
-        found[channel] = span > 0 and moves < _FEWEST_MOVES
+            moves += _moves(values[first:stop][~np.isnan(values[first:stop])])
+        found[channel] = np.nanmax(values) > np.nanmin(values) and moves < _FEWEST_MOVES
     return found
 
 
-def _moves(values: np.ndarray, size: float) -> int:
-    """How often the signal leaves its level by more than `size`, up to what is enough."""
-    count = 0
+def _moves(values: Floats) -> int:
+    """How often the signal leaves its level clearly, up to what is enough."""
+    count, size = 0, _MOVE * np.ptp(values) if len(values) else 0.0
     while (
         count < _FEWEST_MOVES and len(values) and (away := np.abs(values - values[0]) > size).any()
     ):

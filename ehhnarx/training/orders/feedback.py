@@ -64,7 +64,7 @@ def _trimmed_residuals(regressors: Floats, target: Floats) -> tuple[Floats, floa
         found = np.linalg.lstsq(regressors[kept], target[kept], rcond=1e-10)[0]
         squares = (target - regressors @ found) ** 2
         kept = squares <= np.quantile(squares, _KEPT)
-    return found, float(squares[kept].mean()) + 1e-300
+    return np.asarray(found, dtype=float), float(squares[kept].mean()) + 1e-300
 
 
 def enslaved_inputs(data: IdData) -> Mask:

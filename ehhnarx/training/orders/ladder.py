@@ -119,7 +119,7 @@ def choose_orders(
 def is_exactly_linear(problem: Problem, orders: Orders) -> bool:
     structure = Structure.narx(orders)
     record = Record.of(problem.data, problem.ranges, structure)
-    chosen = problem.estimation & (np.cumsum(record.scored) <= 20_000)
+    chosen = np.asarray(problem.estimation & (np.cumsum(record.scored) <= 20_000))
     return bool(least_squares(record, structure, chosen)[1].max() ** 2 < EXACT)
 
 
@@ -154,7 +154,7 @@ def _climb(ladder: Ladder, rungs: list[int], first: int, probe: Probe) -> int:
     """Up from the first rung while that pays, then down while nothing is lost."""
     best, misses = first, 0
     for lags in rungs[rungs.index(first) + 1 :]:
-        if probe.beats(ladder.rung(lags), ladder.rung(best)):
+        if probe.beats(ladder.rung(lags), ladder.rung(best), errors=1.5):
             best, misses = lags, 0
         elif (misses := misses + 1) == _PATIENCE:
             break

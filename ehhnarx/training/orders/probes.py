@@ -61,9 +61,6 @@ class Probe:
             )
             entries = self.contest(orders).run(recipes, folds, self._rounds, f"Trying {orders}")
             self._verdicts[str(orders)] = next(iter(self.judge.ranked(entries)), None)
-            from ..choosing.selection import show
-
-            show(str(orders), self.judge.ranked(entries))
         return self._verdicts[str(orders)]
 
     def loss(self, orders: Orders) -> float:

@@ -12,7 +12,7 @@ from ...data.orders import Orders
 from ...data.ranges import Ranges
 from ..fitting.errors import noise_levels
 from ..fitting.predictor import Predictor, Program, Structure
-from ..fitting.record import Record
+from ..fitting.record import SPREAD, Record
 from ..fitting.runs import Course, Run
 from ..fitting.starts import Fit
 from ..growing.budget import Budget
@@ -48,6 +48,7 @@ def fly_pilot(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, Float
     ranges = Ranges.of(calm.signals)
     measured = ((data.signals - ranges.mean) / ranges.span)[:, : data.ny]
     record = replace(Record.of(calm, ranges, structure), targets=measured)
+    middle = (((ranges.lower + ranges.upper) / 2 - ranges.mean) / ranges.span)[: data.ny]
     everything = np.ones(len(data), dtype=bool)
     # Unstable plants and series have no free run to compare with.
     gains = [Gain.LIGHT, Gain.FITTED] if orders.nb.any() else [Gain.COPY]
@@ -67,7 +68,8 @@ def fly_pilot(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, Float
         for _ in range(_ROUNDS):
             path.advance(record, budget)
         errors = measured - _predictions(record, path.predictor)
-        unjudged = doubtful & ~np.isfinite(errors)
+        # Where no run goes, as at the very start, only a value outside all others is a fault.
+        unjudged = doubtful & ~np.isfinite(errors) & (np.abs(measured - middle) > 0.5 + SPREAD)
         found = unjudged | suspects(measured, errors, data.bounds, _DRIFT_WINDOW)
         record = Record.of(hiding(data, found), ranges, structure)
         if not found.any() and len(levels) == 1:

@@ -28,7 +28,7 @@ def wild_values(data: IdData) -> Mask:
         wild[:, channel] = _far(values, _OUTPUT_GAP if channel < data.ny else _INPUT_GAP)
         for first, stop in pairwise(data.bounds):  # an experiment may have a level of its own
             wild[first:stop, channel] &= not wild[first:stop, channel].all()
-    for channel in np.flatnonzero(wild.any(axis=0)):
+    for channel in np.flatnonzero(wild.any(axis=0)).tolist():
         far, wild[:, channel] = wild[:, channel].copy(), False
         is_real = _is_driven if channel < data.ny else _drives
         wild[:, channel] = far & (not is_real(without(data, wild), channel, far))
