@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Floats
-from .feedback import SLOWEST_DECAY, local_models
+from .feedback import forgets, local_models
 from .local_models import design_units, kalman_gain, measurement_entry
 from .noise import NoiseModel
 from .system import NarxSystem, System
@@ -29,7 +29,7 @@ def default_noise(
             least = from_sensor / magnified
             share = ((free_run / one_step) ** 2 - least) / np.abs(from_equation - least)
         # A plant that does not settle by itself diverges under any noise; one that does is misfit.
-        unknown = float(models.slowest_decay(0 * entry) < SLOWEST_DECAY)
+        unknown = float(forgets(system, 0 * entry))
         share = np.clip(np.where(np.isnan(share), unknown, share), 1e-8, 1 - 1e-8)
 
         variance = (one_step / units[-ny:]) ** 2

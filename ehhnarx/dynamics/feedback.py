@@ -17,7 +17,8 @@ from .local_models import LocalModels, design_units, kalman_gain, measurement_en
 from .running import Feedback
 from .system import NarxSystem, System
 
-SLOWEST_DECAY = 0.995  # a filter that takes longer to forget its errors is given more gain
+_LONGEST_MEMORY = 200  # samples; a filter that takes longer to forget an error gets more gain
+_LONGEST_ROUNDS = 30  # the same in rounds of the longest lag, for a seasonal model
 _STABILISING_PRICE = 1.02
 _CALM_PRICE = 1.1  # on white noise, this adds about 4 % to the one-step error
 _ALERT_PRICE = 3.0  # while the innovations keep their sign
@@ -45,6 +46,12 @@ def _per_system(function: Callable[[System], T]) -> Callable[[System], T]:
 local_models = _per_system(LocalModels.of)
 
 
+def forgets(system: System, gain: Floats) -> bool:
+    """Whether an error in the state soon dies out under this gain, in design units."""
+    memory = max(_LONGEST_MEMORY, _LONGEST_ROUNDS * system.wiring.depths[: system.ny].max())
+    return local_models(system).slowest_decay(gain) < 1 - 1 / memory
+
+
 def plain_feedback(system: System, *, copies_gaps: bool = False) -> Feedback:
     """Of `predict` and the stepper: copy measurements, or correct a state that holds none."""
     if isinstance(system, NarxSystem):
@@ -59,12 +66,12 @@ def tracking_feedback(system: System) -> Feedback:
     """The noise model, with more gain if it would not hold the state to the measurements."""
     noise, models, nx = system.noise_model, local_models(system), system.nx
     gain = _own_gain(system)
-    if models.slowest_decay(gain) > SLOWEST_DECAY:
+    if not forgets(system, gain):
         entry, prices = (
             measurement_entry(system, models),
             np.full((1, system.ny), _STABILISING_PRICE),
         )
-        pieces = (models.mean(), models.least_stable(gain))
+        pieces = models.to_design_on(gain)
         raised = [_raised(system, *piece, gain, entry, prices)[0] for piece in pieces]
         gain = min([gain, *raised], key=models.slowest_decay)
     gains = np.zeros((1, 2 * nx + system.ny, system.ny))
@@ -90,7 +97,7 @@ def observer_feedback(system: System) -> Feedback:
     designs = []
     for entry in (0 * load, load):
         disturbed = models.with_disturbance(entry)
-        for piece in (disturbed.mean(), disturbed.least_stable(own)):
+        for piece in disturbed.to_design_on(own):
             ladder = _raised(system, *piece, own, wandering, prices)
             designs.append(
                 (max(map(disturbed.slowest_decay, ladder[:: _RUNGS - 1])), entry, ladder)
@@ -113,10 +120,9 @@ def _raised(
     spread = np.maximum(spread, _LEAST_NOISE)
     spread, closed = spread / spread.max(), a - gain @ c
     # Szegő's formula: the logarithm of the price is the mean of that of the spectrum.
-    responses = [
-        np.linalg.solve(z * np.eye(len(a)) - closed, entry) for z in np.exp(1j * _FREQUENCIES)
-    ]
-    power = (np.abs(c @ responses / spread[:, None]) ** 2).sum(axis=1)
+    turns, unit = np.exp(1j * _FREQUENCIES), np.eye(len(a))
+    responses = np.array([c @ np.linalg.solve(z * unit - closed, entry) for z in turns])
+    power = (np.abs(responses / spread[:, None]) ** 2).sum(axis=1)
     shares = np.gradient(_FREQUENCIES) / np.gradient(_FREQUENCIES).sum()
     log_prices = shares @ np.log1p(_INTENSITIES[:, None, None] * power)
     raised = []

@@ -15,8 +15,9 @@ from .starts import findstates
 from .system import System
 
 _RUNS = 256
-_PRIOR_SAMPLES = 50  # the noise model's spread weighs as much as this many of the past's errors
-_RECENT_SAMPLES = 1000
+_RECENT_SAMPLES = 1000  # of the past, on which the band is checked
+_PRIOR_SAMPLES = 50  # the noise model weighs as much as this many of their one-step errors
+_PRIOR_STRETCHES = 5  # and, at a horizon, as this many stretches of that length
 _HIGHEST_QUANTILE = 0.95  # of the past's errors; beyond it, a few samples would decide
 
 
@@ -43,21 +44,32 @@ def forecast_band(
 
 
 def _half_widths(found: Found, inputs: Floats, level: float) -> Floats:
-    """(steps, ny): how far measurements stray from the free run that follows `found`."""
-    tracker, steps = found.tracker, len(inputs)
-    system, state, gain = tracker.system, tracker.state, tracker.filter.gains[0]
-    nx, ny, spread = system.nx, system.ny, _spread(found, level)
-    centre = system.trajectory(state, inputs, slopes=False).outputs
+    """(steps, ny). The band is widened where the past shows larger errors, at either end."""
+    noise, steps = found.tracker.system.noise_model, len(inputs)
+    one_step = (noise.spread * noise.optimism) ** 2
+    one_step += _excess(found.recent_errors(1, _RECENT_SAMPLES), one_step, level, _PRIOR_SAMPLES)
+    variances = _variances(found, inputs, np.sqrt(one_step))
+    horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)
+    if horizon > 1:
+        errors = found.recent_errors(horizon, _RECENT_SAMPLES)
+        excess = _excess(errors, variances[horizon - 1], level, _PRIOR_STRETCHES * horizon)
+        variances += np.outer(np.minimum(np.arange(steps) / (horizon - 1), 1), excess)
+    return _normal_quantile(level) * np.sqrt(variances)
+
+
+def _variances(found: Found, inputs: Floats, spread: Floats) -> Floats:
+    """Of the measurements about the free run, under innovations of this spread."""
+    system, state, gain = found.tracker.system, found.tracker.state, found.feedback.gains[0]
+    nx, ny, steps, x = system.nx, system.ny, len(inputs), np.asarray(state)
+    centre = system.trajectory(x, inputs, slopes=False).outputs
     squares = np.zeros((steps, ny))
     for draw in _draws(len(found.doubt) + steps * ny):
         start = draw[: len(found.doubt)] @ found.doubt
         changes = (spread * draw[len(found.doubt) :].reshape(steps, ny)) @ gain[: nx + ny].T
-        run = system.trajectory(
-            np.asarray(state) + start[:nx], inputs, changes[:, :nx], slopes=False
-        )
+        run = system.trajectory(x + start[:nx], inputs, changes[:, :nx], slopes=False)
         offsets = start[nx:] + np.cumsum(changes[:, nx:], axis=0) - changes[:, nx:]
-        squares += np.nan_to_num(run.outputs + offsets - centre, nan=np.inf, posinf=np.inf) ** 2
-    return _normal_quantile(level) * np.sqrt(spread**2 + squares / _RUNS)
+        squares += (run.outputs + offsets - centre) ** 2
+    return spread**2 + np.where(np.isnan(squares), np.inf, squares) / _RUNS
 
 
 def _draws(count: int) -> Any:
@@ -68,16 +80,15 @@ def _draws(count: int) -> Any:
     return np.sqrt(_RUNS) * np.linalg.qr(rng.normal(size=(_RUNS, count)))[0]
 
 
-def _spread(found: Found, level: float) -> Floats:
-    """That of innovations on fresh data, raised if those of the past are larger."""
-    noise, level = found.tracker.system.noise_model, min(level, _HIGHEST_QUANTILE)
-    variances = (noise.spread * noise.optimism) ** 2
-    for output, errors in enumerate(found.innovations[-_RECENT_SAMPLES:].T):
-        if len(known := np.abs(errors[~np.isnan(errors)])):
+def _excess(errors: Floats, expected: Floats, level: float, prior_samples: int) -> Floats:
+    """The variance to add to the `expected`, so that the band would have held these errors."""
+    level, excess = min(level, _HIGHEST_QUANTILE), np.zeros(len(expected))
+    for output, column in enumerate(errors.T):
+        if len(known := np.abs(column[~np.isnan(column)])):
             seen = (np.quantile(known, level) / _normal_quantile(level)) ** 2
-            excess = max(0.0, seen - variances[output])
-            variances[output] += excess * len(known) / (len(known) + _PRIOR_SAMPLES)
-    return np.sqrt(variances)
+            weight = len(known) / (len(known) + prior_samples)
+            excess[output] = weight * max(0.0, seen - expected[output])
+    return excess
 
 
 def _normal_quantile(level: float) -> float:

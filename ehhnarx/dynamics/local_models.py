@@ -11,6 +11,7 @@ from .steady_search import search_steady_states
 from .system import System
 
 _MOST_POINTS = 16
+_MOST_STATES = 60  # with more, each point costs too much and one has to serve
 _DOUBLINGS = 40  # each doubles the samples over which the Riccati equation has run
 _RARE = 0.2  # a kinked model has a few odd pieces, which must not rule a design
 
@@ -32,9 +33,10 @@ class LocalModels:
         measured = slice(ny + system.nu)
         points = search_steady_states(system, np.full(len(levels.mean), np.nan))
         points = points[(levels.spans_outside(points)[:, measured] == 0).all(axis=1)]
-        points = points[:: 1 + len(points) // _MOST_POINTS] if len(points) else levels.mean[None]
+        if len(points) == 0 or len(fed) > _MOST_STATES:
+            points = levels.mean[None]
         pieces = []
-        for point in points:
+        for point in points[:: 1 + len(points) // _MOST_POINTS]:
             a, _, c, _ = system.local_matrices(point[system.state_layout[0]], point[measured][ny:])
             pieces.append(np.vstack([a[fed], c])[:, fed])
         spans = design_units(system)
@@ -44,9 +46,12 @@ class LocalModels:
     def mean(self) -> tuple[Floats, Floats]:
         return self.a.mean(axis=0), self.c.mean(axis=0)
 
-    def least_stable(self, gain: Floats) -> tuple[Floats, Floats]:
+    def to_design_on(self, gain: Floats) -> list[tuple[Floats, Floats]]:
+        """The mean piece and, if they differ, the one that is least stable under `gain`."""
+        if np.allclose(self.a, self.a[0]) and np.allclose(self.c, self.c[0]):
+            return [self.mean()]
         point = int(np.argmax(self._radii(gain)))
-        return self.a[point], self.c[point]
+        return [self.mean(), (self.a[point], self.c[point])]
 
     def slowest_decay(self, gain: Floats) -> float:
         """The factor by which a filter's error falls in a sample, at all but the rarest points."""

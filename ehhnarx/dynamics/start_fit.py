@@ -30,21 +30,31 @@ _SETTLED = 1e-3  # a fall in the log-likelihood that is not worth another step
 
 class Found(NamedTuple):
     tracker: Tracker  # after the last sample
-    innovations: Floats  # (samples after the history, ny); NaN where missing or not believed
     doubt: Floats  # (independent errors, nx + ny): how far each may move the state and offset
+    feedback: Feedback
+    start: State
+    believed: Floats  # the signals from `start` on, with NaN for measurements that were ignored
+
+    def recent_errors(self, horizon: int, samples: int) -> Floats:
+        """Those of the predictions `horizon` ahead, over the last `samples`."""
+        system, first = self.tracker.system, max(len(self.believed) - samples, 0)
+        tracker = Tracker(system, replace(self.feedback, mode=CORRECT), self.start)
+        tracker.follow(self.believed[:first])
+        errors = (
+            self.believed[first:, : system.ny] - tracker.follow(self.believed[first:], horizon)[0]
+        )
+        return errors[horizon - 1 :]
 
 
 def find_state(system: System, feedback: Feedback, signals: Floats, offset_spread: Floats) -> Found:
     """`signals` has at least `max_lag` rows. A missing input is taken to be the last known one."""
-    signals, ny = with_held_inputs(system, signals), system.ny
+    signals = with_held_inputs(system, signals)
     fit = _StartFit(system, feedback, signals[: system.history + _FITTED_SAMPLES], offset_spread)
     parameters, scale, doubt = fit.solve()
-    gated = replace(feedback, mode=CORRECT_IF_SANE, spread=scale)
-    tracker, rest = Tracker(system, gated, fit.start(parameters)), signals[system.history :]
-    predicted, _ = tracker.follow(rest)
-    return Found(
-        tracker, rest[:, :ny] - predicted, doubt[: len(doubt) * (len(rest) <= _FITTED_SAMPLES)]
-    )
+    gated, start = replace(feedback, mode=CORRECT_IF_SANE, spread=scale), fit.start(parameters)
+    tracker, rest = Tracker(system, gated, start), signals[system.history :]
+    tracker.follow(rest)
+    return Found(tracker, doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0], gated, start, rest)
 
 
 def with_held_inputs(system: System, signals: Floats) -> Floats:
@@ -70,6 +80,7 @@ class _StartFit:
         ny, history, (channels, lags) = system.ny, system.history, system.state_layout
         self._signals = signals[history:]
         smooth = _sane_outputs(system, signals)
+        self._smooth = smooth[history:]
         self._guess = np.append(system.levels.mean[channels], np.zeros(ny))
         recorded = np.flatnonzero(channels < signals.shape[1])
         self._guess[recorded] = smooth[history - lags[recorded], channels[recorded]]
@@ -94,7 +105,7 @@ class _StartFit:
         """The parameters, the innovations' scale, and the doubt about the last state."""
         system, parameters = self._system, np.zeros(len(self._places))
         linear = Tracker(system, replace(self._feedback, mode=CORRECT), self.start(parameters))
-        scale = self._scale(self._run(linear, parameters, self._signals)[0])
+        scale = self._scale(self._run(linear, parameters, self._smooth)[0])
         for _ in range(_MAX_STEPS):
             feedback = replace(self._feedback, mode=CORRECT_IF_SANE, spread=scale)
             gated, believed = Tracker(system, feedback, linear.state), self._signals.copy()

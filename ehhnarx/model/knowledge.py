@@ -5,6 +5,7 @@ Both are dicts. A key is a channel's name, which serves every output, or an (out
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._checks import whole_number
 from .._types import Ints
 from ..data.channels import Channels
 from ..data.orders import MAX_ORDER, Orders
+
+_MOST_LAGS = 1000  # of one channel: no output has more regressors
 
 Key = str | tuple[str, str]
 GainSigns = Mapping[Any, int]
@@ -36,7 +39,9 @@ def checked_lags(given: Lags | None) -> dict[Key, list[int]] | None:
     checked = {}
     for key, lags in _items("lags", given, '{"temp": [1, 24], "heat": [1, 2]}'):
         listed = lags if isinstance(lags, Iterable) else [lags]
-        checked[key] = sorted({_lag(key, lag) for lag in listed})
+        checked[key] = sorted({_lag(key, lag) for lag in islice(listed, _MOST_LAGS + 1)})
+        if len(checked[key]) > _MOST_LAGS:
+            raise ValueError(f"the lags of {key!r} are past the limit of {_MOST_LAGS}; give fewer")
     if not any(checked.values()):
         raise ValueError("lags names no lag; give at least one, or leave lags out")
     return checked

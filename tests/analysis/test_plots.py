@@ -1,15 +1,23 @@
 """Every plot of the package, since all share one set of helpers."""
 
 import math
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from ehhnarx import DivergenceWarning, compare, iddata, merge, resid
+from ehhnarx import DivergenceWarning, EHHNetwork, compare, iddata, merge, resid
 from ehhnarx.training.plot import plot_cost_history
-from tests.random_models import linear_model, model_of, random_model
+from tests.linear_plants import exact_model, log
+from tests.random_models import (
+    linear_model,
+    model_around,
+    model_of,
+    random_model,
+    state_space_model,
+)
 
 PLOTS = {
     "data": lambda model, data, **options: data.plot(**options),
@@ -131,3 +139,49 @@ def test_cost_history(costs, scale):
     ax = plot_cost_history(np.array(costs, dtype=float))
     assert ax.lines[0].get_ydata().tolist() == costs
     assert ax.get_yscale() == scale
+
+
+def test_suspect_samples_are_marked_and_do_not_flatten_the_rest():
+    y, data = log("stable", 100)
+    y[[10, 20]] = -9999, y[20] + 0.1
+    data = iddata(y, data.u, output_names=AWKWARD)
+    model = linear_model(data, 1, 1, 1, [[0.5, 1]])
+    model = model_around(model._system, data, np.isin(np.arange(100), [10, 20])[:, None])
+    ax = model.plot_suspect(data)
+    assert [line.get_xdata().tolist() for line in ax.lines[1:]] == [[20], [10]]
+    assert ax.get_ylim()[0] > -10
+    assert "1 suspect, far below" in texts(ax.figure)
+    with pytest.raises(ValueError, match="give the 100 that the model was estimated on"):
+        model.plot_suspect(data[:50])
+
+
+def test_a_forecast_is_drawn_with_its_interval():
+    model, data = exact_model("stable"), log("stable", 100)[1]
+    ax = model.plot_forecast(data[:90], 10, data.u[90:], level=0.8)
+    assert ax.lines[1].get_xdata().tolist() == list(range(90, 100))
+    edges = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(edges) == set(np.ravel(model.interval(data[:90], 10, data.u[90:], level=0.8)))
+    assert "80 % interval" in texts(ax.figure)
+
+
+@pytest.mark.parametrize("kind", ["default", "state space"])
+@pytest.mark.parametrize(("plant", "gain", "line"), [("stable", 1, 0), ("unstable", -2, 1)])
+def test_the_steady_curve_is_the_static_gain(plant, gain, line, kind):
+    drawn = exact_model(plant, kind).plot_steady_states().lines[line]
+    assert drawn.get_label() == ["stable", "not stable"][line]
+    assert len(drawn.get_xdata()) > 20
+    np.testing.assert_allclose(drawn.get_ydata(), gain * drawn.get_xdata(), atol=1e-9)
+
+
+def test_each_function_of_a_state_space_model_is_drawn():
+    rising = EHHNetwork.affine(np.zeros(2), np.ones(2), np.zeros(2), 1.0)
+    rising = replace(rising, directions=[[3, 4]], source_directions=[0], knots=[1], weights=[2])
+    data = iddata(*np.random.default_rng(0).normal(size=(2, 30)), input_names=AWKWARD)
+    model = state_space_model(data, [[0.5, 1, 0], [0, 0, 0]], [[0], [1]], [rising])
+    ax = model.plot_functions()
+    along, values = ax.lines[0].get_data()
+    np.testing.assert_allclose(values, 1 + 2 * np.maximum(0, along - 1))
+    assert f"v1 = 3·x1(t) + 4·{AWKWARD}" in texts(ax.figure)
+    assert "Network of w1" in texts(model.plot_network().figure)
+    with pytest.raises(ValueError, match="is linear"):
+        exact_model("stable", "state space").plot_functions()

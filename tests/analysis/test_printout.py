@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
-from tests.random_models import model_of, random_model
+from tests.random_models import model_of, random_model, random_state_space, reference_step
 
 
 def by_hand(equation, data, t):
@@ -60,3 +60,19 @@ def test_a_large_model_shows_its_leading_terms_and_counts_the_rest():
     assert "292 more hinge terms" in str(model)
     assert "equations()" in str(model)
     assert model.equations().count("max(") == 300
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_equations_of_a_state_space_model_recompute_it(seed):
+    model, data = random_state_space(seed)
+    x, u = np.linspace(-1, 1, model.nx), data.signals[0, data.ny :]
+    known = dict(zip([*model._system.state_names(), *model.input_names], [*x, *u], strict=True))
+    results = []
+    for equation in model.equations().split("\n\n"):
+        results.append(
+            by_hand(equation, iddata([list(known.values())], output_names=list(known)), 0)
+        )
+        if equation.startswith("w"):
+            known[equation.partition("(")[0]] = results.pop()
+    assert results == pytest.approx(np.append(*reference_step(model, x, u)).tolist(), abs=1e-12)
+    assert f"EHH state space model: nx={model.nx}, ts = 0.5 s" in str(model)

@@ -57,3 +57,14 @@ def test_an_experiment_shorter_than_the_lags_gives_no_row():
 def test_bad_orders(na, nb, error, message):
     with pytest.raises(error, match=message):
         Orders.broadcast(na, nb, 1, 1, 2)
+
+
+def test_exact_lags_keep_the_orders_that_enclose_them():
+    orders = Orders.from_lags([[[24, 1], [], [3, 5]]], 1)
+    assert [part.tolist() for part in orders.regressors[0]] == [[0, 0, 2, 2], [1, 24, 3, 5]]
+    assert (orders.na.tolist(), orders.nb.tolist(), orders.nk[0, 1]) == ([[24]], [[0, 3]], 3)
+    assert (orders.counts.tolist(), orders.depths.tolist()) == ([4], [24, 0, 5])
+    assert str(orders) == "lags=[[1, 24], [], [3, 5]]"
+    assert str(Orders.from_lags([[[1, 2], [3, 4]]], 1)) == "na=2, nb=2, nk=3"
+    with pytest.raises(ValueError, match="outputs from 1 up"):
+        Orders.from_lags([[[0], [1]]], 1)

@@ -14,13 +14,13 @@ def cc(*arguments):
 
 
 class CompiledModel:
-    def __init__(self, model, folder, dtype="double"):
-        _, source = model.to_c(folder, "plant", dtype=dtype)
+    def __init__(self, model, folder, dtype="double", observer=False):
+        _, source = model.to_c(folder, "plant", dtype=dtype, observer=observer)
         cc("-O1", "-shared", "-fPIC", source, "-o", folder / "plant.so")
         self.library = ctypes.CDLL(str(folder / "plant.so"))
         self.real = np.float64 if dtype == "double" else np.float32
         self.nx = model._system.nx
-        self.memory = np.zeros(self.nx + 2, self.real)  # holds the struct: x, then an int
+        self.memory = np.zeros(2 * self.nx + 64, self.real)  # holds either struct; x is first
         self.y = np.zeros(len(model.output_names), self.real)
 
     @property
@@ -33,6 +33,13 @@ class CompiledModel:
 
     def init(self, x):
         return self.library.plant_init(self.memory.ctypes, self.pointer(x))
+
+    def init_observer(self, x, offset):
+        return self.library.plant_observer_init(self.memory.ctypes, *map(self.pointer, (x, offset)))
+
+    def observe(self, u, y):
+        arguments = (self.memory.ctypes, self.pointer(u), self.pointer(y), self.y.ctypes)
+        return self.library.plant_observer_step(*arguments), self.y.copy()
 
     def step(self, u, y=None):
         """The status and the prediction."""

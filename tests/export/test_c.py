@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ehhnarx import DivergenceWarning, iddata
+from ehhnarx.dynamics.state import State
 from tests.export.compiled import BAD_INPUT, DIVERGED, OK, STRICT, CompiledModel, cc
-from tests.random_models import linear_model, random_model
+from tests.linear_plants import exact_model, log
+from tests.random_models import linear_model, random_model, random_state_space
 
 
 def record(ny=1, nu=1, **names):
@@ -17,9 +19,10 @@ def record(ny=1, nu=1, **names):
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("double", 1e-12), ("float", 2e-6)])
-@pytest.mark.parametrize("seed", range(4))
-def test_measurements_with_gaps_act_as_in_the_stepper(tmp_path, seed, dtype, tolerance):
-    model, data = random_model(seed)
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", [random_model, random_state_space])
+def test_measurements_with_gaps_act_as_in_the_stepper(tmp_path, kind, seed, dtype, tolerance):
+    model, data = kind(seed)
     stepper, compiled = model.stepper(data), CompiledModel(model, tmp_path, dtype)
     compiled.init(stepper.state)
     measured = np.where(np.random.default_rng(seed).random(data.y.shape) < 0.3, np.nan, data.y)
@@ -77,13 +80,14 @@ def test_channel_names_stay_text(tmp_path):
 
 @pytest.mark.parametrize("optimisation", ["-O0", "-O2", "-O3", "-Os"])
 def test_it_calls_no_library_and_has_no_writable_data(tmp_path, optimisation):
-    _, source = random_model(2)[0].to_c(tmp_path, "plant")
+    _, source = random_model(2)[0].to_c(tmp_path, "plant", observer=optimisation != "-O0")
     cc(optimisation, "-fno-stack-protector", "-c", source, "-o", tmp_path / "plant.o")
     symbols = subprocess.check_output(["nm", "-P", tmp_path / "plant.o"], text=True).splitlines()
     kinds = {line.split()[0].lstrip("_"): line.split()[1] for line in symbols}
     assert not set(kinds.values()) & set("UBbDdC")
     public = {name for name, kind in kinds.items() if kind == "T"}
-    assert public == {"plant_init", "plant_step", "plant_step_measured"}
+    observer = set() if optimisation == "-O0" else {"plant_observer_init", "plant_observer_step"}
+    assert public == {"plant_init", "plant_step", "plant_step_measured"} | observer
 
 
 TWO_MODELS = """
@@ -134,3 +138,62 @@ def test_the_folder_is_created_and_a_refused_export_writes_nothing(tmp_path):
     assert {path.name for path in folder.iterdir()} == {"plant.h", "plant.c"}
     with pytest.raises(NotADirectoryError, match="give a folder"):
         model.to_c(folder / "plant.c", "plant")
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast", "-ffinite-math-only"])
+def test_fast_math_stops_the_compiler(tmp_path, flag):
+    _, source = random_model(2)[0].to_c(tmp_path, "plant")
+    result = subprocess.run(["cc", flag, "-fsyntax-only", source], capture_output=True, text=True)
+    assert result.returncode != 0
+    assert "Fast math removes the tests for NaN" in result.stderr
+
+
+@pytest.mark.parametrize("dtype", ["double", "float"])
+@pytest.mark.parametrize("options", [{"precision": 3}, {"legacy": "1.13"}])
+def test_the_text_does_not_follow_the_print_options(tmp_path, options, dtype):
+    def texts():
+        paths = random_model(2)[0].to_c(tmp_path, "plant", dtype=dtype, observer=True)
+        return [path.read_text() for path in paths]
+
+    expected = texts()
+    with np.printoptions(**options):
+        assert texts() == expected
+
+
+@pytest.mark.parametrize(
+    ("model", "dtype", "tolerance"),
+    [
+        (exact_model("unstable"), "double", 1e-10),
+        (exact_model("unstable", "state space"), "float", 1e-4),
+        (random_model(0)[0], "double", 1e-10),
+        (random_state_space(0)[0], "double", 1e-10),
+    ],
+)
+def test_the_observer_acts_as_in_python(tmp_path, model, dtype, tolerance):
+    data = log("unstable", 400, load=3.0 * (np.arange(400) > 300))[1]
+    y, u = np.tile(data.y[:, None], len(model.output_names)), data.u
+    y[50:55], y[100:120], y[150], y[160], y[200:230, 0] = (
+        np.nan,
+        -9999,
+        4,
+        np.inf,
+        y[200:230, 0] + 2,
+    )
+    start = State(np.zeros(model._system.nx), np.full(y.shape[1], 0.1))
+    observer, compiled = model.observer(start), CompiledModel(model, tmp_path, dtype, observer=True)
+    assert compiled.init_observer(start, start.offset) == OK
+    for now, measured in zip(np.tile(u[:, None], len(model.input_names)), y, strict=True):
+        status, predicted = compiled.observe(now, measured)
+        assert status == OK
+        assert_allclose(predicted, observer.step(now, y=measured), atol=tolerance)
+
+
+def test_a_state_space_model_stays_diverged_as_in_the_stepper(tmp_path):
+    model = exact_model("unstable", "state space")
+    stepper, compiled = model.stepper([1e6]), CompiledModel(model, tmp_path)
+    compiled.init([1e6])
+    measured = [None] * 40 + [0] * 3
+    with pytest.warns(DivergenceWarning):
+        expected = [stepper.step(0, y) for y in measured]
+    assert np.isnan(expected[-5:]).all()
+    assert_allclose([compiled.step(0, y)[1][0] for y in measured], expected)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
-from tests.random_models import model_of, random_model
+from tests.random_models import KINDS, model_of, random_model
 
 
 def rectifier():
@@ -25,9 +25,9 @@ def test_the_signature_is_named():
     assert (function.name_in(), function.name_out()) == (["x", "u"], ["x_next", "y"])
 
 
-@given(st.integers(0, 10_000), st.sampled_from([1e-4, 0.01, 1.0, 100.0]))
-def test_smoothing_stays_within_its_bound(seed, smoothing):
-    model, data = random_model(seed)
+@given(st.sampled_from(KINDS), st.integers(0, 10_000), st.sampled_from([1e-4, 0.01, 1.0, 100.0]))
+def test_smoothing_stays_within_its_bound(kind, seed, smoothing):
+    model, data = kind(seed)
     rng = np.random.default_rng(seed)
     x, u = (3 * rng.normal(size=(rows, 200)) for rows in (len(model.data2state(data)), data.nu))
     exact, smooth = (model.to_casadi(smoothing=s).map(200)(x, u)[1].full() for s in (0, smoothing))
@@ -58,3 +58,15 @@ def test_exact_derivatives_are_those_of_linearize(seed):
 def test_bad_smoothing_is_refused(smoothing):
     with pytest.raises((TypeError, ValueError), match="smoothing must be"):
         rectifier().to_casadi(smoothing=smoothing)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.01])
+def test_a_nan_comes_out_as_nan(smoothing):
+    assert np.isnan(float(rectifier().to_casadi(smoothing=smoothing)([], np.nan)[1]))
+    network = replace(
+        rectifier().networks[0], lower=[0, 0], span=[1, 1], linear=[0, 0], directions=[[1, 0]]
+    )
+    model = model_of(Orders.broadcast(1, 1, 1, 1, 1), [network], iddata(np.zeros(5), np.ones(5)))
+    for x in ([np.nan, 1], [1, np.nan]):
+        x_next, y = model.to_casadi(smoothing=smoothing)(x, 1)
+        assert np.isnan([float(x_next[0]), float(y)]).all()

@@ -110,3 +110,27 @@ def test_divergence_is_warned_of_once():
     with pytest.warns(DivergenceWarning, match="diverged at t = ") as caught:
         control.input_output_response(system, 0.5 * np.arange(80), 1)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("nk", [0, 1])
+def test_a_model_without_feedback_warns_where_sim_does(nk):
+    model, u = linear_model(record(), 0, 1, nk, [[1]]), np.array([0, 0, 1e12, 1e12, 0])
+    with pytest.warns(DivergenceWarning, match=f"at sample {2 + nk};"):
+        model.sim(u)
+    system = model.to_control()
+    for _ in range(2):
+        with pytest.warns(DivergenceWarning, match=f"at t = {1 + nk / 2};") as caught:
+            control.input_output_response(system, 0.5 * np.arange(5), u)
+        assert len(caught) == 1
+
+
+@pytest.mark.parametrize("na", [0, 1])
+def test_a_diverging_loop_says_so_and_is_no_algebraic_loop(na):
+    model = linear_model(record(), na, 1, 1, [[0.5] * na + [1]])
+    with pytest.warns(DivergenceWarning, match="diverged at t = "):
+        assert abs(close_loop(model, control.tf(1e3, 1, 0.5), 200)[-1]) > 1e50
+    with (
+        pytest.warns(RuntimeWarning),
+        pytest.raises(RuntimeError, match=r"diverged at t = .*overflowed"),
+    ):
+        close_loop(model, control.tf(1, [1, -1e3], 0.5), 200)

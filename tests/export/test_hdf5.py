@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from ehhnarx import Descent, Growth, iddata, load
 from ehhnarx.model import from_system
-from tests.random_models import linear_model, random_model
+from tests.random_models import KINDS, linear_model, model_around, random_model, with_noise
 
 VERSION_1 = Path(__file__).with_name("version1.h5")
 
@@ -282,3 +282,65 @@ def test_a_failed_save_leaves_the_old_file_whole(path, monkeypatch, failing):
         model.save(path)
     assert path.read_bytes() == VERSION_1.read_bytes()
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_users_own_entries_beside_ours_are_ignored(path):
+    with h5py.File(path, "r+") as file:
+        for name in ("networks/notes", "networks/1", "networks/0/notes", "noise_model/gain"):
+            file[name] = np.arange(3)
+        file.attrs["kind"] = "pump"
+    assert_identical(load(path)._system, load(VERSION_1)._system)
+
+
+def test_a_file_of_version_1_has_no_suspects_and_no_noise_model():
+    model = load(VERSION_1)
+    assert (model.report.suspect.shape, model._system.noise) == ((0, 1), None)
+
+
+@pytest.mark.parametrize(("kind", "version"), list(zip(KINDS, [1, 2, 2], strict=True)))
+def test_noise_and_suspects_survive_in_the_oldest_version_that_holds_the_model(path, kind, version):
+    model, data = kind(0)
+    suspect = np.random.default_rng(0).random(data.y.shape) < 0.5
+    model = model_around(with_noise(model, 0.1, 0.01, 0.2, 0.3)._system, data, suspect)
+    model.save(path)
+    loaded = load(path)
+    assert type(loaded) is type(model)
+    assert_identical((loaded._system, loaded.report), (model._system, model.report))
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == version
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")
+def test_files_of_version_2_keep_their_meaning():
+    # y(t) = y(t-1) / 2 + y(t-3) / 4 + u(t-2)
+    model = load(VERSION_1.with_name("version2_lags.h5"))
+    assert model.sim(iddata([4, 0, 2, 0, 0], [0, 1, 2, 0, 0])).y.tolist() == [4, 0, 2, 3, 3.5]
+    # w = max(0, x), x(t+1) = x / 2 + u + e / 4, y = 1 + 2w
+    model = load(VERSION_1.with_name("version2_state_space.h5"))
+    assert model.sim([1, -2, 0], init=[2]).tolist() == [5, 5, 1]
+    stepper = model.stepper([2])
+    assert (stepper.step(1, y=9), stepper.step(0)) == (5, 7)
+    assert np.flatnonzero(model.report.suspect).tolist() == [3, 4, 29]
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "value", "message"),
+    [
+        ("lags", "networks/0/regressors", [[0, 3], [0, 1], [1, 2]], "does not follow"),
+        ("lags", "networks/0/regressors", [[0, 1], [0, 9], [1, 2]], "does not follow"),
+        ("lags", "networks/0/regressors", [[0, 0], [0, 3], [1, 2]], "from 1 up"),
+        ("state_space", "state_space/entries", np.ones((2, 2)), "1 networks for 2 columns"),
+        ("state_space", "state_space/linear", np.ones((3, 3)), "entries has the shape"),
+        ("state_space", "noise_model/gain", np.ones((2, 1)), "gain has the shape"),
+        ("state_space", "noise_model/spread", [-1], "from 0 up"),
+        ("state_space", "report/suspect_runs", [[0, 5, 99]], "within the data"),
+        ("state_space", "report/suspect_runs", [[0, 5, 9], [0, 2, 3]], "in order"),
+    ],
+)
+def test_a_wrong_dataset_of_version_2(path, file, name, value, message):
+    path.write_bytes(VERSION_1.with_name(f"version2_{file}.h5").read_bytes())
+    with h5py.File(path, "r+") as opened:
+        del opened[name]
+        opened[name] = value
+    with pytest.raises(ValueError, match=f"damaged or inconsistent.*{message}"):
+        load(path)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ehhnarx import iddata
+from tests.linear_plants import NOISE, exact_model, log
+from tests.random_models import KINDS, linear_model, with_noise
+
+Z90 = 1.6448536269514722
+
+
+def test_a_random_walk_spreads_with_the_root_of_time():
+    model = with_noise(linear_model(iddata([-50.0, 50, 0]), 1, 0, 1, [[1]]), 2.0, gain=1.0)
+    lower, upper = model.interval(iddata([3.0] * 5), 20, level=0.9)
+    widths = Z90 * 2 * np.sqrt(np.arange(1, 21))
+    assert_allclose([lower, upper], [3 - widths, 3 + widths])
+
+
+def test_a_short_past_leaves_the_start_in_doubt():
+    model = with_noise(exact_model("slow"), NOISE)
+    past = log("slow", 200, noise=0)[1]
+    short, long = (np.ptp(model.interval(each, 1, [0], level=0.9)) for each in (past[-1:], past))
+    assert_allclose([short, long], 2 * Z90 * NOISE * np.array([np.hypot(1, 0.99), 1]), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("plant", "kind", "process_noise", "noise"),
+    [
+        ("stable", "default", 0, NOISE),
+        ("stable", "state space", 0, NOISE),
+        ("slow", "default", NOISE, NOISE),
+        ("stable", "output error", 0, 2 * NOISE),  # noisier than the model knows
+    ],
+)
+def test_coverage_on_fresh_data(plant, kind, process_noise, noise):
+    model = exact_model(plant, kind, process_noise=process_noise)
+    data = log(plant, 2500, process_noise=process_noise, noise=noise)[1]
+    starts = np.arange(500, 2500, 40)
+    bands = [model.interval(data[t - 500 : t], 20, data.u[t : t + 20], level=0.9) for t in starts]
+    (lower, upper), measured = np.swapaxes(bands, 0, 1), data.y[starts[:, None] + np.arange(20)]
+    assert 0.86 < np.mean((lower < measured) & (measured < upper)) < 0.95
+    widths = (upper - lower).mean(axis=0) / (2 * Z90 * noise)
+    assert widths[-1] > 2 * widths[0] if process_noise else widths.max() < 1.15
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")
+@pytest.mark.parametrize("kind", KINDS)
+def test_bounds_are_shaped_as_the_forecast_and_nest(kind):
+    model, data = kind(1)
+    arguments = (data[:30], 10, data[30:].u)
+    inner, outer = model.interval(*arguments, level=0.5), model.interval(*arguments)
+    assert inner[0].shape == inner[1].shape == model.forecast(*arguments).y.shape
+    assert (np.diff([outer[0], *inner, outer[1]], axis=0) > 0).all()
+
+
+@pytest.mark.parametrize("level", [0, 1, 95, np.nan, True, "0.9"])
+def test_a_bad_level_is_refused(level):
+    with pytest.raises((TypeError, ValueError), match="level must"):
+        exact_model("slow").interval(log("slow", 30)[1], 1, [0], level=level)
