@@ -95,12 +95,13 @@ def test_readme_gives_the_test_command_of_ci():
 def test_reference_names_every_export_and_argument():
     reference = read(ROOT / "docs" / "reference.md")
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
-    model = ehhnarx.EHHNARX
-    members = {key: value for key, value in vars(model).items() if not key.startswith("_")}
+    models = [ehhnarx.EHHNARX, ehhnarx.EHHStateSpace]
+    public = (pair for model in models for pair in inspect.getmembers(model))
+    members = {key: value for key, value in public if not key.startswith("_")}
     functions = [getattr(ehhnarx, key) for key in ehhnarx.__all__] + list(members.values())
     arguments = {
         argument
-        for function in [model, ehhnarx.Growth, ehhnarx.Descent]
+        for function in [*models, ehhnarx.Growth, ehhnarx.Descent]
         + [function for function in functions if inspect.isfunction(function)]
         for argument in inspect.signature(function).parameters
     }

@@ -45,7 +45,7 @@ def find_operating_point(
     )
     if system.nu > 0 and np.isnan(given).all():
         raise ValueError("give the input or the output to hold, as in findop(u=1) or findop(y=2)")
-    point = _best_point(system, given)
+    point = best_point(system, given)
     if point is None:
         raise ValueError(_none_found(system, given))
     level = np.concatenate([point.y, point.u])[None]
@@ -56,7 +56,7 @@ def find_operating_point(
 def resting_state(system: System, u0: Floats) -> Floats:
     """The state of the system at rest under the input `u0`."""
     if len(system.fed_back):
-        point = _best_point(system, np.concatenate([np.full(system.ny, np.nan), u0]))
+        point = best_point(system, np.concatenate([np.full(system.ny, np.nan), u0]))
         if point is not None:
             return point.x
         warn(
@@ -79,8 +79,8 @@ def _given(argument: str, values: Any, names: tuple[str, ...]) -> Floats:
     return numbers
 
 
-def _best_point(system: System, given: Floats) -> OperatingPoint | None:
-    """`given` holds the outputs and inputs."""
+def best_point(system: System, given: Floats) -> OperatingPoint | None:
+    """What `findop` would choose, in silence. `given` holds outputs, then inputs; NaN is free."""
     ranges, measured = system.ranges, len(given)
     hidden = np.full(len(system.levels.mean) - measured, np.nan)
     levels = search_steady_states(system, np.append(given, hidden))

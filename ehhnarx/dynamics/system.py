@@ -254,8 +254,11 @@ def align(data: IdData, channels: Channels, ts: float, name: str) -> tuple[IdDat
     require_iddata(name, data)
     columns = channels.columns_in(data.channels)
     if not same_sample_time(data.ts, data.time_unit, ts, channels.time_unit):
-        warn(
-            f"the sample time of {name} is ts = {duration_text(data.ts, data.time_unit)}, but the "
-            f"model's is ts = {duration_text(ts, channels.time_unit)}"
+        units = (
+            ("", "")
+            if data.time_unit == channels.time_unit
+            else (data.time_unit, channels.time_unit)
         )
+        found, wanted = map(duration_text, (data.ts, ts), units)
+        warn(f"the sample time of {name} is ts = {found}, but the model's is ts = {wanted}")
     return data.select(columns), columns

@@ -19,7 +19,7 @@ from .._checks import warn
 from .._files import atomic_path
 from .._types import Floats
 from ..data.durations import convert_time
-from ..dynamics.steady import OperatingPoint, _best_point
+from ..dynamics.steady import OperatingPoint, best_point
 from ..dynamics.system import System
 from .c import write_c
 from .fmu_description import describe, direct_outputs
@@ -86,7 +86,7 @@ def _central_point(system: System) -> OperatingPoint | None:
     choices += [channels == output for output in range(system.ny if system.ny > 1 else 0)]
     nearest, least = None, np.inf
     for held in choices:
-        if op := _best_point(system, np.where(held, ranges.mean, np.nan)):
+        if op := best_point(system, np.where(held, ranges.mean, np.nan)):
             outside = ranges.spans_outside(np.append(op.y, op.u)).max()
             if outside == 0:
                 return op
