@@ -54,23 +54,26 @@ def _credit(sensors: Floats, output: int, error: float) -> float:
 
 
 @loop_part
-def _is_believed(sensors: Floats, output: int, error: float) -> bool:
-    """Judge a measurement, and keep the statistics of the innovations."""
+def _believed(sensors: Floats, output: int, error: float) -> float:
+    """The part of an error to act on, or NaN. Keeps the statistics of the innovations."""
     variance, forgetting = sensors[VARIANCE, output], FORGETTING
     if error * error > GATE * GATE * variance:
+        is_first = sensors[CREDIT, output] == 0.0
         sensors[CREDIT, output] += _credit(sensors, output, error)
-        sensors[LAST_READING, output], sensors[LAST_ERROR, output] = (
-            sensors[MEASURED, output],
-            error,
-        )
+        sensors[LAST_READING, output] = sensors[MEASURED, output]
+        sensors[LAST_ERROR, output] = error
         if sensors[CREDIT, output] <= PATIENCE:
-            return False
+            if not (is_first and abs(error) < SLIGHT * sensors[SPAN, output]):
+                return np.nan
+            # A plant's own surprises look the same, so go as far as the gate.
+            sensors[VARIANCE, output] *= 1 + FORGETTING * (GATE * GATE - 1)
+            return math.copysign(GATE * math.sqrt(variance), error)
         forgetting, sensors[ALERT, 0] = 1.0, math.inf  # the past no longer counts
     variance += forgetting * (error * error - variance)
     sensors[VARIANCE, output] = max(variance, sensors[FLOOR, output])
     sensors[TREND, output] += forgetting * (error - sensors[TREND, output])
     sensors[CREDIT, output] = sensors[LAST_ERROR, output] = 0.0
-    return True
+    return error
 
 
 @loop
@@ -88,7 +91,7 @@ def conclude(program: Program, running: Filter, values: Floats, lost: bool) -> N
         if mode == COPY_GAPS or (mode == COPY and not math.isnan(measured)):
             kept = measured - disturbance[output]
         elif mode == CORRECT_IF_SANE and not math.isnan(error):
-            error = error if _is_believed(sensors, output, error) else np.nan
+            error = _believed(sensors, output, error)
             alarm |= sensors[TREND, output] ** 2 > ALARM * sensors[VARIANCE, output]
         values[nx + output], sensors[INNOVATION, output] = kept, error
         if math.isnan(kept):
@@ -161,8 +164,8 @@ def follow(
     """Take in these rows of `signals`, and predict the row `horizon - 1` after each.
 
     `work` is two vectors of values, the first of them running, and `ahead` a copy of `signals`.
-    Measurements that are not believed become NaN. Return the first row predicted by a run that
-    diverged, or the length.
+    A doubted measurement becomes what is believed of it, or NaN. Return the first row predicted
+    by a run that diverged, or the length.
     """
     sensors, values, spare = running.sensors, work[0], work[1]
     nx, ny = len(program.next_state), sensors.shape[1]
@@ -187,6 +190,6 @@ def follow(
         for output in range(ny):
             if horizon == 1:
                 predicted[t, output] = sensors[PREDICTED, output]
-            if running.mode == CORRECT_IF_SANE and math.isnan(sensors[INNOVATION, output]):
-                signals[t, output] = np.nan
+            if running.mode == CORRECT_IF_SANE and sensors[LAST_ERROR, output] != 0.0:
+                signals[t, output] = sensors[PREDICTED, output] + sensors[INNOVATION, output]
     return diverged

@@ -101,7 +101,7 @@ class Tracker:
     def follow(self, signals: Floats, horizon: int = 1) -> tuple[Floats, int]:
         """Predictions from measurements `horizon` samples old, and the first that diverged.
 
-        That is the length if none did. Measurements that are not believed become NaN.
+        That is the length if none did. A doubted measurement becomes what is believed of it.
         """
         system, length = self.system, len(signals)
         horizon = max(1, min(horizon, length))

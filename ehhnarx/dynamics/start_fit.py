@@ -33,7 +33,7 @@ class Found(NamedTuple):
     doubt: Floats  # (independent errors, nx + ny): how far each may move the state and offset
     feedback: Feedback
     start: State
-    believed: Floats  # the signals from `start` on, with NaN for measurements that were ignored
+    believed: Floats  # the signals from `start` on, as far as they were believed
 
     def recent_errors(self, horizon: int, samples: int) -> Floats:
         """Those of the predictions `horizon` ahead, over the last `samples`."""

@@ -262,16 +262,31 @@ static $real ${name}_credit(const ${name}_observer *observer, int i, $real measu
     return error / observer->last_error[i] > $growing ? $patience / 2 : 1;
 }
 
-/* Judge a measurement, and keep the statistics of the innovations. */
-static int ${name}_is_believed(${name}_observer *observer, int i, $real measured, $real error)
+/* Newton's method, from above. */
+static $real ${name}_root($real square, $real root)
+{
+    $real next;
+    while ((next = (root + square / root) / 2) < root)
+        root = next;
+    return root;
+}
+
+/* The part of an error to act on. Keeps the statistics of the innovations. */
+static $real ${name}_believed(${name}_observer *observer, int i, $real measured, $real error)
 {
     $real variance = observer->variance[i], forgetting = $forgetting;
     if (error * error > $gate * $gate * variance) {
+        const $real size = error < 0 ? -error : error;
+        const int is_first = observer->credit[i] == 0;
         observer->credit[i] += ${name}_credit(observer, i, measured, error);
         observer->last_reading[i] = measured;
         observer->last_error[i] = error;
-        if (observer->credit[i] <= $patience)
-            return 0;
+        if (observer->credit[i] <= $patience) {
+            if (!(is_first && size < $slight * ${name}_span[i]))
+                return 0;
+            observer->variance[i] *= 1 + forgetting * ($gate * $gate - 1);
+            return error / size * $gate * ${name}_root(variance, size);
+        }
         forgetting = 1;
         observer->alert = $dwell * $top_rung + 1;
     }
@@ -279,7 +294,7 @@ static int ${name}_is_believed(${name}_observer *observer, int i, $real measured
     observer->variance[i] = variance > ${name}_floor[i] ? variance : ${name}_floor[i];
     observer->trend[i] += forgetting * (error - observer->trend[i]);
     observer->credit[i] = observer->last_error[i] = 0;
-    return 1;
+    return error;
 }
 
 int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
@@ -298,8 +313,7 @@ $gains
         predicted[i] = now[i] + observer->offset[i];
         errors[i] = 0;
         if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
-            if (${name}_is_believed(observer, i, measured[i], measured[i] - predicted[i]))
-                errors[i] = measured[i] - predicted[i];
+            errors[i] = ${name}_believed(observer, i, measured[i], measured[i] - predicted[i]);
             alarm |= observer->trend[i] * observer->trend[i] > $alarm * observer->variance[i];
         }
     }

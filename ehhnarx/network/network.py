@@ -183,6 +183,8 @@ class EHHNetwork:
     def gradient(self, regressors: Floats) -> Floats:
         """The slope of the linear piece at one point (n,). On a border, that of one side."""
         x = self.normalise(real_array("regressors", regressors))
+        if np.isnan(x).any():  # comparisons would choose a piece all the same
+            return np.full(len(x), np.nan)
         beside = x + nudges(len(x)) * (1 + np.abs(x) + np.abs(self.lower / self.span))
         values = self.node_values(beside[None, :])[:, 0]
         carried = self.weights.copy()

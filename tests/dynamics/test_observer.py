@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 from ehhnarx import DivergenceWarning
 from ehhnarx.dynamics.local_models import kalman_gain
 from tests.linear_plants import NOISE, PLANTS, exact_model, log, rms
-from tests.random_models import KINDS
+from tests.random_models import KINDS, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -87,3 +87,15 @@ def test_copies_rollouts_and_the_outlook_go_on_as_it_does(kind, seed):
     expected = predictions(observer, u[31:], y[31:])
     for twin in twins:
         assert_array_equal(predictions(twin, u[30:], y[30:])[1:], expected)
+
+
+def test_a_slight_surprise_counts_as_far_as_the_gate():
+    model = with_noise(exact_model("slow"), 0.005)
+    span = model._system.ranges.span[0]
+    moved = []
+    for error in (0.0249, 0.1 * span, 0.2 * span):
+        observer = model.observer([0, 0])
+        observer.step(0, y=error)
+        moved.append(observer.step(0))
+    assert moved[0] > 0
+    assert_allclose(moved[1:], [moved[0], 0], rtol=0.01)

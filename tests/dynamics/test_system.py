@@ -84,6 +84,10 @@ def test_tied_minima_give_the_slope_of_one_side():
         assert_allclose(sorted(slope), [0, 2], atol=1e-12)
 
 
+def test_the_gradient_at_a_nan_is_nan():
+    assert np.isnan(hinges([[1, 0]], [1]).gradient([np.nan, 1])).all()
+
+
 def wiener():
     """x(t+1) = x / 2 + u, and y = 1 + 2·max(0, x)."""
     return state_space_model(DATA, [[0.5, 1, 0], [0, 0, 1]], [[0], [2]], [hinges([[1, 0]], [1])])

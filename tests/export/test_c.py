@@ -179,6 +179,7 @@ def test_the_observer_acts_as_in_python(tmp_path, model, dtype, tolerance):
         np.inf,
         y[200:230, 0] + 2,
     )
+    y[[30, 260, 261]] += 0.29
     start = State(np.zeros(model._system.nx), np.full(y.shape[1], 0.1))
     observer, compiled = model.observer(start), CompiledModel(model, tmp_path, dtype, observer=True)
     assert compiled.init_observer(start, start.offset) == OK
