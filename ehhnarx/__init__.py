@@ -11,6 +11,7 @@ from .network.network import EHHNetwork
 from .training.options import Descent, Growth
 
 if TYPE_CHECKING:
+    from .analysis.advice import advice
     from .analysis.compare import compare
     from .analysis.resid import resid
     from .data.read import read_data
@@ -24,6 +25,7 @@ __all__ = [
     "Growth",
     "IdData",
     "__version__",
+    "advice",
     "compare",
     "ehh_narx",
     "ehh_ss",
@@ -35,7 +37,12 @@ __all__ = [
 ]
 
 # Imported on first use, so that a controller does not pay for them.
-_LAZY = {"compare": ".analysis.compare", "resid": ".analysis.resid", "read_data": ".data.read"}
+_LAZY = {
+    "advice": ".analysis.advice",
+    "compare": ".analysis.compare",
+    "resid": ".analysis.resid",
+    "read_data": ".data.read",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,13 +2,12 @@
 
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 from .arguments import build_parser
-from .usage import UsageError
+from .usage import UsageError, with_flags
 
 __all__ = ["main"]
 
@@ -53,12 +52,5 @@ def _describe(error: Exception) -> str:
 
 
 def _tell(level: str, message: object) -> None:
-    """Print one line, with the options of `read_data` spelled as the command line has them."""
-    line = " ".join(str(message).splitlines())
-    line = line.replace("time=False", "--no-time").replace("missing=False", "--keep-codes")
-    line = re.sub(
-        r"\b(ts|time|decimal|encoding|sheet|resample|missing)=(?=NUMBER|NAME|SECONDS|')",
-        r"--\1 ",
-        line,
-    )
+    line = with_flags(" ".join(str(message).splitlines()))
     print(f"ehhnarx: {level}: {line}", file=sys.stderr)

@@ -38,12 +38,18 @@ def build_parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run)
         return added
 
+    _add_advice(command(commands.advice))
     _add_estimate(command(commands.estimate))
     _add_compare(command(commands.compare))
     _add_sim(command(commands.sim))
     _add_show(command(commands.show))
     _add_export(command(commands.export))
     return parser
+
+
+def _add_advice(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="data, one experiment a file")
+    _add_reading(parser, "", needs_output=True)
 
 
 def _add_estimate(parser: argparse.ArgumentParser) -> None:

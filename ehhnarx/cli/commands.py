@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from argparse import Namespace
 from bisect import bisect_right
 from dataclasses import replace
@@ -10,20 +11,45 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import warn
 from .._plotting import MOST_PANELS, panels, plain
 from ..analysis.compare import Comparison
 from ..analysis.compare import compare as compare_models
 from ..data.channels import has_default_names
+from ..data.clock.rows import ClockError
 from ..data.iddata import IdData, iddata
 from ..data.readers.columns import UnknownColumnError
 from ..model import Model, load
 from .estimators import unestimated_model
 from .reading import columns_for, read_experiments, read_for, read_options, sample_time_of
 from .results import check_targets, save_plot, write_csv
-from .usage import UsageError
+from .usage import UsageError, with_flags
 
 _HORIZONS = (1, math.inf)
 _WARMUP = 50
+
+
+def advice(args: Namespace) -> None:
+    """Say what the data in files can and cannot support."""
+    from ..analysis.advice import Finding, advice
+
+    found = []
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            data = read_experiments(args)
+        except ClockError as error:
+            if error.step is None or args.resample is not None:
+                raise
+            args.resample, fault = error.step, str(error).rpartition("; give resample=")[0]
+            remedy = f"give --resample SECONDS; the other findings are for {error.step:g}"
+            found.append(Finding("sampling", fault, remedy))
+            data = read_experiments(args)
+    notes = data.reading_notes
+    for warning in caught:  # but for those that become findings
+        if not str(warning.message).endswith((*notes.cells, *notes.clock)):
+            warn(str(warning.message))
+    result = advice(replace(data, reading_notes=notes._replace(clock=())) if found else data)
+    print(with_flags(str(replace(result, findings=(*found, *result.findings)))))
 
 
 def estimate(args: Namespace) -> None:

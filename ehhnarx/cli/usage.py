@@ -1,5 +1,6 @@
-"""Telling wrong arguments, which end with status 2, from failed work."""
+"""Wrong arguments, which end with status 2, and the arguments that messages name."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,3 +16,10 @@ def checking_arguments() -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         raise UsageError(str(error)) from None
+
+
+def with_flags(message: str) -> str:
+    """The message with the options of `read_data` spelled as the command line has them."""
+    message = message.replace("time=False", "--no-time").replace("missing=False", "--keep-codes")
+    options = "ts|time|decimal|encoding|sheet|resample|missing"
+    return re.sub(rf"\b({options})=(?=NUMBER|NAME|SECONDS|')", r"--\1 ", message)

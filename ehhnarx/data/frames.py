@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,12 @@ from .durations import convert_time, duration_text, same_sample_time, seconds_in
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Clocked(NamedTuple):
+    samples: Samples
+    calendar: Calendar | None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,7 @@ def indexed_samples(
     ts: float | None,
     unit: str,
     resample: float | None,
-) -> tuple[Samples, Calendar | None] | None:
+) -> Clocked | None:
     """Outputs and inputs on the clock of their index, in `unit`. None if that holds no time.
 
     `given` has the user's y and u, `arrays` their values, and `ts` the sample time if it was given.
@@ -94,7 +100,7 @@ def indexed_samples(
         warn(f"the index has a step of {duration_text(own, unit)}, but the given {ts:g} was used")
     stretch = (ts or own) / samples.ts
     samples = replace(samples, ts=ts or own, start_times=samples.start_times * stretch)
-    return samples, first.calendar and first.calendar.rescaled(stretch)
+    return Clocked(samples, first.calendar and first.calendar.rescaled(stretch), tuple(clock.notes))
 
 
 def warn_of_index(name: str, values: Any, ts: float, unit: str) -> None:
@@ -112,12 +118,10 @@ def warn_of_index(name: str, values: Any, ts: float, unit: str) -> None:
         )
 
 
-def _lone_row(
-    arrays: Sequence[Floats], stamps: _Stamps, ts: float, scale: float
-) -> tuple[Samples, Calendar | None]:
+def _lone_row(arrays: Sequence[Floats], stamps: _Stamps, ts: float, scale: float) -> Clocked:
     """A single row has a date, but no step."""
     samples = Samples(np.column_stack(arrays), ts, np.zeros(1, int), stamps.times * scale)
-    return samples, stamps.calendar and stamps.calendar.rescaled(scale)
+    return Clocked(samples, stamps.calendar and stamps.calendar.rescaled(scale))
 
 
 def _shared_stamps(indexes: Sequence[pd.Index]) -> list[_Stamps] | None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,13 @@ class _Unstated(float):
     """A default that can be told from the same number given."""
 
 
+class ReadingNotes(NamedTuple):
+    """The warnings on how the samples were got, which `advice` repeats."""
+
+    cells: tuple[str, ...] = ()
+    clock: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class IdData:
     """Immutable sampled data of one or more experiments. Build it with `iddata` or `merge`.
@@ -48,6 +55,7 @@ class IdData:
     start_times: tuple[float, ...]
     flat: tuple[bool, bool] = (False, False)  # whether y and u came as (N,)
     calendars: tuple[Calendar, ...] = ()  # one an experiment, if all have dates
+    reading_notes: ReadingNotes = ReadingNotes()  # noqa: RUF009  (immutable)
 
     def __post_init__(self) -> None:
         self.signals.flags.writeable = False
@@ -293,7 +301,7 @@ def iddata(
             + (", or leave u out for a time series" if len(inputs) == 0 else "")
         )
     ny = 1 if outputs.ndim == 1 else outputs.shape[1]
-    signals = np.column_stack([outputs, inputs]) if clocked is None else clocked[0].values
+    signals = np.column_stack([outputs, inputs]) if clocked is None else clocked.samples.values
     nu = signals.shape[1] - ny
     channels = Channels(
         output_names=channel_labels("output_names", output_names, ny, "y{}"),
@@ -311,7 +319,7 @@ def iddata(
     flat = (outputs.ndim == 1, inputs.ndim == 1)
     if clocked is None:
         return IdData(signals, channels, float(ts), (0, len(signals)), (float(start_time),), flat)
-    samples, calendar = clocked
+    samples, calendar, notes = clocked
     shift = start_time - samples.start_times[0] if start_time else 0.0
     return IdData(
         np.ascontiguousarray(signals),
@@ -321,6 +329,7 @@ def iddata(
         tuple((samples.start_times + shift).tolist()),
         flat,
         (calendar.shifted(shift),) * len(samples.firsts) if calendar else (),
+        ReadingNotes(clock=notes),
     )
 
 
@@ -355,6 +364,10 @@ def merge(*experiments: IdData) -> IdData:
         bounds=tuple(bounds),
         start_times=tuple(start_times),
         calendars=tuple(calendars) if is_dated and len(calendars) == len(start_times) else (),
+        reading_notes=ReadingNotes(
+            tuple(dict.fromkeys(x for data in experiments for x in data.reading_notes.cells)),
+            tuple(dict.fromkeys(x for data in experiments for x in data.reading_notes.clock)),
+        ),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import one_of, warn
 from .durations import positive_time, same_sample_time
-from .iddata import IdData, iddata
+from .iddata import IdData, ReadingNotes, iddata
 from .readers.bad_values import Missing, channel_values
 from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
 from .readers.formats import Request, read_table
@@ -146,7 +146,7 @@ def read_file(
         notes.append(f"its own sample time is {record.ts:g}, but the given {ts:g} was used")
     for note in notes:
         warn(f"{path}: {note}")
-    return data
+    return replace(data, reading_notes=ReadingNotes(tuple(cell_notes), record.notes))
 
 
 def _signals(

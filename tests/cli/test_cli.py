@@ -99,6 +99,7 @@ def test_the_held_out_end_is_scored_and_changes_nothing(run):
     ("options", "method"),
     [
         ("--focus prediction --directions axes", Growth(focus="prediction", directions="axes")),
+        ("--max-order 1", Growth(max_order=1)),
         ("--method descent --knots 3 --intermediates 0", Descent(knots=3, intermediates=0)),
     ],
 )
@@ -158,6 +159,7 @@ def test_mistakes_are_found_before_the_estimate(run, estimated, options, status,
     ("options", "message"),
     [
         ("--method=descent --knots=0", "knots must be"),
+        ("--max-order 0", "max_order must be"),
         ("--nx 0", "nx must be"),
         ("--lags level=0", "start at 1"),
         ("--lags level=1 --lags pump=1", "no channel"),
@@ -316,6 +318,16 @@ def test_a_failed_write_leaves_the_old_file(run, monkeypatch):
     assert sorted(path.name for path in Path().iterdir()) == ["log.csv", "run.csv", "true.h5"]
 
 
+def test_advice(run):
+    command = "advice log.csv --output level --input flow"
+    assert run(command).endswith("nothing to report.\n")
+    log = DATA.to_pandas().assign(level=np.r_[Y[:9], -9999, Y[10:]])
+    log.set_index(np.cumsum(np.r_[np.full(150, 4.0), np.full(50, 12)])).to_csv("log.csv")
+    out = " ".join(run(command).split())
+    assert "code -9999" in out and "uneven steps, from 4 to 12" in out
+    assert "give --resample SECONDS" in out
+
+
 def test_show(run):
     assert run("show true.h5") == f"{load('true.h5')}\n"
     assert "0.5 * level(t-1)" in run("show true.h5 --equations --plot network.png")
@@ -356,7 +368,7 @@ def test_a_failure_is_one_line(run, command, status, message):
     assert run(command, status, message) == ""
 
 
-@pytest.mark.parametrize("command", ["estimate", "compare", "sim", "show", "export"])
+@pytest.mark.parametrize("command", ["advice", "estimate", "compare", "sim", "show", "export"])
 def test_help(run, command):
     assert run(f"{command} --help").startswith(f"usage: ehhnarx {command}")
 

@@ -67,9 +67,9 @@ def _require_one_pace(rows: Rows, usual: float, clock: Clock) -> None:
         fits = steady >= 0.75 and is_scattered if is_short.any() else steady >= 0.5
     if not fits:
         where = clock.place(rows.numbers[np.argmax(is_short | is_gap) + 1])
-        raise clock.error(
+        raise clock.needs_grid(
             f"has uneven steps, from {steps.min():g} to {steps.max():g}, the first at {where}",
-            f"give resample=SECONDS (the usual step is {usual:.3g}) to put the rows on a grid",
+            usual,
         )
 
 

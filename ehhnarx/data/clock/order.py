@@ -51,9 +51,8 @@ def in_order(rows: Rows, clock: Clock) -> Rows:
     earlier, later = rows.values[repeats], rows.values[repeats + 1]
     is_lost = (earlier != later) & ~np.isnan(earlier) & ~np.isnan(later)
     if clock.resample is None and not few(is_lost.any(axis=1).sum(), len(rows.times), 0.25):
-        raise clock.error(
-            f"repeats at {where}, and often", "give resample=SECONDS to keep the last of each"
-        )
+        steps = np.diff(rows.times)
+        raise clock.needs_grid(f"repeats at {where}, and often", np.median(steps[steps > 0]))
     clock.done.append(
         f"has {counted(len(repeats), 'repeated stamp')} at {where}; the last value was kept"
     )

@@ -16,6 +16,8 @@ from ..dates import Calendar
 class ClockError(ValueError):
     """The stamps are not those of evenly spaced samples."""
 
+    step: float | None = None  # of a grid that would serve, if resampling is the remedy
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -70,6 +72,14 @@ class Clock:
 
     def error(self, fault: str, remedy: str) -> ClockError:
         return ClockError(f"{self.name} {fault}; {remedy}, or {self.override}")
+
+    def needs_grid(self, fault: str, usual: float) -> ClockError:
+        step = float(f"{usual:.2g}") if usual < 10 else float(round(usual))
+        error = self.error(
+            fault, f"give resample=SECONDS (the usual step is {step:g}) to put the rows on a grid"
+        )
+        error.step = step
+        return error
 
     @property
     def notes(self) -> list[str]:

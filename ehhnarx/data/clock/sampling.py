@@ -52,10 +52,7 @@ def _joined(groups: Sequence[Rows], clock: Clock) -> Rows:
     is_coarse = any((np.diff(rows.times) == 0).any() for rows in groups)
     if is_coarse or shared.sum() < 2 or (is_present[shared, clock.ny :].mean(axis=0) < 0.75).any():
         step = np.median(np.diff(groups[0].times)) if len(groups[0].times) > 1 else 1
-        raise ClockError(
-            f"{clock.name} has other stamps for each channel; give resample=SECONDS (the first "
-            f"output's usual step is {step:.3g}) to put them on one grid"
-        )
+        raise clock.needs_grid("has other stamps for each channel", step or 1)
     outcomes = ["values were matched by stamp"]
     if not shared.all():
         outcomes.append(f"{np.count_nonzero(~shared)} stamps at the ends were left out")
