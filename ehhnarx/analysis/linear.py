@@ -15,7 +15,7 @@ from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
 from ..dynamics.gaps import free_run_spans
-from ..dynamics.system import DIVERGENCE_SPANS
+from ..dynamics.kernels.program import DIVERGENCE_SPANS
 
 _SHORTEST_WINDOW = 20  # samples that a state is fitted to, so that their noise averages out
 _WINDOW_PER_STATE = 3

@@ -8,9 +8,9 @@ import numpy as np
 from .._types import Floats, Mask
 from ..data.iddata import IdData
 from ..data.orders import Orders
-from .feedback import plain_feedback
-from .running import Tracker, run_free
-from .start_fit import with_held_inputs
+from .filtering.feedback import plain_feedback
+from .filtering.running import Tracker, run_free
+from .filtering.start_fit import with_held_inputs
 from .starts import filter_past, plain_state
 from .system import NarxSystem, System
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._types import Floats
 from ..data.iddata import IdData
+from .filtering.start_fit import Found
 from .simulation import continuation, past_and_inputs
-from .start_fit import Found
 from .starts import findstates
 from .system import System
 

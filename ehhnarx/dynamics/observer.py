@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._types import Floats
 from ..data.iddata import IdData
-from . import filter_loops
-from .feedback import observer_feedback
-from .running import Feedback, Tracker
+from .filtering.feedback import observer_feedback
+from .filtering.running import Feedback, Tracker
+from .kernels import filter_loops
 from .starts import Init, filter_past, findstates, initial_state, one_experiment
 from .state import State
 from .stepper import Stepper

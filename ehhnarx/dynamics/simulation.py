@@ -14,8 +14,8 @@ from ..data.channels import loose_name, match_names
 from ..data.frames import pandas_names, warn_of_index
 from ..data.iddata import IdData
 from .extrapolation import warn_if_far_outside
+from .filtering.running import run_free
 from .gaps import predict_experiment, starting_samples
-from .running import run_free
 from .starts import Init, initial_state, one_experiment, state_after
 from .state import State
 from .steady import resting_state

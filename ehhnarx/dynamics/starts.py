@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._types import Floats
 from ..data.iddata import IdData
-from .feedback import plain_feedback, tracking_feedback
-from .start_fit import Found, find_state
+from .filtering.feedback import plain_feedback, tracking_feedback
+from .filtering.start_fit import Found, find_state
 from .state import State
 from .steady import OperatingPoint
 from .system import NarxSystem, System

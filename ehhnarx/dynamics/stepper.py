@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn
 from .._types import Floats
-from . import filter_loops
-from .feedback import plain_feedback
-from .running import Feedback, Tracker
+from .filtering.feedback import plain_feedback
+from .filtering.running import Feedback, Tracker
+from .kernels import filter_loops
 from .starts import Init, initial_state
 from .state import State
 from .system import DivergenceWarning, System
@@ -148,7 +148,7 @@ class Stepper:
         signals[..., ny:] = inputs
         if horizon and not (candidates and tracker.filter.sensors[filter_loops.LOST, 0]):
             rows = signals.reshape(-1, ny + system.nu)
-            filter_loops.rollout(system.packed, start, spare, disturbance[ny:], rows, horizon)
+            filter_loops.rollout(system.program, start, spare, disturbance[ny:], rows, horizon)
         outputs = signals[..., :ny] + disturbance[:ny]
         if diverged := bool(np.isnan(outputs).any()):
             outputs[np.logical_or.accumulate(np.isnan(outputs).any(axis=2), axis=1)] = np.nan

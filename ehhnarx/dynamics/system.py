@@ -18,12 +18,10 @@ from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..data.ranges import Ranges
 from ..network.network import EHHNetwork, nudges
-from . import packed
 from .equations import Equation, Wiring
+from .kernels.program import DIVERGENCE_SPANS, Program, pack
+from .kernels.slopes import Trajectory, trace
 from .noise import NoiseModel
-from .slopes import Trajectory, trace
-
-DIVERGENCE_SPANS = 1e6  # an output this many training ranges away has diverged
 
 
 class DivergenceWarning(RuntimeWarning):
@@ -137,8 +135,8 @@ class System(ABC):
         return limits
 
     @cached_property
-    def packed(self) -> packed.Program:
-        return packed.pack(self.equations, self.wiring, self.limits, self.ny, self.nu)
+    def program(self) -> Program:
+        return pack(self.equations, self.wiring, self.limits, self.ny, self.nu)
 
     def step(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         """The next state and the outputs."""
@@ -160,7 +158,7 @@ class System(ABC):
         matrices = np.zeros((length if slopes else 0, nx + ny, nx + nu))
         work, steps, by_channel = self._trace_arrays
         results = (states, outputs, matrices)
-        end = trace(self.packed, work.copy(), steps, *driving, by_channel.copy(), *results)
+        end = trace(self.program, work.copy(), steps, *driving, by_channel.copy(), *results)
         if end < length:
             states[end + 1 :] = outputs[end:] = matrices[end:] = np.nan
         update, output = matrices[:, :nx], matrices[:, nx:]
@@ -175,7 +173,7 @@ class System(ABC):
         sizes = np.array([self.levels.span[channels], np.ones(len(channels))])
         by_channel = np.zeros((len(self.wiring.depths), nx + nu))
         by_channel[ny : ny + nu, nx:] = np.eye(nu)
-        work = np.tile(self.packed.blank_values(), (2, 1))
+        work = np.tile(self.program.blank_values(), (2, 1))
         return work, sizes * nudges(len(channels)), by_channel
 
     def local_matrices(self, x: Floats, u: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -13,10 +13,11 @@ from .._checks import one_of
 from .._files import atomic_path
 from .._types import Floats
 from .._version import __version__
-from ..dynamics import filter_loops
-from ..dynamics.feedback import observer_feedback, plain_feedback
-from ..dynamics.system import DIVERGENCE_SPANS, System
-from . import c_templates
+from ..dynamics.filtering.feedback import observer_feedback, plain_feedback
+from ..dynamics.kernels import filter_loops
+from ..dynamics.kernels.program import DIVERGENCE_SPANS
+from ..dynamics.system import System
+from . import c_observer, c_templates
 
 _OBSERVER_RULES = {
     "gate": filter_loops.GATE,
@@ -111,9 +112,7 @@ class _Writer:
             effect="the state keeps measured y(t) in place of it"
             if self.copies
             else "the measured y(t) corrects the state",
-            observer=c_templates.OBSERVER_HEADER.substitute(self.common)
-            if self.has_observer
-            else "",
+            observer=c_observer.HEADER.substitute(self.common) if self.has_observer else "",
         )
 
     def source(self) -> str:
@@ -157,7 +156,7 @@ class _Writer:
             "span": sensors[filter_loops.SPAN],
         }
         tables = (self.table(f"{self.name}_{what}", row) for what, row in constants.items())
-        return c_templates.OBSERVER_SOURCE.substitute(
+        return c_observer.SOURCE.substitute(
             self.common | {name: self.number(value) for name, value in _OBSERVER_RULES.items()},
             sensors=textwrap.dedent("\n".join(tables)),
             gains=self.table("gains", np.hstack(list(gains)).T),

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._checks import warn
 from .._types import Floats
-from ..dynamics.loops import run
-from ..dynamics.packed import pack
+from ..dynamics.kernels.loops import run
+from ..dynamics.kernels.program import pack
 from ..dynamics.steady import OperatingPoint
 from ..dynamics.system import DivergenceWarning, NarxSystem, System
 from ..dynamics.vectors import require_finite, vector

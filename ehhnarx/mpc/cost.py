@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from ..dynamics.loops import loop
-from ..dynamics.slopes import Trajectory
+from ..dynamics.kernels.loops import loop
+from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.system import System
 from .settings import Settings
 

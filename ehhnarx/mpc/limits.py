@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from ..dynamics.loops import loop
+from ..dynamics.kernels.loops import loop
 from ..dynamics.system import System
 from .quadratic import Rows
 from .settings import Settings

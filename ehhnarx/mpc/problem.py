@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.observer import Outlook
-from ..dynamics.slopes import Trajectory
 from ..dynamics.system import System
 from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
 from .limits import Limits, fill_room, narrow, take_step

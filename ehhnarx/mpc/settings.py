@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn, whole_number
 from .._types import Floats, Ints
-from ..dynamics.feedback import local_models
+from ..dynamics.filtering.feedback import local_models
 from ..dynamics.system import System
 from ..dynamics.vectors import vector
 

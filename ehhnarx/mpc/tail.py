@@ -13,7 +13,7 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Floats
-from ..dynamics.slopes import Trajectory
+from ..dynamics.kernels.slopes import Trajectory
 from .cost import Weights
 
 # Later samples count for less, so that an error which no input can remove has a finite cost.

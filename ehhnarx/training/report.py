@@ -12,7 +12,7 @@ import numpy as np
 from .._types import Floats, Ints, Mask
 from ..data.iddata import IdData
 from ..data.metrics import fit_percent
-from ..dynamics.default_noise import default_noise
+from ..dynamics.filtering.default_noise import default_noise
 from ..dynamics.gaps import predict_around_gaps
 from ..dynamics.system import NarxSystem, System
 from ..network.gcv import gcv

@@ -151,3 +151,12 @@ def test_an_input_that_one_output_does_not_read_has_no_effect_on_it():
     )
     runs = [compare(iddata(y, each.T), model).predictions for each in (inputs, inputs * [[1], [9]])]
     np.testing.assert_allclose(*runs)
+
+
+def test_warmup_starts_a_linear_model_where_it_starts_ours():
+    y, u = record(0.3)
+    arx = system_identification(y, u, "ARX", ARX_orders=[2, 2, 1])
+    result = compare(merge(iddata(y[:200], u[:200]), iddata(y[200:], u[200:])), arx, warmup=50)
+    later = compare(iddata(y[247:], u[247:]), arx).predictions[0, 0, 3:, 0]
+    assert result.n_scored.item() == 300
+    np.testing.assert_allclose(result.predictions[0, 0, 250:, 0], later, atol=1e-10)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehhnarx import DivergenceWarning, iddata, merge
-from ehhnarx.dynamics import running
+from ehhnarx.dynamics.filtering import running
 from tests.random_models import linear_model, model_of, random_model, reference_run
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*far outside the training range")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ehhnarx import DivergenceWarning, iddata
-from ehhnarx.dynamics import filter_loops
+from ehhnarx.dynamics.kernels import filter_loops
 from tests.random_models import linear_model, random_model, reference_run
 
 seeds = st.integers(0, 10_000)
@@ -208,7 +208,7 @@ import json, sys
 import ehhnarx
 
 stepper = ehhnarx.load(sys.argv[1]).stepper([2, 1])
-from ehhnarx.dynamics.filter_loops import rollout, step
+from ehhnarx.dynamics.kernels.filter_loops import rollout, step
 
 ready = [sum(kernel.stats.cache_hits.values()) for kernel in (step, rollout)]
 before = set(sys.modules)

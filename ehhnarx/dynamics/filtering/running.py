@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._jit import bound
-from .._types import Floats
-from . import filter_loops as rows
-from .filter_loops import Filter, follow
-from .loops import run
-from .state import State
-from .system import System
+from ..._jit import bound
+from ..._types import Floats
+from ..kernels import filter_loops as rows
+from ..kernels.filter_loops import Filter, follow
+from ..kernels.loops import run
+from ..state import State
+from ..system import System
 
 _OPERATIONS_PER_CALL = 1 << 27  # Ctrl-C is only seen between kernel calls
 _LEAST_SPREAD = 0.002  # of the training range: the gate never shuts out errors within 1 % of it
@@ -23,7 +23,7 @@ _LEAST_SPREAD = 0.002  # of the training range: the gate never shuts out errors 
 
 def run_free(system: System, start: State, signals: Floats) -> int:
     """Overwrite the outputs with the free run; return where it diverged, or the length."""
-    program, ny = system.packed, system.ny
+    program, ny = system.program, system.ny
     values = program.blank_values()
     values[: len(start)] = start
     push = start.push if start.push.any() else np.empty(0)
@@ -39,7 +39,7 @@ def run_free(system: System, start: State, signals: Floats) -> int:
 
 
 def _block(system: System, horizon: int) -> int:
-    return 1 + _OPERATIONS_PER_CALL // (horizon * (len(system.packed.theta) + system.nx))
+    return 1 + _OPERATIONS_PER_CALL // (horizon * (len(system.program.theta) + system.nx))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Tracker:
         self._blank_sensors = feedback.sensors(system)
         disturbance = np.zeros(system.ny + system.nx)
         self.filter = Filter(feedback.mode, feedback.gains, self._blank_sensors.copy(), disturbance)
-        self.work = np.tile(system.packed.blank_values(), (2, 1))
+        self.work = np.tile(system.program.blank_values(), (2, 1))
         self.state = start
 
     @property
@@ -93,7 +93,7 @@ class Tracker:
 
     def bound_step(self) -> Callable[[], float]:
         """The kernel `step` on this tracker's arrays."""
-        arguments = (self.system.packed, self.filter, self.work[0])
+        arguments = (self.system.program, self.filter, self.work[0])
         if Tracker._compiled_step is None:
             Tracker._compiled_step = bound(rows.step, arguments).func  # type: ignore[attr-defined]
         return partial(Tracker._compiled_step, *arguments)
@@ -111,7 +111,7 @@ class Tracker:
             if (end := run_free(system, self.state, ahead[: horizon - 1])) < horizon - 1:
                 diverged = end
             predicted[: horizon - 1] = ahead[: horizon - 1, : system.ny]
-        arrays = (system.packed, self.filter, self.work, signals, ahead, predicted)
+        arrays = (system.program, self.filter, self.work, signals, ahead, predicted)
         block = _block(system, horizon)
         for first in range(0, length, block):
             diverged = min(diverged, follow(*arrays, first, min(first + block, length), horizon))

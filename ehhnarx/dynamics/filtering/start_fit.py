@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .filter_loops import ABSURD, CORRECT, CORRECT_IF_SANE
+from ..._types import Floats
+from ..kernels.filter_loops import ABSURD, CORRECT, CORRECT_IF_SANE
+from ..state import State
+from ..system import System
 from .running import Feedback, Tracker
-from .state import State
-from .system import System
 
-MAD_TO_DEVIATION = 1.4826
+_MAD_TO_DEVIATION = 1.4826
 _CAUCHY = 2.385  # standard deviations: 95 % efficient on Gaussian noise
 _FITTED_SAMPLES = 1000  # by then the filter has forgotten its start
 _FITTED_LAGS = 200  # older outputs in a state stay as they were measured
@@ -40,10 +40,8 @@ class Found(NamedTuple):
         system, first = self.tracker.system, max(len(self.believed) - samples, 0)
         tracker = Tracker(system, replace(self.feedback, mode=CORRECT), self.start)
         tracker.follow(self.believed[:first])
-        errors = (
-            self.believed[first:, : system.ny] - tracker.follow(self.believed[first:], horizon)[0]
-        )
-        return errors[horizon - 1 :]
+        recent = self.believed[first:]
+        return (recent[:, : system.ny] - tracker.follow(recent, horizon)[0])[horizon - 1 :]
 
 
 def find_state(system: System, feedback: Feedback, signals: Floats, offset_spread: Floats) -> Found:
@@ -95,6 +93,8 @@ class _StartFit:
         self._places = np.append(states, system.nx + np.flatnonzero(offset_spread))
         self._deviations = deviations[self._places]
         self._outputs = np.append(self._past_outputs, np.tile(np.arange(ny), len(self._signals)))
+        at_guess = self.start(np.zeros(len(self._places)))
+        self._ungated = Tracker(system, replace(feedback, mode=CORRECT), at_guess)
 
     def start(self, parameters: Floats) -> State:
         moved = self._guess.copy()
@@ -103,21 +103,14 @@ class _StartFit:
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
         """The parameters, the innovations' scale, and the doubt about the last state."""
-        system, parameters = self._system, np.zeros(len(self._places))
-        linear = Tracker(system, replace(self._feedback, mode=CORRECT), self.start(parameters))
-        scale = self._scale(self._run(linear, parameters, self._smooth)[0])
+        parameters = np.zeros(len(self._places))
+        scale = self._scale(self._run(self._ungated, parameters, self._smooth)[0])
         for _ in range(_MAX_STEPS):
             feedback = replace(self._feedback, mode=CORRECT_IF_SANE, spread=scale)
-            gated, believed = Tracker(system, feedback, linear.state), self._signals.copy()
-            errors, end = self._run(gated, parameters, believed)
+            gated = Tracker(self._system, feedback, self.start(parameters))
+            errors, slopes, slopes_of_end = self._linearised(gated, parameters)
             scale = self._scale(errors)
-            # Slopes are those of the filter that believes just the same measurements.
-            probes = parameters + _PROBE * np.eye(len(parameters))
-            moved = [np.append(*self._run(linear, probe, believed)) for probe in probes]
-            slopes = (np.reshape(moved, (-1, len(errors) + len(end))) - np.append(errors, end)).T
-            step, root = self._newton_step(
-                parameters, errors, slopes[: len(errors)] / _PROBE, scale
-            )
+            step, root = self._newton_step(parameters, errors, slopes, scale)
             cost = self._cost(parameters, errors, scale)
             for trial in parameters + np.outer(_STEP_LENGTHS, step):
                 trial_errors = self._run(gated, trial, self._signals.copy())[0]
@@ -126,7 +119,16 @@ class _StartFit:
                     break
             if not fall > _SETTLED:
                 break
-        return parameters, scale, root @ np.nan_to_num(slopes[len(errors) :].T) / _PROBE
+        return parameters, scale, root @ np.nan_to_num(slopes_of_end.T)
+
+    def _linearised(self, gated: Tracker, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        """The errors, their slopes and the last state's, while the same samples are believed."""
+        believed = self._signals.copy()
+        errors, end = self._run(gated, parameters, believed)
+        here, probes = np.append(errors, end), parameters + _PROBE * np.eye(len(parameters))
+        moved = [np.append(*self._run(self._ungated, probe, believed)) for probe in probes]
+        slopes = (np.reshape(moved, (-1, len(here))) - here).T / _PROBE
+        return errors, slopes[: len(errors)], slopes[len(errors) :]
 
     def _run(self, tracker: Tracker, parameters: Floats, signals: Floats) -> tuple[Floats, Floats]:
         """The errors of the history and of the predictions; and the last state and offset."""
@@ -142,11 +144,9 @@ class _StartFit:
         ny = self._system.ny
         scale = np.maximum(self._feedback.spread, _LEAST_SCALE * self._system.ranges.span[:ny])
         for output, column in enumerate(np.abs(errors[len(self._past) :]).reshape(-1, ny).T):
-            reach = ABSURD * self._system.ranges.span[output]
-            if len(
-                known := column[column < reach] if (column < reach).any() else column[column >= 0]
-            ):
-                scale[output] = max(scale[output], MAD_TO_DEVIATION * float(np.median(known)))
+            sane = column[column < ABSURD * self._system.ranges.span[output]]
+            if len(known := sane if len(sane) else column[~np.isnan(column)]):
+                scale[output] = max(scale[output], _MAD_TO_DEVIATION * float(np.median(known)))
         return scale
 
     def _cost(self, parameters: Floats, errors: Floats, scale: Floats) -> float:
@@ -177,7 +177,8 @@ def _sane_outputs(system: System, signals: Floats) -> Floats:
         distances = np.abs(column - (ranges.lower + ranges.upper)[output] / 2)
         sane = distances <= ABSURD * ranges.span[output]
         kept = sane if sane.any() else ~np.isnan(column)
-        column[:] = (
-            np.interp(samples, samples[kept], column[kept]) if kept.any() else ranges.mean[output]
-        )
+        if kept.any():
+            column[:] = np.interp(samples, samples[kept], column[kept])
+        else:
+            column[:] = ranges.mean[output]
     return smooth

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .._types import Floats
+from ..._types import Floats
 
 LANES = 4
 

@@ -11,11 +11,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._types import Floats
-from .filter_loops import COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE
-from .local_models import LocalModels, design_units, kalman_gain, measurement_entry
+from ..._types import Floats
+from ..kernels.filter_loops import COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE
+from ..local_models import LocalModels, design_units, kalman_gain, measurement_entry
+from ..system import NarxSystem, System
 from .running import Feedback
-from .system import NarxSystem, System
 
 _LONGEST_MEMORY = 200  # samples; a filter that takes longer to forget an error gets more gain
 _LONGEST_ROUNDS = 30  # the same in rounds of the longest lag, for a seasonal model
@@ -67,10 +67,8 @@ def tracking_feedback(system: System) -> Feedback:
     noise, models, nx = system.noise_model, local_models(system), system.nx
     gain = _own_gain(system)
     if not forgets(system, gain):
-        entry, prices = (
-            measurement_entry(system, models),
-            np.full((1, system.ny), _STABILISING_PRICE),
-        )
+        entry = measurement_entry(system, models)
+        prices = np.full((1, system.ny), _STABILISING_PRICE)
         pieces = models.to_design_on(gain)
         raised = [_raised(system, *piece, gain, entry, prices)[0] for piece in pieces]
         gain = min([gain, *raised], key=models.slowest_decay)
@@ -87,7 +85,7 @@ def observer_feedback(system: System) -> Feedback:
     An offset at the outputs is safe on a stable plant but slow on a slow one, and cannot serve
     one that integrates or is unstable. So a load that also pushes the state is tried too.
     """
-    noise, models, (nx, ny) = system.noise_model, local_models(system), (system.nx, system.ny)
+    noise, models, nx, ny = system.noise_model, local_models(system), system.nx, system.ny
     own = np.vstack([_own_gain(system), np.zeros((ny, ny))])
     # An offset gain g is the Kalman gain of a random walk whose price is 1 / (1 - g).
     calm = np.maximum(_CALM_PRICE, 1 / (1 - np.minimum(noise.offset_gain, 0.9)))
@@ -99,9 +97,8 @@ def observer_feedback(system: System) -> Feedback:
         disturbed = models.with_disturbance(entry)
         for piece in disturbed.to_design_on(own):
             ladder = _raised(system, *piece, own, wandering, prices)
-            designs.append(
-                (max(map(disturbed.slowest_decay, ladder[:: _RUNGS - 1])), entry, ladder)
-            )
+            decay = max(map(disturbed.slowest_decay, (ladder[0], ladder[-1])))
+            designs.append((decay, entry, ladder))
     _, entry, ladder = min(designs, key=lambda design: design[0])
 
     gains = np.zeros((_RUNGS, 2 * nx + ny, ny))

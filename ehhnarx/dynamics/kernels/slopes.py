@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
 from .lanes import LANES
 from .loops import evaluate, loop, shift
-from .packed import (
+from .program import (
     HEAD,
     JOINS,
     LEADER,

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Floats
+from ..._jit import kernel
+from ..._types import Floats
 from . import lanes
-from .packed import (
+from .program import (
     BIAS,
     HEAD,
     HIGHEST,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
+from ..local_models import design_units, kalman_gain, measurement_entry
+from ..noise import NoiseModel
+from ..system import NarxSystem, System
 from .feedback import forgets, local_models
-from .local_models import design_units, kalman_gain, measurement_entry
-from .noise import NoiseModel
-from .system import NarxSystem, System
 
 _UNLUCKY_START = 4.0  # the noise in a run's start is one draw: allow for two standard deviations
 

@@ -16,10 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats, Ints
-from ..network.network import EHHNetwork
-from .equations import Equation, Wiring
+from ..._types import Floats, Ints
+from ...network.network import EHHNetwork
+from ..equations import Equation, Wiring
 from .lanes import LANES
+
+DIVERGENCE_SPANS = 1e6  # an output this many training ranges away has diverged
 
 # Columns of Program.layout. Projections, sources and joins are counted in blocks.
 REGRESSORS, PROJECTIONS, SOURCES, JOINS = range(4)

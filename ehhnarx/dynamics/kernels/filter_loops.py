@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
 from .loops import evaluate, loop, loop_part, run, shift
-from .packed import Program
-from .system import DIVERGENCE_SPANS
+from .program import DIVERGENCE_SPANS, Program
 
 # What a measurement does. One that is missing does nothing, except with COPY_GAPS.
 COPY, COPY_GAPS, CORRECT, CORRECT_IF_SANE = range(4)

@@ -1,0 +1,1 @@
+"""Correcting a running system by measurements, and finding its state."""
