@@ -70,5 +70,5 @@ def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
         if outcome := select(contest, growing, linear):
             return outcome
     record = Record.of(problem.data, problem.ranges, structure)
-    predictor, residuals = least_squares(record, structure, problem.estimation)
+    predictor, residuals, _ = least_squares(record, structure, problem.estimation)
     return Outcome(predictor, np.array([rows * residuals @ residuals]), "linear ARX")

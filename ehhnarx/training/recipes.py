@@ -14,14 +14,17 @@ _FOR_SIMULATION = (
     Recipe(Gain.LIGHT),
     Recipe(Gain.FIRM, joins=True),
     Recipe(Gain.NONE, offset=True),
-    Recipe(Gain.NONE, length=36),
     Recipe(Gain.COPY, joins=True),
 )
 _FOR_LONG_RECORDS = (Recipe(Gain.LIGHT, joins=True),)
 # Under feedback an input follows the output, and a bend in one can stand in for a bend in the other.
 _UNDER_FEEDBACK = (Recipe(Gain.FITTED, bends_inputs=False), Recipe(Gain.LIGHT, bends_inputs=False))
 _FOR_PREDICTION = (Recipe(Gain.COPY, joins=True), Recipe(Gain.COPY))
-_LINEAR = (Recipe(Gain.NONE), Recipe(Gain.FITTED), Recipe(Gain.FITTED, offset=True))
+_LINEAR = (
+    Recipe(Gain.NONE, stays_linear=True),
+    Recipe(Gain.FITTED, stays_linear=True),
+    Recipe(Gain.FITTED, offset=True, stays_linear=True),
+)
 _WIDE = 20  # regressors from which a learned direction costs as much as ten hinges on the axes
 _LONG = 5000  # samples
 

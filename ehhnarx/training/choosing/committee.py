@@ -9,13 +9,16 @@ import numpy as np
 from ..._types import Floats
 from ..fitting.least_squares import least_squares
 from ..fitting.predictor import Predictor
+from ..fitting.record import EXACT
 from .contest import Arena, Contest
 from .distillation import Lesson, Student
 from .judge import Judge, Verdict
-from .scores import LONG, Score
+from .scores import FILTERED, LONG
 
-# The squared distance that a student may keep from a mean, as a share of its members' distance.
-_TOLERANCE = 0.1
+# The squared distance that a student may keep from its committee: a share of the members' own,
+# but within these shares of their held-out error.
+_OF_DISAGREEMENT, _OF_ERROR = 0.05, (0.002, 0.01)
+_FAITHFUL = 4.0  # times that distance
 _AXES_ALLOWANCE = 1.5  # readability is worth this many times the parameters
 
 
@@ -30,63 +33,60 @@ class Outcome:
     optimism: Floats | float = 1.0  # held-out error over fitted error
 
 
-def agreeing(
-    arena: Arena, folds: list[int], verdicts: list[Verdict], judge: Judge
-) -> list[Verdict]:
-    """The most verdicts, best first, whose mean on each fold does about as well as the best."""
-    for count in range(len(verdicts), 1, -1):
-        by_fold = zip(*(verdict.snapshots for verdict in verdicts[:count]), strict=True)
-        scores = []
-        for fold, snapshots in zip(folds, by_fold, strict=True):
-            mean = Predictor.mean([snapshot.predictor for snapshot in snapshots])
-            mean = replace(snapshots[0].predictor, networks=mean.networks)
-            scores.append(arena.folds[fold].score(arena.record, mean))
-        if judge.lead(verdicts[0].score, Score.pooled(scores)) < 2:
-            return verdicts[:count]
-    return verdicts[:1]
-
-
 def keeps_offset(verdicts: list[Verdict]) -> bool:
     """Whether an offset, once found, lasts through a long run."""
     best = verdicts[0]
     return best.recipe.offset and bool(best.score.prefers_lead_in[LONG - 1])
 
 
-def averaged(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcome:
-    """The members' mean, or a small model that stands in for it."""
+def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcome:
+    """A small model that stands in for all the verdicts' members."""
     arena, leader = contest.arena, verdicts[0]
-    members = [snapshot.predictor for verdict in verdicts for snapshot in verdict.snapshots]
-    history, name = leader.snapshots[0].cost_history, f"the mean of {len(members)} networks"
-    mean = Predictor.mean(members)
-    lesson = Lesson.of(arena, mean, by_steps=not judge.trusts_free_runs)
-    if lesson is None or (judge.runaway and judge.runaway.runs_away(mean)):
-        return Outcome(members[0], history, f"{leader.recipe.directions}, {leader.recipe}")
+    snapshots = [snapshot for verdict in verdicts for snapshot in verdict.snapshots]
+    members = [snapshot.predictor for snapshot in snapshots]
+    lesson = Lesson.of(arena, members, by_steps=not judge.trusts_free_runs)
+    if lesson is None or len(members) == 1:
+        return Outcome(members[0], snapshots[0].cost_history, leader.note)
 
     distances = np.array([lesson.distances(member) for member in members])
-    tolerance = _TOLERANCE if judge.trusts_free_runs else _TOLERANCE / 3
-    lesson = replace(lesson, unit=tolerance * np.median(distances, axis=0) + 1e-20)
-    nearest = members[int(np.argmin((distances / lesson.unit).mean(axis=1)))]
+    held_out = leader.score.mean_squares[LONG if judge.trusts_free_runs else FILTERED]
+    tolerance = np.clip(
+        _OF_DISAGREEMENT * np.median(distances, axis=0), *np.outer(_OF_ERROR, held_out)
+    )
+    lesson = replace(lesson, tolerance=tolerance + EXACT)
+    nearest = snapshots[int(np.argmin((distances / lesson.tolerance).mean(axis=1)))]
     recipe = replace(
         leader.recipe,
         joins=any(verdict.recipe.joins for verdict in verdicts),
         bends_inputs=any(verdict.recipe.bends_inputs for verdict in verdicts),
         learns_directions=any(verdict.recipe.learns_directions for verdict in verdicts),
     )
-    (student,) = arena.problem.workers.map(
-        lesson.teach, [(nearest, recipe, contest.budget)], "Simplifying"
-    )
-    if student and judge.runaway and judge.runaway.runs_away(student.predictor):
-        student = None
-    if student and student.excess < 3:
+    is_linear = not any(member.n_neurons for member in members)
+    budget = replace(contest.budget, neurons=0) if is_linear else contest.budget
+    job = (nearest.predictor, recipe, budget)
+    (student,) = arena.problem.workers.map(lesson.teach, [job], "Simplifying")
+    if student and student.excess < _FAITHFUL and student.predictor.n_neurons:
         student = on_axes(contest, lesson, student) or student
-    elif all(network.n_neurons <= contest.budget.neurons for network in mean.networks) and (
-        2 * mean.n_parameters < arena.rows * arena.record.ny
-    ):
-        return Outcome(mean, history, name)
-    if student is None:
-        return Outcome(nearest, history, f"the most typical of {len(members)} networks")
-    note = f"{student.recipe.directions}, distilled from {name}"
-    return Outcome(student.predictor, student.cost_history, note)
+
+    name = f"{len(members)} {'fits' if is_linear else 'networks'}"
+    typical = Outcome(nearest.predictor, nearest.cost_history, f"the most typical of {name}")
+    choices = [(lesson.excess(typical.predictor), typical)]
+    if student:
+        kind = student.recipe.directions if student.predictor.n_neurons else "linear"
+        note = f"{kind}, distilled from {name}"
+        choices.append(
+            (student.excess / _FAITHFUL, Outcome(student.predictor, student.cost_history, note))
+        )
+    mean = Predictor.mean(members)
+    within_cap = all(network.n_neurons <= budget.neurons for network in mean.networks)
+    if within_cap and 2 * mean.n_parameters < arena.rows * arena.record.ny:
+        # It is large, so it has to be far closer.
+        choices.append(
+            (lesson.excess(mean) + 1, replace(typical, predictor=mean, note=f"the mean of {name}"))
+        )
+    ranked = [outcome for _, outcome in sorted(choices, key=lambda choice: choice[0])]
+    runaway = judge.runaway
+    return next((o for o in ranked if not (runaway and runaway.runs_away(o.predictor))), typical)
 
 
 def on_axes(contest: Contest, lesson: Lesson, rival: Student) -> Student | None:
@@ -96,7 +96,10 @@ def on_axes(contest: Contest, lesson: Lesson, rival: Student) -> Student | None:
         return None
     size = _AXES_ALLOWANCE * rival.predictor.n_parameters / len(networks)
     budget = replace(contest.budget, parameters=min(size, contest.budget.parameters))
-    recipe = replace(rival.recipe, learns_directions=False, joins=True)
-    start = least_squares(lesson.record, rival.predictor.structure, lesson.record.usable)[0]
-    (student,) = problem.workers.map(lesson.teach, [(start, recipe, budget)], "Trying the axes")
+    job = (
+        rival.predictor.structure,
+        replace(rival.recipe, learns_directions=False, joins=True),
+        budget,
+    )
+    (student,) = problem.workers.map(lesson.teach, [job], "Trying the axes")
     return student if student and student.excess < max(rival.excess, 1) else None

@@ -1,20 +1,21 @@
-"""One small model that behaves like the mean of several.
+"""One small model that behaves like a committee.
 
-A mean generalises well, but holds the nodes of all its members. Its own outputs are free of
-noise and can be had for any input, so a small student can be fitted to them without overfitting.
+The middle of several models' runs generalises better than any of them, and ignores a member that
+goes astray. It is free of noise and can be had for any input, so a small student can be fitted
+to it without overfitting.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.objective import Objective
-from ..fitting.predictor import Predictor
+from ..fitting.least_squares import least_squares
+from ..fitting.predictor import Predictor, Structure
 from ..fitting.record import Record, Segments
-from ..fitting.starts import Fit
 from ..growing.budget import Budget
 from ..growing.path import Origin, Path
 from ..growing.recipe import Gain, Recipe
@@ -23,9 +24,11 @@ from .contest import Arena
 from .surrogates import made_up, outputs_on, replayed
 
 _RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 16, 12, (200, 800)
-_SPEEDS = (1.0, 1.0, 0.3)  # slow inputs are rare in experiments, and common in use
+# Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
+_VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 2000
-_SLOW_PROGRESS = 0.85  # of the excess, left after two rounds
+_SLOW_PROGRESS = 0.8  # of the excess, left after two rounds
+_RIDGE = 0.003  # a lesson has no noise to overfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,122 +36,122 @@ class Student:
     predictor: Predictor
     recipe: Recipe
     cost_history: Floats
-    excess: float  # its mean squared distance from the teacher, over the lesson's unit
+    excess: float  # its mean squared distance from the committee, over the lesson's tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """The teacher's free runs on made-up inputs, a quarter of them held out.
+    """A committee's free runs on made-up inputs, a quarter of them held out.
 
-    Where free runs are chaotic, only single steps can be learned: those of the runs, and the
-    teacher's predictions on the data.
+    Where free runs are chaotic only single steps can be learned: those along the runs of the
+    members' mean equation, and its predictions on the data.
     """
 
     record: Record
     training: Segments
     held_out: Segments
-    teacher: Predictor
     by_steps: bool
-    unit: Floats  # (ny,): a squared distance that would matter
+    tolerance: Floats  # (ny,): a squared distance that does not matter
     rng: np.random.Generator
 
     @classmethod
-    def of(cls, arena: Arena, teacher: Predictor, by_steps: bool) -> Lesson | None:
-        """None if the teacher's runs leave the range."""
-        data, rng = arena.record, arena.problem.rng()
-        lag, ny = teacher.structure.max_lag, data.ny
+    def of(cls, arena: Arena, members: Sequence[Predictor], by_steps: bool) -> Lesson | None:
+        """None if the runs leave the range at once."""
+        data, rng, ny = arena.record, arena.problem.rng(), arena.record.ny
+        members = [Predictor.mean(members)] if by_steps else members
+        lag = max(member.structure.max_lag for member in members)
         length = int(np.clip(_PACES_PER_RUN * data.pace, *_RUN_LENGTHS))
-        parts = [replayed(data, lag, length, rng, speed) for speed in np.resize(_SPEEDS, _RUNS)]
+        variations = np.resize(_VARIATIONS, (_RUNS, 2))
+        parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
         record = made_up(data, lag, parts)
         runs = record.stretches(record.usable)
-        record.signals[runs.rows, :ny] = outputs_on(record, teacher, runs)
-        # Far outside the measured range the teacher knows nothing worth learning.
-        inside = np.abs(record.signals[:, :ny]).max(axis=1) < 1
-        usable = (
-            record.usable & inside & (np.convolve(~inside, np.ones(lag + 1))[: len(inside)] == 0)
-        )
+        outputs = [outputs_on(record, member.running_free(), runs) for member in members]
+        record.signals[runs.rows, :ny] = _middle(np.array(outputs))
+
+        # Far outside the measured range no member knows anything worth learning.
+        outside = np.abs(record.signals[:, :ny]).max(axis=1) > 1
+        usable = record.usable & (np.convolve(outside, np.ones(lag + 1))[: len(outside)] == 0)
         is_held_out = np.arange(len(usable)) >= 3 * len(usable) // 4
         if not ((usable & is_held_out).any() and (usable & ~is_held_out).any()):
             return None
-        signals = np.where(inside[:, None], record.signals, 0.0)
-        outputs = signals[:, :ny].copy()
-        record = replace(record, signals=signals, shown=outputs, targets=outputs, usable=usable)
+        taught = record.signals[:, :ny].copy()
+        record = replace(record, shown=taught, targets=taught, usable=usable, noise=data.noise[:1])
         training, held_out = record.stretches(~is_held_out), record.stretches(is_held_out)
-        if by_steps:
-            teacher = replace(teacher, gain=teacher.structure.copying_gain)
-            measured = (
-                data.stretches(arena.problem.estimation).cut(length).sample(_MEASURED_ROWS, rng)
-            )
-            targets = np.full_like(data.targets, np.nan)
-            targets[measured.rows] = outputs_on(data, teacher, measured)
-            training += Segments(measured.firsts + len(usable), measured.lengths)
-            record = replace(
-                record,
-                signals=np.vstack([signals, data.signals]),
-                shown=np.vstack([outputs, data.shown]),
-                targets=np.vstack([outputs, targets]),
-                bounds=(0, len(usable) + len(targets)),
-                usable=np.append(usable, ~np.isnan(targets[:, 0])),
-            )
-        exact = replace(record, noise=np.full((1, ny), 1e-9))
-        return cls(exact, training, held_out, teacher, by_steps, np.ones(ny), rng)
+        lesson = cls(record, training, held_out, by_steps, np.ones(ny), rng)
+        return lesson._with_predictions(arena, members[0]) if by_steps else lesson
+
+    def _with_predictions(self, arena: Arena, teacher: Predictor) -> Lesson:
+        data, own = arena.record, self.record
+        measured = data.stretches(arena.problem.estimation).cut(data.segment_length)
+        measured = measured.sample(_MEASURED_ROWS, self.rng)
+        targets = np.full_like(data.targets, np.nan)
+        targets[measured.rows] = outputs_on(data, self._runner(teacher), measured)
+        record = replace(
+            own,
+            signals=np.vstack([own.signals, data.signals]),
+            shown=np.vstack([own.shown, data.shown]),
+            targets=np.vstack([own.targets, targets]),
+            bounds=(0, len(own.signals) + len(targets)),
+            usable=np.append(own.usable, ~np.isnan(targets[:, 0])),
+        )
+        moved = Segments(measured.firsts + len(own.signals), measured.lengths)
+        return replace(self, record=record, training=self.training + moved)
+
+    def _runner(self, predictor: Predictor) -> Predictor:
+        gain = predictor.structure.copying_gain * self.by_steps
+        return replace(predictor.running_free(), gain=gain)
 
     def distances(self, predictor: Predictor) -> Floats:
-        """(ny,): the mean squared distance from the teacher, on the held-out runs."""
-        runner = predictor.running_free()
-        if self.by_steps:
-            runner = replace(runner, gain=predictor.structure.copying_gain)
-        outputs = outputs_on(self.record, runner, self.held_out)
-        return np.mean(
-            np.fmin(np.abs(outputs - self.record.targets[self.held_out.rows]), 3) ** 2, 0
-        )
+        """(ny,): the mean squared distance from the committee, on the held-out runs."""
+        outputs = outputs_on(self.record, self._runner(predictor), self.held_out)
+        errors = outputs - self.record.targets[self.held_out.rows]
+        return np.mean(np.fmin(np.abs(errors), 3) ** 2, axis=0)
 
-    def teach(self, start: Predictor, recipe: Recipe, budget: Budget) -> Student | None:
-        """Grow from `start` until the excess is below 1, then shed the terms that are not needed."""
-        structure = start.structure
-        recipe = replace(
-            recipe, gain=Gain.COPY if self.by_steps else Gain.LIGHT, offset=False, length=0
-        )
-        gain = (
-            structure.copying_gain
-            if self.by_steps
-            else structure.level_gain(self.record.light_gain)
-        )
-        predictor = replace(start.running_free(), gain=gain)
-        # Terms are sized by what the linear part alone leaves unexplained.
-        segments = self.training.cut(self.record.segment_length)
-        objective = Objective(
-            self.record, Fit.of(self.record, predictor, segments, 0), recipe.freedom
-        )
-        if objective.diverged:
+    def excess(self, predictor: Predictor) -> float:
+        return float(np.mean(self.distances(predictor) / self.tolerance))
+
+    def teach(self, start: Predictor | Structure, recipe: Recipe, budget: Budget) -> Student | None:
+        """Grow from `start`, or from a linear model, until the excess is below 1; then shed terms."""
+        record, structure = self.record, getattr(start, "structure", start)
+        gain = Gain.COPY if self.by_steps else Gain.LIGHT
+        recipe = replace(recipe, gain=gain, offset=False, ridge=_RIDGE)
+        linear = least_squares(record, structure, record.usable).predictor
+        segments = self.training.cut(record.segment_length)
+        origin = Origin.of(record, segments, self._runner(linear), recipe)
+        if origin is None:
             return None
-        path = Path(
-            self.training,
-            replace(recipe, ridge=0.003),
-            Origin(predictor, objective.scales),
-            self.rng,
-        )
+        if isinstance(start, Predictor):
+            origin = origin._replace(predictor=replace(origin.predictor, networks=start.networks))
+        path = Path(self.training, recipe, origin, self.rng)
+        students: list[Student] = []
 
-        def student() -> Student:
-            excess = float(np.mean(self.distances(path.predictor) / self.unit))
-            return Student(path.predictor, recipe, np.array(path.history), excess)
+        def examined() -> Student:
+            predictor = path.predictor
+            students.append(
+                Student(predictor, recipe, np.array(path.history), self.excess(predictor))
+            )
+            return students[-1]
 
-        path.refine(self.record)
-        students = [student()]
-        while students[-1].excess > 1 and not (path.diverged or path.rounds_at_full_size):
-            excesses = [tried.excess for tried in students]
+        path.refine(record)
+        while (
+            examined().excess > 1
+            and budget.neurons
+            and not (path.diverged or path.rounds_at_full_size)
+        ):
+            excesses = [student.excess for student in students]
             if len(students) > 3 and min(excesses[-2:]) > _SLOW_PROGRESS * min(excesses[:-2]):
                 break
             checkpoint(path.share_used(budget))
-            path.advance(self.record, budget)
-            students.append(student())
-        best = min(students, key=lambda tried: tried.excess)
-        while best is students[-1] and best.excess < 1 and best.predictor.n_neurons:
-            path.thin(self.record)
-            students.append(student())
-            if (
-                students[-1].excess < 1
-                and students[-1].predictor.n_parameters < best.predictor.n_parameters
-            ):
+            path.advance(record, budget)
+        best = min(students, key=lambda student: student.excess)
+        while best is students[-1] and best.excess < _SLOW_PROGRESS and best.predictor.n_neurons:
+            path.thin(record)
+            if examined().excess < 1 and path.predictor.n_parameters < best.predictor.n_parameters:
                 best = students[-1]
         return best
+
+
+def _middle(runs: Floats) -> Floats:
+    """The mean of the middle half along the first axis, or of all of a few."""
+    ordered = np.sort(np.clip(np.nan_to_num(runs, nan=3), -3, 3), axis=0)
+    return ordered[len(runs) // 4 : len(runs) - len(runs) // 4].mean(axis=0)

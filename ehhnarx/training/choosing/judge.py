@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._types import Floats
 from ..fitting.record import EXACT
-from ..growing.recipe import Recipe
+from ..growing.recipe import Gain, Recipe
 from .contest import Arena, Entries
 from .runaway import RunawayTest
 from .scores import FILTERED, LONG, Score
@@ -34,6 +34,11 @@ class Verdict:
     def score(self) -> Score:
         return Score.pooled(snapshot.score for snapshot in self.snapshots)
 
+    @property
+    def note(self) -> str:
+        is_linear = not any(snapshot.predictor.n_neurons for snapshot in self.snapshots)
+        return f"{'linear' if is_linear else self.recipe.directions}, {self.recipe}"
+
     @classmethod
     def at(cls, recipe: Recipe, trials: list[Trial], rounds: int) -> Verdict:
         """After so many rounds, or the last of a trial that ended sooner."""
@@ -42,13 +47,13 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    weights: Floats  # per measure; they add up to 1
+    weights: Floats  # per measure
     runaway: RunawayTest | None = None
 
     @classmethod
     def of(cls, arena: Arena, entries: Entries) -> Judge:
-        """By free runs, unless none can follow the data."""
-        if _loses_track(arena, entries):
+        """By free runs, unless all train for one step, or no free run can follow the data."""
+        if all(recipe.gain is Gain.COPY for recipe in entries) or _loses_track(arena, entries):
             return cls(BY_INNOVATIONS)
         return cls(BY_FREE_RUNS)
 
@@ -64,9 +69,13 @@ class Judge:
         gain = self.loss(rival) - self.loss(score)
         return gain / math.hypot(score.doubt(rival, self.weights), NO_GAIN / 2)
 
+    def within(self, recipe: Recipe) -> Judge:
+        """For the models of one recipe. Drift blurs free runs, but not an offset's innovations."""
+        return replace(self, weights=self.weights + 2 * BY_INNOVATIONS) if recipe.offset else self
+
     def verdict(self, recipe: Recipe, trials: list[Trial]) -> Verdict:
         """From each trial, the smallest model that is nearly its best and does not run away."""
-        return Verdict(recipe, [self._pick(trial.snapshots) for trial in trials])
+        return Verdict(recipe, [self.within(recipe)._pick(trial.snapshots) for trial in trials])
 
     def _pick(self, snapshots: list[Snapshot]) -> Snapshot:
         losses = [self.loss(s.score) + NO_GAIN / 10 * size for size, s in enumerate(snapshots)]

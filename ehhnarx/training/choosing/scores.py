@@ -39,11 +39,15 @@ class Score:
         free = np.where(self.prefers_lead_in[:, None, None], self.runs[1:3], self.runs[3:])
         return np.concatenate([self.runs[:1], free])
 
+    @property
+    def mean_squares(self) -> Floats:
+        """(measures, ny)"""
+        return self.squares.sum(axis=1) / np.maximum(self.counts.sum(axis=0), 1)
+
     @cached_property
     def losses(self) -> Floats:
         """Per measure, the mean log error: a difference of 0.1 is 5 % in RMS, in any units."""
-        mean_squares = self.squares.sum(axis=1) / np.maximum(self.counts.sum(axis=0), 1)
-        return np.log(mean_squares + EXACT).mean(axis=-1)
+        return np.log(self.mean_squares + EXACT).mean(axis=-1)
 
     @cached_property
     def _shares(self) -> Floats:

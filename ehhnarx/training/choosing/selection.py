@@ -11,7 +11,7 @@ import numpy as np
 from ..fitting.predictor import Predictor
 from ..growing.path import Origin, Path
 from ..growing.recipe import Recipe
-from .committee import Outcome, agreeing, averaged, keeps_offset
+from .committee import Outcome, distilled, keeps_offset
 from .contest import Contest, Entries
 from .folds import FOLDS
 from .judge import BY_INNOVATIONS, Judge, Verdict, sizes
@@ -41,7 +41,7 @@ def select(
     linear = [Verdict.at(recipe, trials, 0) for recipe, trials in everything.items()]
     # Under feedback, a free run gains by learning the controller; an innovation does not.
     linear_judge = Judge(BY_INNOVATIONS) if arena.problem.has_feedback else judge
-    linear = linear_judge.tied(linear, 1)
+    linear = linear_judge.tied(linear, _TIE)
     if entries and contest.budget.neurons > 0:
         runaway = RunawayTest(arena.record, linear[0].snapshots[0].predictor, arena.problem.rng())
         finalists = [v.recipe for v in judge.tied(judge.ranked(entries), _TIE)]
@@ -85,13 +85,16 @@ def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
 
 
 def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judge) -> Outcome:
-    tied = agreeing(contest.arena, list(contest.arena.first_folds), tied, judge)
-    paths = [_polished(contest, entries[v.recipe][0], v.snapshots[0].predictor) for v in tied]
-    note = (
-        f"linear, {tied[0].recipe}" if len(tied) == 1 else f"linear, the mean of {len(tied)} fits"
-    )
-    mean = Predictor.mean([path.predictor for path in paths])
-    return Outcome(mean, np.array(paths[0].history), note, keeps_offset(tied))
+    """Each tied recipe, refitted to all the data."""
+    polished = []
+    for verdict in tied:
+        first = verdict.snapshots[0]
+        path = _polished(contest, entries[verdict.recipe][0], first.predictor)
+        refitted = replace(first, predictor=path.predictor, cost_history=np.array(path.history))
+        polished.append(Verdict(verdict.recipe, [refitted]))
+    if not judge.trusts_free_runs:
+        polished = polished[:1]
+    return replace(distilled(contest, polished, judge), keeps_offset=keeps_offset(tied))
 
 
 def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
@@ -112,8 +115,7 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
                 leader.snapshots[0].predictor, leader.snapshots[0].cost_history, str(leader.recipe)
             )
         verdicts = judge.tied(judge.ranked(entries), _TIE)
-    verdicts = agreeing(arena, list(range(FOLDS)), verdicts, judge)
-    return replace(averaged(contest, verdicts, judge), keeps_offset=keeps_offset(verdicts))
+    return replace(distilled(contest, verdicts, judge), keeps_offset=keeps_offset(verdicts))
 
 
 def _polished(contest: Contest, trial: Trial, predictor: Predictor) -> Path:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,36 +11,44 @@ from ..._types import Floats, Ints, Mask
 from ...network.network import EHHNetwork
 from ..workers import checkpoint
 from .predictor import Predictor, Structure
-from .record import Record
+from .record import EXACT, Record
 
 _BLOCK_ROWS = 16_384
 
 
+class LeastSquares(NamedTuple):
+    predictor: Predictor
+    residuals: Floats  # (ny,): the RMS of each output's
+    is_bridged: bool  # whether gaps left so few complete rows that bridged samples had to serve
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.is_bridged and bool(self.residuals.max() ** 2 < EXACT)
+
+
 def least_squares(
     record: Record, structure: Structure, chosen: Mask, smoothing: float = 0.0
-) -> tuple[Predictor, Floats]:
-    """The ARX model of the chosen samples, and each output's RMS residual.
+) -> LeastSquares:
+    """The ARX model of the chosen samples.
 
     Noise on past outputs biases it. Filtering all signals alike, twice through a lag of
     `smoothing` samples, leaves the plant's equation as it is and takes most of that noise away.
     """
     signals = _smoothed(record, smoothing) if smoothing else record.signals
     missing = np.isnan(record.shown)
-    networks, residuals = [], []
+    networks, residuals, is_bridged = [], [], False
     for output, (channels, lags) in enumerate(structure.regressors):
         usable = chosen & record.usable & ~missing[:, output]
         complete = usable.copy()
         for channel, lag in zip(channels, lags, strict=True):
             if channel < record.ny and missing[:, channel].any():
                 complete &= ~np.roll(missing[:, channel], lag)
-        # Bridged gaps serve only where they leave too few complete rows.
         rows = complete if complete.sum() > max(usable.sum() // 4, len(lags) + 1) else usable
         network, residual = _regression(signals, output, channels, lags, np.flatnonzero(rows))
         networks.append(network)
-        residuals.append(
-            residual if rows is complete else max(residual, record.noise[:, output].max())
-        )
-    return Predictor.free(structure, tuple(networks)), np.array(residuals)
+        residuals.append(residual)
+        is_bridged |= bool((rows != complete).any())
+    return LeastSquares(Predictor.free(structure, tuple(networks)), np.array(residuals), is_bridged)
 
 
 def _regression(

@@ -12,7 +12,6 @@ from .record import Record, Segments
 from .runs import NormalEquations
 from .starts import Fit
 
-_LEAST_DAMPING = 1.0  # what the data say nothing about moves by no more than its prior size
 _ATTEMPTS = 8
 _GLANCE = 2
 _SLOW, _INSIGNIFICANT = 1e-3, 3.0  # a step's gain, as a share of the cost and in squared σ
@@ -28,14 +27,15 @@ def minimise(objective: Objective, steps: int, damping: float = 0.0) -> float:
         model = objective.quadratic_model()
         if model is None:
             break
-        damping = damping or _LEAST_DAMPING + 1e-4 * float(np.median(model.curvature.diagonal()))
-        damping = _step(objective, model, damping)
+        damping = damping or 1e-4 * float(np.median(model.curvature.diagonal()))
+        # What the data say nothing about moves by no more than its prior size.
+        damping = _step(objective, model, max(damping, objective.redundancy))
         if damping == 0:
             break
         before, after = objective.history[-2:]
         slow_steps = slow_steps + 1 if before - after < max(_SLOW * before, _INSIGNIFICANT) else 0
         # Under heavy damping a step may be slow only because it is short.
-        if slow_steps == 2 or (slow_steps and damping < 10 * _LEAST_DAMPING):
+        if slow_steps == 2 or (slow_steps and damping < 10 * objective.redundancy):
             break
     return damping
 
@@ -63,7 +63,7 @@ def _step(objective: Objective, model: NormalEquations, damping: float) -> float
         starts = objective.run.starts - model.couplings @ step
         if promised > 0 and objective.attempt(objective.moved(step), starts):
             agreement = min((cost - objective.history[-1]) / promised, 1)
-            return max(damping * max(0.25, 1 - (2 * agreement - 1) ** 3), _LEAST_DAMPING)
+            return damping * max(0.25, 1 - (2 * agreement - 1) ** 3)
         damping *= 4 + 2 * attempt
     return 0.0
 

@@ -28,6 +28,7 @@ from .starts import Fit
 DIVERGED = 1e3  # an error, in ranges, that only a diverging run reaches
 _MOVE = 0.4  # a typical move of a direction or knot, in spreads of the projection, and of a gain
 _MOST_REDUNDANCY = 100.0
+_PRIOR_WEIGHTS = 5.0
 _NUDGE, _MOST_GROWTH = 1e-7, 1.0
 
 
@@ -66,7 +67,16 @@ class Objective:
         self.levels = noise_levels(errors, self.course.weights, experiments)
         self.course.weights /= self.levels[experiments] ** 2
         self.prior = fit.prior
-        self._ridge = freedom.ridge * min(redundancy(errors), _MOST_REDUNDANCY)
+        self.redundancy = min(redundancy(errors), _MOST_REDUNDANCY)
+        self._ridge = freedom.ridge * self.redundancy
+        if self._ridge and fit.predictor.n_neurons:
+            # The weights so far tell how large weights are on this plant.
+            weights = self.run.theta[self.is_weight] / self._fixed_sizes[self.is_weight]
+            self._ridge *= (
+                _PRIOR_WEIGHTS
+                * (1 + np.count_nonzero(weights))
+                / (_PRIOR_WEIGHTS + weights @ weights)
+            )
         misfit = float(np.sum(self.course.weights * errors**2))
         self.history = [misfit + self._penalty(self.run.theta, fit.starts)]
 

@@ -39,7 +39,7 @@ def grow(
     model = objective.quadratic_model(extra) if len(owners) else None
     if model is None:
         return predictor
-    novelty, pull = beyond_own(model, len(objective.sizes), damping)
+    novelty, pull = beyond_own(model, len(objective.sizes), max(damping, objective.redundancy))
 
     ledgers = [_Ledger(listed, budget, objective.freedom.directions) for listed in lists]
     firsts = np.searchsorted(owners, np.arange(len(lists)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..._types import Mask
 from ..fitting.least_squares import least_squares
 from ..fitting.minimise import best_refined
 from ..fitting.objective import Freedom
-from ..fitting.predictor import Structure
+from ..fitting.predictor import Predictor, Structure
 from ..fitting.record import Record
 from .path import LEAST_ROWS, Origin
 from .recipe import Gain, Recipe
@@ -20,25 +21,32 @@ from .recipe import Gain, Recipe
 def linear_origins(
     structure: Structure, record: Record, chosen: Mask, recipes: Sequence[Recipe]
 ) -> list[Origin | None]:
-    """For each recipe, the ARMAX model of the chosen samples.
+    """For each recipe, the ARX model of the chosen samples or, to start a filter from, the ARMAX.
 
-    It has no bias from noise, as ARX has. And where a linear model of least free-run error would
-    spend spare poles on a nonlinearity's traces, it leaves those to its noise model.
+    Noise biases ARX, but training soon undoes that. It cannot undo what a better linear fit does
+    to a nonlinear or drifting plant: that spends its spare poles on the slow errors.
     """
-    arx = replace(least_squares(record, structure, chosen)[0], gain=structure.copying_gain)
+    arx, _, is_bridged = least_squares(record, structure, chosen)
+    arx = replace(arx, gain=structure.copying_gain)
     segments = record.stretches(chosen).cut(record.segment_length)
     segments = segments.sample(LEAST_ROWS, np.random.default_rng(0))
-    armax = arx
-    if any(recipe.gain is not Gain.COPY for recipe in recipes):
+
+    @cache
+    def armax() -> Predictor:
         guesses = [arx] + [
-            replace(least_squares(record, structure, chosen, samples)[0], gain=gain)
+            replace(least_squares(record, structure, chosen, samples).predictor, gain=gain)
             for samples, gain in (
                 (record.pace / 20, structure.level_gain(4 * record.light_gain)),
                 (record.pace / 5, structure.level_gain(record.light_gain)),
             )
         ]
-        armax = best_refined(record, segments, guesses, Freedom(gain=True)).fit.predictor
-    return [
-        Origin.of(record, segments, arx if recipe.gain is Gain.COPY else armax, recipe)
-        for recipe in recipes
-    ]
+        return best_refined(record, segments, guesses, Freedom(gain=True)).fit.predictor
+
+    def origin(recipe: Recipe) -> Origin | None:
+        needs_filter = is_bridged or recipe.gain in (Gain.FIRM, Gain.FITTED) or recipe.stays_linear
+        if recipe.gain is Gain.COPY:
+            return Origin.of(record, segments, arx, recipe)
+        found = None if needs_filter else Origin.of(record, segments, arx, recipe)
+        return found or Origin.of(record, segments, armax(), recipe)
+
+    return [origin(recipe) for recipe in recipes]

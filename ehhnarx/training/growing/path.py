@@ -50,8 +50,7 @@ class Origin(NamedTuple):
 
 
 def _fit(record: Record, predictor: Predictor, segments: Segments, recipe: Recipe) -> Fit:
-    opening = recipe.length // 6 if recipe.length else record.opening
-    return Fit.of(record, predictor, segments, 0 if recipe.gain is Gain.COPY else opening)
+    return Fit.of(record, predictor, segments, 0 if recipe.gain is Gain.COPY else record.opening)
 
 
 class Path:
@@ -110,9 +109,7 @@ class Path:
         if not rows:
             size = sum(stored_size(n, recipe.learns_directions) for n in predictor.networks)
             rows = np.clip(_ROWS_PER_PARAMETER * size, LEAST_ROWS, _MOST_ROWS) / record.ny
-        segments = self.stretches.cut(
-            recipe.length or record.segment_length, self._rng.uniform(-0.3, 0.3)
-        )
+        segments = self.stretches.cut(record.segment_length, self._rng.uniform(-0.3, 0.3))
         fit = _fit(record, predictor, segments.sample(rows, self._rng), recipe)
         return Objective(record, fit, recipe.freedom, self.scales)
 

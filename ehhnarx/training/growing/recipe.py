@@ -27,8 +27,8 @@ class Recipe:
     joins: bool = False  # whether intermediate nodes are allowed
     bends_inputs: bool = True  # if not, the model stays affine in its inputs
     learns_directions: bool = True
-    ridge: float = 0.1  # 1 trusts the prior size of a weight as it stands
-    length: int = 0
+    stays_linear: bool = False
+    ridge: float = 0.1  # 1 holds new weights to the size of the present ones
 
     @property
     def freedom(self) -> Freedom:

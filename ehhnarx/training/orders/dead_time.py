@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._types import Floats, Ints
 from ...data.iddata import IdData
@@ -87,7 +88,12 @@ def _dead_time(u: Floats, rows: Ints, target: Floats, basis: Floats, longest: in
 
 def _lagged(signal: Floats, rows: Ints, lags: range) -> Floats:
     """`rows` holds the samples, and under each the first one of its experiment."""
-    return signal[np.maximum(rows[0, :, None] - np.array(lags), rows[1, :, None])]
+    samples, firsts = rows
+    windows = sliding_window_view(np.pad(signal, (lags.stop, 0)), len(lags))
+    table = windows[samples + 1, ::-1]
+    early = np.flatnonzero(samples - firsts < lags.stop)
+    table[early] = signal[np.maximum(samples[early, None] - np.array(lags), firsts[early, None])]
+    return table
 
 
 def _orthonormal(columns: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ...data.iddata import IdData
 
 _LAGS = 8
 _ROWS = 20_000
-_KEPT = 0.9  # of the input's moves; the largest come from set points and operators
+_KEPT = 0.75  # of the input's moves; the largest come from set points and operators
 # Shares of those moves that an output explains:
 _HINT, _PROOF, _FULL_REACTION = 0.05, 0.8, 0.99
 _SCRIPTED = 1e-8  # of an input's variance: its own past leaves no room for a controller
@@ -59,8 +59,10 @@ def _response(y: Floats, u: Floats) -> Floats:
 
 
 def _trimmed_residuals(regressors: Floats, target: Floats) -> tuple[Floats, float]:
-    kept = np.ones(len(target), dtype=bool)
-    for _ in range(4):
+    """Least trimmed squares. The second regressor is the target's last value."""
+    moves = np.abs(target - regressors[:, 1])
+    kept = moves <= np.quantile(moves, _KEPT)
+    for _ in range(3):
         found = np.linalg.lstsq(regressors[kept], target[kept], rcond=1e-10)[0]
         squares = (target - regressors @ found) ** 2
         kept = squares <= np.quantile(squares, _KEPT)

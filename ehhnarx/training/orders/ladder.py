@@ -26,6 +26,7 @@ _FIRST_RUNG = 3  # where recipes, dead times and inputs are put to the test
 _PATIENCE = 2  # rungs without a gain
 _MOST_REGRESSORS = 60
 _ROWS_PER_REGRESSOR = 12
+_EXACT_ROWS = 20_000
 FEWEST_ROWS = 40  # from which some can be held out
 
 
@@ -119,8 +120,9 @@ def choose_orders(
 def is_exactly_linear(problem: Problem, orders: Orders) -> bool:
     structure = Structure.narx(orders)
     record = Record.of(problem.data, problem.ranges, structure)
-    chosen = np.asarray(problem.estimation & (np.cumsum(record.scored) <= 20_000))
-    return bool(least_squares(record, structure, chosen)[1].max() ** 2 < EXACT)
+    chosen = problem.estimation.copy()
+    chosen[np.flatnonzero(record.scored)[_EXACT_ROWS:]] = False
+    return least_squares(record, structure, chosen).is_exact
 
 
 def _seasonal(problem: Problem, orders: Orders) -> Orders | None:

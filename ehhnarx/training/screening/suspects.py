@@ -39,11 +39,13 @@ def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
     limit = max(_IMPLAUSIBLE * robust_spread(misfits), _NEGLIGIBLE)
     is_off = np.maximum.reduceat(misfits, firsts) > limit
 
-    # A plant reaches a real peak by degrees; a fault comes and goes at a jump.
-    jumps = np.abs(np.diff(readings, prepend=np.inf, append=np.inf)) > limit / 2
+    # A plant reaches a real peak by degrees; a fault is a jump away and a jump back.
+    jumps = np.diff(readings, prepend=np.nan, append=np.nan)
     edges = np.flatnonzero(np.diff(is_off, prepend=False, append=False))
+    coming, going = jumps[edges[::2]], jumps[edges[1::2]]
+    is_gradual = (np.fmin(np.abs(coming), np.abs(going)) < limit / 2) | (coming * going > 0)
     is_abrupt = np.zeros_like(is_off)
-    is_abrupt[is_off] = np.repeat(jumps[edges[::2]] & jumps[edges[1::2]], np.diff(edges)[::2])
+    is_abrupt[is_off] = np.repeat(~is_gradual, np.diff(edges)[::2])
     # But a sensor freezes without one. At either end of the range that is saturation.
     is_inside = (readings > readings.min()) & (readings < readings.max())
     is_frozen = is_off & is_inside & (lengths >= _HELD * np.mean(lengths))
