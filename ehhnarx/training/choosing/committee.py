@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.least_squares import least_squares
 from ..fitting.predictor import Predictor
 from ..fitting.record import EXACT
-from .contest import Arena, Contest
+from .contest import Contest
 from .distillation import Lesson, Student
 from .judge import Judge, Verdict
 from .scores import FILTERED, LONG

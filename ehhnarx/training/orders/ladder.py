@@ -14,7 +14,7 @@ from ...data.orders import Orders
 from ..choosing.problem import Problem
 from ..fitting.least_squares import least_squares
 from ..fitting.predictor import Structure
-from ..fitting.record import EXACT, Record
+from ..fitting.record import Record
 from ..growing.recipe import Recipe
 from .dead_time import find_dead_times
 from .findings import Findings
