@@ -6,21 +6,27 @@ from typing import Any
 import numpy as np
 
 from .._checks import warn
+from .._types import Ints
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
+from ..dynamics.state_space import StateSpaceSystem
 from ..dynamics.system import NarxSystem, align
+from .choosing.problem import ROWS_PER_PARAMETER
 from .descent.estimator import train_descent
 from .fitting.predictor import Structure
 from .narx import train_narx
 from .options import Descent, Growth
-from .orders.ladder import choose_orders
+from .orders.ladder import FEWEST_ROWS, choose_orders
 from .preparation import prepare
 from .recipes import recipes_for
 from .report import Report, assess
+from .state_space.estimator import train_state_space
+from .state_space.units import physical_system
 from .task import Task
 from .workers import Workers, single_threaded_blas
 
 MAX_REGRESSORS = 1000  # per output
+MAX_STATES = 30  # a training step costs their fourth power
 
 
 def estimate(
@@ -70,6 +76,56 @@ def estimate(
             notes=notes + found.notes,
         )
     return system, report
+
+
+def estimate_state_space(
+    data: IdData,
+    validation: IdData | None,
+    nx: int | None,
+    method: Growth,
+    seed: int,
+    workers: Workers,
+    gain_signs: Ints | None = None,
+) -> tuple[StateSpaceSystem, Report]:
+    """As `estimate`."""
+    started = time.perf_counter()
+    _check_channels(require_iddata("data", data))
+    if validation is not None:
+        validation = align(validation, data.channels, data.ts, "validation")[0]
+    _check_states(data, validation, nx or 1)
+    with single_threaded_blas():
+        prepared = prepare(data, validation, (None, None, None), method, seed, workers)
+        found = train_state_space(prepared.problem, prepared.ladder, nx)
+        system = physical_system(found.model, found.noise, data, prepared.problem.ranges)
+        report = assess(
+            system,
+            prepared.data,
+            suspect=prepared.suspect,
+            cost_history=found.outcome.cost_history,
+            options=method,
+            seed=seed,
+            seconds=time.perf_counter() - started,
+            notes=prepared.notes + found.notes,
+        )
+    return system, report
+
+
+def _check_states(data: IdData, validation: IdData | None, nx: int) -> None:
+    if nx > MAX_STATES:
+        raise ValueError(
+            f"nx={nx} is past the limit of {MAX_STATES}; lower it, resample more coarsely, or use "
+            "ehh_narx, whose nk holds a long dead time at no cost"
+        )
+    present = Orders.broadcast(1, 1, 0, data.ny, data.nu)
+    needed = max(FEWEST_ROWS, ROWS_PER_PARAMETER * nx * (data.ny + data.nu) // data.ny)
+    if (rows := _scored_rows(data, present)) < needed:
+        raise ValueError(
+            f"{len(data)} samples give {rows} usable rows, too few for a state-space model with "
+            f"nx={nx}, which needs {needed}; give more samples, in rows, or use ehh_narx"
+            + data.layout_hint()
+        )
+    if validation is not None and _scored_rows(validation, present) == 0:
+        raise ValueError("validation has no usable row; it needs more than 1 sample in a row")
 
 
 def _complete(given: tuple[Any, Any, Any] | Orders, data: IdData) -> Orders | None:

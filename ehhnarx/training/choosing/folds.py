@@ -88,7 +88,8 @@ class Fold:
         starts = record.measured_starts(predictor.structure, self.course.segments)
         has_lead = self.lead_ins.lengths > 0
         found = record.measured_starts(predictor.structure, self.lead_ins)
-        if has_lead.any() and not np.array_equal(predictor.gain, predictor.structure.copying_gain):
+        copies = predictor.gain.any() and (predictor.gain == predictor.structure.copying_gain).all()
+        if has_lead.any() and not copies:
             found[has_lead] = Fit.of(record, predictor, self.lead_ins[has_lead], LEAD_IN).starts
         starts[: len(self.origins)] = found[self.origins]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,21 +24,46 @@ _TIE = 2.0  # standard errors
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
 
 
+@dataclass(frozen=True, eq=False)
+class Standings:
+    """The models that held-out data cannot tell from the best, that one first."""
+
+    entries: Entries
+    tied: list[Verdict]
+    judge: Judge
+    is_linear: bool
+
+
 def select(
     contest: Contest, recipes: Sequence[Recipe], linear_recipes: Sequence[Recipe]
 ) -> Outcome | None:
     """The model that the held-out data favour, the simpler one in a tie. None if all diverge."""
+    standings = race(contest, recipes, linear_recipes)
+    if standings is None:
+        return None
+    if standings.is_linear:
+        return _linear(contest, standings.entries, standings.tied, standings.judge)
+    return _grown(contest, standings.entries, standings.judge)
+
+
+def heat(contest: Contest, recipes: Sequence[Recipe], label: str = "Trying recipes") -> Entries:
+    rounds = HEAT_ROUNDS * (1 if contest.arena.is_short else 2)
+    return contest.run(recipes, contest.arena.first_folds, rounds, label)
+
+
+def race(
+    contest: Contest, recipes: Sequence[Recipe], linear_recipes: Sequence[Recipe]
+) -> Standings | None:
+    """All recipes grow a little, and the best of them in full. None if all diverge."""
     arena = contest.arena
     folds = list(arena.first_folds)
     contest.enter([*recipes, *linear_recipes], folds, "Fitting linear models")
-    entries = contest.run(
-        recipes, folds, HEAT_ROUNDS * (1 if arena.is_short else 2), "Trying recipes"
-    )
+    entries = heat(contest, recipes)
     everything = {**contest.run(linear_recipes, folds, 0, "Fitting linear models"), **entries}
-    if not everything:
+    if not _begun_linear(everything):
         return None
     judge = Judge.of(arena, everything)
-    linear = [Verdict.at(recipe, trials, 0) for recipe, trials in everything.items()]
+    linear = [Verdict.at(recipe, trials, 0) for recipe, trials in _begun_linear(everything).items()]
     # Under feedback, a free run gains by learning the controller; an innovation does not.
     linear_judge = Judge(BY_INNOVATIONS) if arena.problem.has_feedback else judge
     linear = linear_judge.tied(linear, _TIE)
@@ -48,10 +73,19 @@ def select(
         finalists = finalists[: _FINALISTS if arena.is_short else 2]
         entries |= contest.run(finalists, folds, math.inf, "Growing")
         judge = Judge.of(arena, {**everything, **entries})
-        if _shows_nonlinearity(contest, entries, everything, judge):
+        if _shows_nonlinearity(contest, entries, _begun_linear(everything), judge):
             judge = replace(judge, runaway=runaway if judge.trusts_free_runs else None)
-            return _grown(contest, {recipe: entries[recipe] for recipe in finalists}, judge)
-    return _linear(contest, everything, linear, linear_judge)
+            entries = {recipe: entries[recipe] for recipe in finalists}
+            return Standings(entries, judge.tied(judge.ranked(entries), _TIE), judge, False)
+    return Standings(everything, linear, linear_judge, True)
+
+
+def _begun_linear(entries: Entries) -> Entries:
+    return {
+        recipe: trials
+        for recipe, trials in entries.items()
+        if not any(trial.snapshots[0].predictor.n_neurons for trial in trials)
+    }
 
 
 def _shows_nonlinearity(
@@ -73,6 +107,8 @@ def _shows_nonlinearity(
 
 def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
     """Whether the first terms lowered the whitest errors by more than BIC asks for them."""
+    if not (entries := _begun_linear(entries)):
+        return False
     trials = min(
         entries.values(), key=lambda trials: sum(t.snapshots[0].score.losses[0] for t in trials)
     )
@@ -86,15 +122,15 @@ def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
 
 def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judge) -> Outcome:
     """Each tied recipe, refitted to all the data."""
-    polished = []
+    refits = []
     for verdict in tied:
         first = verdict.snapshots[0]
-        path = _polished(contest, entries[verdict.recipe][0], first.predictor)
+        path = polished(contest, entries[verdict.recipe][0], first.predictor)
         refitted = replace(first, predictor=path.predictor, cost_history=np.array(path.history))
-        polished.append(Verdict(verdict.recipe, [refitted]))
+        refits.append(Verdict(verdict.recipe, [refitted]))
     if not judge.trusts_free_runs:
-        polished = polished[:1]
-    return replace(distilled(contest, polished, judge), keeps_offset=keeps_offset(tied))
+        refits = refits[:1]
+    return replace(distilled(contest, refits, judge), keeps_offset=keeps_offset(tied))
 
 
 def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
@@ -103,7 +139,7 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
     leader, trial = verdicts[0], entries[verdicts[0].recipe][0]
     if not arena.is_short:
         if trial.path.rounds_at_full_size:  # size limits its error, not scarce data
-            path = _polished(contest, trial, leader.snapshots[0].predictor)
+            path = polished(contest, trial, leader.snapshots[0].predictor)
             if judge.runaway and judge.runaway.runs_away(path.predictor):
                 path.predictor = leader.snapshots[0].predictor
             note = f"{leader.recipe.directions}, {leader.recipe}"
@@ -118,11 +154,11 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
     return replace(distilled(contest, verdicts, judge), keeps_offset=keeps_offset(verdicts))
 
 
-def _polished(contest: Contest, trial: Trial, predictor: Predictor) -> Path:
+def polished(contest: Contest, trial: Trial, predictor: Predictor) -> Path:
     """Refined on all the data, the held-out blocks included."""
     arena = contest.arena
     stretches = arena.record.stretches(arena.problem.estimation)
-    path = Path(
+    path = contest.path_type(
         stretches, trial.path.recipe, Origin(predictor, trial.path.scales), arena.problem.rng()
     )
     for _ in range(2):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,16 +27,19 @@ def fit_noise_model(
     chosen: Mask,
     predictor: Predictor,
     has_offset: Mask,
-    guess: Floats | None = None,
+    gains: Sequence[Floats] = (),
 ) -> NoiseModel:
-    """In the record's units, and with no optimism. The equations stay as they are."""
+    """In the record's units, and with no optimism. The equations stay as they are.
+
+    Hidden states need `gains` to start from.
+    """
     structure, rng = predictor.structure, np.random.default_rng(0)
     segments = record.stretches(chosen).cut(record.segment_length).sample(_ROWS, rng)
     free = replace(
         predictor.running_free(), offset_gain=np.where(has_offset, _FIRST_OFFSET_GAIN, 0.0)
     )
-    gains = [structure.level_gain(record.light_gain), structure.copying_gain]
-    guesses = [replace(free, gain=gain) for gain in [*gains, guess] if gain is not None]
+    gains = gains or [structure.level_gain(record.light_gain), structure.copying_gain]
+    guesses = [replace(free, gain=gain) for gain in gains]
     freedom = Freedom(networks=False, offset=bool(has_offset.any()))
 
     def objective(model: Predictor, of: Record = record) -> Objective:

@@ -12,7 +12,7 @@ from ..fitting.minimise import solve_damped
 from ..fitting.objective import Objective
 from ..fitting.predictor import Predictor
 from ..fitting.runs import ExtraColumns, NormalEquations
-from .budget import Budget, direction_price, stored_size
+from .budget import Budget, Room, direction_price
 from .candidates import Candidates, shortlist
 from .directions import new_directions
 
@@ -41,7 +41,9 @@ def grow(
         return predictor
     novelty, pull = beyond_own(model, len(objective.sizes), max(damping, objective.redundancy))
 
-    ledgers = [_Ledger(listed, budget, objective.freedom.directions) for listed in lists]
+    learns = objective.freedom.directions
+    rooms = budget.rooms(predictor, learns)
+    ledgers = [_Ledger(listed, room, learns) for listed, room in zip(lists, rooms, strict=True)]
     firsts = np.searchsorted(owners, np.arange(len(lists)))
     unexplained = novelty.diagonal().copy()
     cholesky = np.zeros((count, len(owners)))
@@ -94,12 +96,11 @@ def _shortlists(
 class _Ledger:
     """Counts the neurons and parameters that the chosen candidates add to one network."""
 
-    def __init__(self, candidates: Candidates, budget: Budget, learns_directions: bool) -> None:
+    def __init__(self, candidates: Candidates, room: Room, learns_directions: bool) -> None:
         network = candidates.network
         self._candidates = candidates
         self._taken: list[int] = []
-        self._neurons_left = budget.neurons - network.n_neurons
-        self._parameters_left = budget.parameters - stored_size(network, learns_directions)
+        self._room = room
         self._operand_prices = np.zeros(len(candidates.table))
         unused = slice(len(network.directions), len(candidates.directions))
         self._operand_prices[unused] = direction_price(network, learns_directions)
@@ -109,13 +110,13 @@ class _Ledger:
         neurons, is_join = self._candidates.new_neurons, ~self._candidates.is_source
         left, right = self._operand_prices[self._candidates.operands.T]
         prices = 2 * neurons - is_join + left + right * is_join  # a join has no knot
-        prices[(neurons > self._neurons_left) | (prices > self._parameters_left)] = np.inf
+        prices[(neurons > self._room.neurons) | (prices > self._room.parameters)] = np.inf
         prices[self._taken] = np.inf
         return prices
 
     def take(self, candidate: int) -> None:
-        self._parameters_left -= self.prices()[candidate]
-        self._neurons_left -= self._candidates.new_neurons[candidate]
+        self._room.parameters -= self.prices()[candidate]
+        self._room.neurons -= self._candidates.new_neurons[candidate]
         self._operand_prices[self._candidates.operands[candidate]] = 0
         self._taken.append(candidate)
 

@@ -21,7 +21,7 @@ _GROWTH_RATE = 0.3  # of the present terms, added in each round
 _SWAP_RATE = 0.2  # of the present terms, removed in each round at full size
 _FULL = 0.95  # of the budget
 _STEPS_PER_ROUND = 5
-_FIRST_OFFSET_GAIN = 0.1
+FIRST_OFFSET_GAIN = 0.1
 _ROWS_PER_PARAMETER = 80
 LEAST_ROWS, _MOST_ROWS = 8000, 40_000  # in a round, where the record has more
 
@@ -43,7 +43,7 @@ class Origin(NamedTuple):
             Gain.LIGHT: structure.level_gain(record.light_gain),
             Gain.FIRM: 0.1 * filtering.gain,
         }.get(recipe.gain, filtering.gain)
-        offset_gain = np.full(structure.ny, recipe.offset * _FIRST_OFFSET_GAIN)
+        offset_gain = np.full(structure.ny, recipe.offset * FIRST_OFFSET_GAIN)
         predictor = replace(filtering, gain=gain, offset_gain=offset_gain)
         objective = Objective(record, _fit(record, predictor, segments, recipe), recipe.freedom)
         return None if objective.diverged else cls(predictor, objective.scales)
@@ -86,13 +86,13 @@ class Path:
             count = max(networks + 1 + min(terms // (2 * networks), 2), int(_GROWTH_RATE * terms))
             allowed = budget if self.recipe.joins else replace(budget, order=1)
             objective = objective.of(grow(objective, count, allowed, self._damping, self._rng))
-        self._refine(objective, _STEPS_PER_ROUND)
+        self._refine(objective)
         if not self.diverged:
             self.gained += objective.gained
 
     def thin(self, record: Record) -> None:
         """Remove the weakest terms, and refine."""
-        self._refine(self._thinned(self._objective(record)), _STEPS_PER_ROUND)
+        self._refine(self._thinned(self._objective(record)))
 
     def _thinned(self, objective: Objective) -> Objective:
         if objective.diverged:
@@ -104,16 +104,20 @@ class Path:
         return sum(int(np.count_nonzero(network.weights)) for network in self.predictor.networks)
 
     def _objective(self, record: Record, rows: float = 0) -> Objective:
+        if not rows:
+            learns = self.recipe.learns_directions
+            size = sum(stored_size(network, learns) for network in self.predictor.networks)
+            rows = np.clip(_ROWS_PER_PARAMETER * size, LEAST_ROWS, _MOST_ROWS) / record.ny
+        return self._sampled(record, rows, self.scales)
+
+    def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:
         """On fresh segments, so that the model cannot learn the errors of their starts."""
         recipe, predictor = self.recipe, self.predictor
-        if not rows:
-            size = sum(stored_size(n, recipe.learns_directions) for n in predictor.networks)
-            rows = np.clip(_ROWS_PER_PARAMETER * size, LEAST_ROWS, _MOST_ROWS) / record.ny
         segments = self.stretches.cut(record.segment_length, self._rng.uniform(-0.3, 0.3))
         fit = _fit(record, predictor, segments.sample(rows, self._rng), recipe)
-        return Objective(record, fit, recipe.freedom, self.scales)
+        return Objective(record, fit, recipe.freedom, scales)
 
-    def _refine(self, objective: Objective, steps: int) -> None:
+    def _refine(self, objective: Objective, steps: int = _STEPS_PER_ROUND) -> None:
         self.diverged = objective.diverged
         if self.diverged:
             return

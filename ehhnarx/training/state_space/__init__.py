@@ -1,0 +1,1 @@
+"""The state-space estimator: its own starts and networks, on the common core."""

@@ -1,0 +1,90 @@
+"""The estimator of a state-space model, in outline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data.orders import Orders
+from ...dynamics.noise import NoiseModel
+from ..choosing.committee import Outcome
+from ..choosing.contest import Arena, Contest
+from ..choosing.problem import Problem
+from ..choosing.selection import race
+from ..fitting.noise_model import fit_noise_model
+from ..fitting.objective import Freedom, Objective
+from ..fitting.predictor import Structure
+from ..fitting.record import Record
+from ..fitting.starts import Fit
+from ..orders.ladder import Ladder
+from .balancing import balanced
+from .finishing import finished
+from .order import choose_nx
+from .origins import Origins, Source
+from .path import StatePath, points_of
+from .realisation import Realisation
+from .recipes import state_recipes
+
+_HIGH_ORDER = 3  # times the lags that the states need
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """In the record's units, with states of the usual spread."""
+
+    model: Realisation
+    noise: NoiseModel
+    outcome: Outcome
+    notes: tuple[str, ...]
+
+
+def train_state_space(problem: Problem, ladder: Ladder, nx: int | None) -> Trained:
+    data = problem.data
+    present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
+    arena = Arena.of(problem, Record.of(data, problem.ranges, Structure.narx(present)))
+    growing, linear = state_recipes(problem)
+    notes: tuple[str, ...] = ()
+    if nx is None:
+        nx, contest = choose_nx(arena, lambda nx: _contest(arena, ladder, nx), growing)
+        notes += (f"order chosen from the data: nx={nx}",)
+    else:
+        contest = _contest(arena, ladder, nx)
+    standings = race(contest, growing, linear)
+    if standings is None:
+        raise ValueError(
+            f"every model with nx={nx} diverges on these data; try another nx, or ehh_narx"
+        )
+    outcome = finished(contest, standings)
+
+    record, predictor = arena.record, outcome.predictor
+    segments = record.stretches(problem.estimation).cut(record.segment_length)
+    fit = Fit.of(record, predictor, segments.sample(40_000, problem.rng()), record.opening)
+    points = points_of(Objective(record, fit, Freedom()))
+    model, points = balanced(Realisation.of(predictor), points, record.opening)
+    has_offset = np.full(data.ny, outcome.keeps_offset)
+    gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
+    noise = fit_noise_model(record, problem.estimation, model.predictor, has_offset, gains)
+    notes += (outcome.note,)
+    notes += tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
+    optimism = np.ones(data.ny) * outcome.optimism
+    return Trained(model, replace(noise, optimism=optimism), outcome, notes)
+
+
+def _contest(arena: Arena, ladder: Ladder, nx: int) -> Contest:
+    problem, data = arena.problem, arena.problem.data
+    # The regressions for dead times can be misled, and balancing drops the lags that are idle.
+    delays = np.maximum(ladder.delays - 2, np.minimum(ladder.delays, 1))
+
+    def source(lags: int) -> Source:
+        rung = ladder.rung(lags)
+        orders = Orders.broadcast(rung.na, rung.nb + rung.nk - delays, delays, data.ny, data.nu)
+        return Source(orders, Structure.narx(orders).usable_rows(data))
+
+    rungs, lags = ladder.rungs(data), -(-nx // data.ny)
+    matching = source(min(lags, rungs[-1]))
+    high = source(min(max(_HIGH_ORDER * lags, 4), rungs[-1]))
+    narx_budget = problem.budget(arena.rows, int(matching.orders.counts.max()), data.ny)
+    origins = Origins(nx, (delays == 0).any(axis=0), matching, high, narx_budget, problem.seed)
+    budget = replace(problem.budget(arena.rows * data.ny, nx + data.nu, 1), is_shared=True)
+    return Contest(arena, origins, budget, StatePath)

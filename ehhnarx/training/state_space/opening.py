@@ -1,0 +1,92 @@
+"""Opening a network: its first hinge, and the vector along which it enters the equations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._types import Floats
+from ..fitting.minimise import solve_damped
+from ..fitting.objective import Objective
+from ..fitting.record import SPREAD
+from ..fitting.runs import ExtraColumns
+from ..growing.candidates import Candidates, shortlist
+from ..growing.directions import new_directions
+from ..growing.greedy import beyond_own
+from .realisation import Realisation, affine, reading
+
+_COLUMNS = 400  # hinges × equations that get an exact score
+_THINNING = 3  # the best by the cheap score are much alike, so only one in so many is kept
+_PRICE = 1.5  # a new network must gain so many times what the best hinge does in a present one
+
+
+def opened(objective: Objective, damping: float, rng: np.random.Generator) -> Realisation | None:
+    """The model with one more network, at zero weight. None if the present ones do as well.
+
+    Each hinge is tried as a term in every state and output equation at once. The weights that
+    Gauss-Newton would give those terms are its entry vector.
+    """
+    model = Realisation.of(objective.fit.predictor)
+    hinges = _hinges(objective, model, rng)
+    rows = len(model.linear)
+    equations = np.arange(len(objective.scales))[-rows:]
+    extra = ExtraColumns(
+        np.tile(equations, sum(map(len, hinges))),
+        lambda part: np.vstack([listed.values(part) for listed in hinges]).repeat(rows, axis=0),
+    )
+    quadratic = objective.quadratic_model(extra) if len(extra.equations) else None
+    if quadratic is None:
+        return None
+    novelty, pulls = beyond_own(quadratic, len(objective.sizes), damping)
+    sizes = np.array([objective.scales[equation].weight_size for equation in equations])
+
+    best, best_gain, rival_gain = None, 0.0, 0.0
+    singles = [listed.subset(np.array([k])) for listed in hinges for k in range(len(listed))]
+    for number, hinge in enumerate(singles):
+        reaches = not hinge.directions[hinge.operands[0, 0], ~model.seen_by_outputs].any()
+        own = number * rows + np.arange(rows if reaches else model.nx)
+        curvature, pull = novelty[np.ix_(own, own)], pulls[own]
+        weights = solve_damped(curvature, pull, max(damping, 1.0))
+        if weights @ pull > best_gain:
+            entry = np.pad(weights, (0, rows - len(own))) * sizes
+            best, best_gain = (hinge, entry, reaches), weights @ pull
+        for entry in (model.entries.T / sizes)[reaches | ~model.reaches_outputs, : len(own)]:
+            cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
+            rival_gain = max(rival_gain, (entry @ pull) ** 2 / cost)
+    # Each free weight gains about 1 by chance.
+    if best is None or (model.networks and best_gain < _PRICE * rival_gain + 2 * rows):
+        return None
+    hinge, entry, reaches = best
+    return model.with_network(hinge.added(), entry / np.linalg.norm(entry), reaches)
+
+
+def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) -> list[Candidates]:
+    """For each state and output, those that its equation's errors ask for."""
+    structure, pulls = objective.program.predictor.structure, objective.run.equation_pulls()
+    if not (np.abs(pulls) < 1e100).all():
+        return []
+    rows, width = model.linear.shape
+    first = len(structure.bendable)
+    x, scale = objective.run.fed[:, structure.fed[first]].T, objective.scales[first]
+    channels, variables = structure.regressors[first][0], np.eye(len(x), width)
+    places = _THINNING * max(_COLUMNS // rows**2, 2)
+    # A block's nonlinearity acts on an output, or on what a present network reads.
+    known = np.vstack([model.linear[model.nx :], *(n.directions for n in model.networks)])
+    known = _with_usual_spread(known, x[:width])
+    lists = []
+    for row in range(rows):
+        allowed = objective.may_bend(first) & variables.any(axis=1)
+        if row >= model.nx or rng.random() < 0.5:
+            allowed[:width] &= model.seen_by_outputs
+        equation, pull = affine(variables @ model.linear[row]), pulls[:, first + row]
+        guesses = new_directions(equation, scale, True, allowed, channels, x, pull, rng)
+        directions = np.vstack([guesses[:, :width], known[~known[:, ~allowed[:width]].any(axis=1)]])
+        listed = shortlist(
+            reading(equation, variables), directions, x[:width], pull, places, 1, rng
+        )
+        lists.append(listed.subset(np.arange(0, len(listed), _THINNING)))
+    return lists
+
+
+def _with_usual_spread(directions: Floats, x: Floats) -> Floats:
+    spreads = (directions @ x).std(axis=1)
+    return SPREAD * directions[spreads > 1e-8] / spreads[spreads > 1e-8, None]
