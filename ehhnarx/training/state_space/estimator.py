@@ -66,7 +66,9 @@ def train_state_space(problem: Problem, ladder: Ladder, nx: int | None) -> Train
     gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
     noise = fit_noise_model(record, problem.estimation, model.predictor, has_offset, gains)
     notes += (outcome.note,)
-    notes += tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
+    notes += (
+        tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
+    )
     optimism = np.ones(data.ny) * outcome.optimism
     return Trained(model, replace(noise, optimism=optimism), outcome, notes)
 

@@ -48,7 +48,7 @@ def opened(objective: Objective, damping: float, rng: np.random.Generator) -> Re
         weights = solve_damped(curvature, pull, max(damping, 1.0))
         if weights @ pull > best_gain:
             entry = np.pad(weights, (0, rows - len(own))) * sizes
-            best, best_gain = (hinge, entry, reaches), weights @ pull
+            best, best_gain = (hinge, entry, reaches), float(weights @ pull)
         for entry in (model.entries.T / sizes)[reaches | ~model.reaches_outputs, : len(own)]:
             cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
             rival_gain = max(rival_gain, (entry @ pull) ** 2 / cost)

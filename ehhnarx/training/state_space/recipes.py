@@ -49,9 +49,9 @@ _LINEAR = (
 
 def state_recipes(problem: Problem) -> tuple[list[Recipe], list[Recipe]]:
     """Those that grow, and those that stay linear."""
-    growing, linear = _FOR_SIMULATION + _UNDER_FEEDBACK * problem.has_feedback, _LINEAR
+    growing, linear = _FOR_SIMULATION + _UNDER_FEEDBACK * problem.has_feedback, list(_LINEAR)
     if problem.data.nu == 0:
-        growing, linear = _FOR_SERIES, ()
+        growing, linear = _FOR_SERIES, []
     if problem.options.max_neurons == 0:
         growing = tuple(replace(r, joins=False) for r in growing if r.start is not Start.NARX)
     return list(growing), list(linear)

@@ -20,7 +20,7 @@ _SAMPLES_PER_STATE, _FEWEST_SAMPLES = 3, 10  # that find a start
 def physical_system(
     model: Realisation, noise: NoiseModel, data: IdData, ranges: Ranges
 ) -> StateSpaceSystem:
-    """The states get unit variance. Networks normalise the inputs to [0, 1], as a NARX model's do."""
+    """States get unit variance. Networks normalise the inputs to [0, 1], as a NARX model's do."""
     nx, ny = model.nx, data.ny
     unit, none = np.full(nx, 1 / SPREAD), np.zeros(nx)
     spans, means = np.append(unit, ranges.span[ny:]), np.append(none, ranges.mean[ny:])
