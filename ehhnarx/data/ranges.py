@@ -23,6 +23,10 @@ class Ranges:
         lower, upper = np.nanmin(signals, axis=0), np.nanmax(signals, axis=0)
         return cls(lower, upper, np.clip(np.nanmean(signals, axis=0), lower, upper))
 
+    def joined(self, other: Ranges) -> Ranges:
+        lower, upper = np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper)
+        return Ranges(lower, upper, (self.mean + other.mean) / 2)
+
     @cached_property
     def span(self) -> Floats:
         """The divisor that maps each channel to [0, 1]; never zero."""

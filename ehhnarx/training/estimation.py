@@ -18,6 +18,7 @@ from .narx import train_narx
 from .options import Descent, Growth
 from .orders.ladder import FEWEST_ROWS, choose_orders
 from .preparation import prepare
+from .priors.retraining import retrain_narx
 from .recipes import recipes_for
 from .report import Report, assess
 from .state_space.estimator import train_state_space
@@ -36,6 +37,9 @@ def estimate(
     method: Growth | Descent,
     seed: int,
     workers: Workers,
+    *,
+    gain_signs: Ints | None = None,
+    start: NarxSystem | None = None,
 ) -> tuple[NarxSystem, Report]:
     """Check and screen the data, settle the orders, train and assess."""
     started = time.perf_counter()
@@ -55,16 +59,17 @@ def estimate(
             orders, probe = choose_orders(problem, ladder, recipes)
             _check_size(data, validation, orders, method)
             notes += _choices(orders, data)
-        if isinstance(method, Descent):
+        ranges = problem.ranges if start is None else problem.ranges.joined(start.ranges)
+        if start is not None:
+            found = retrain_narx(problem, start, ranges, gain_signs)
+        elif isinstance(method, Descent):
             trusted = problem.data[: len(data)]
             found = train_descent(
                 Task(trusted, validation, orders, problem.ranges, seed, workers), method
             )
         else:
-            found = train_narx(problem, orders, probe)
-        system = NarxSystem(
-            orders, found.networks, data.channels, problem.ranges, data.ts, found.noise
-        )
+            found = train_narx(problem, orders, probe, gain_signs)
+        system = NarxSystem(orders, found.networks, data.channels, ranges, data.ts, found.noise)
         report = assess(
             system,
             prepared.data,

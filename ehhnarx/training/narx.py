@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._types import Ints
 from ..data.orders import Orders
 from ..network.network import EHHNetwork
 from .choosing.committee import Outcome
@@ -18,12 +19,15 @@ from .fitting.record import Record
 from .groups import split
 from .orders.ladder import FEWEST_ROWS, is_exactly_linear
 from .orders.probes import Probe, narx_contest
+from .priors.signs import with_gain_signs
 from .recipes import recipes_for, simulates
 from .task import Estimate, summed_histories
 from .units import physical_networks, physical_noise
 
 
-def train_narx(problem: Problem, orders: Orders, probe: Probe | None) -> Estimate:
+def train_narx(
+    problem: Problem, orders: Orders, probe: Probe | None, gain_signs: Ints | None = None
+) -> Estimate:
     """Train each group of outputs, then fit one filter to the whole. `probe` chose the orders."""
     groups, _ = split(problem, orders)
     outcomes = [
@@ -46,6 +50,9 @@ def train_narx(problem: Problem, orders: Orders, probe: Probe | None) -> Estimat
     structure = Structure.narx(orders)
     predictor = Predictor.free(structure, tuple(networks[i].pruned() for i in range(orders.ny)))
     record = Record.of(problem.data, problem.ranges, structure)
+    if gain_signs is not None:
+        predictor, note = with_gain_signs(problem, record, predictor, has_offset, gain_signs)
+        listed.append(note)
     noise = fit_noise_model(record, problem.estimation, predictor, has_offset)
     return Estimate(
         physical_networks(predictor, problem.ranges),

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._types import Floats
 from ..data.ranges import Ranges
 from ..dynamics.noise import NoiseModel
+from ..dynamics.system import NarxSystem
 from .fitting.predictor import Networks, Predictor, Structure
 
 
@@ -30,6 +32,43 @@ def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:
             )
         )
     return tuple(converted)
+
+
+def training_networks(networks: Networks, structure: Structure, units: Ranges) -> Networks:
+    """The inverse of `physical_networks`. Axes stay axes where the spans are those of `units`."""
+    converted = []
+    for output, network in enumerate(networks):
+        channels, span = structure.regressors[output][0], units.span[output]
+        shift = network.normalise(units.mean[channels])
+        stretch = units.span[channels] / network.span
+        stretch[np.abs(stretch - 1) < 1e-9] = 1.0
+        converted.append(
+            replace(
+                network,
+                lower=np.zeros(len(channels)),
+                span=np.ones(len(channels)),
+                directions=network.directions * stretch,
+                knots=network.knots - (network.directions @ shift)[network.source_directions],
+                weights=network.weights / span,
+                linear=network.linear * stretch / span,
+                bias=(network.bias + network.linear @ shift - units.mean[output]) / span,
+            )
+        )
+    return tuple(converted)
+
+
+def units_of(system: NarxSystem) -> Ranges:
+    """Those by which its networks normalise each channel: its ranges, unless it was trained on."""
+    lower, span = system.ranges.lower.copy(), system.ranges.span.copy()
+    for equation in system.equations:
+        lower[equation.channels] = equation.network.lower
+        span[equation.channels] = equation.network.span
+    return Ranges(lower, lower + span, system.ranges.mean)
+
+
+def box_of(ranges: Ranges, units: Ranges) -> Floats:
+    """(2, channels): the ends of the ranges, in a record that `units` scale."""
+    return (np.array([ranges.lower, ranges.upper]) - units.mean) / units.span
 
 
 def physical_noise(noise: NoiseModel, structure: Structure, ranges: Ranges) -> NoiseModel:

@@ -6,13 +6,14 @@ The errors are those of the predictor, on segments whose starts are parameters t
 objective is set up, σ becomes the RMS error of each output in each experiment, trust becomes
 Huber's weight, and τ the number of neighbouring errors that tell as much as one independent
 error. A weight of its prior size would explain the whole error of the linear model. So a ridge
-near 1 suits any units, noise and sample rate.
+near 1 suits any units, noise and sample rate. Prior knowledge adds penalties of its own.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import expit, logit
@@ -44,6 +45,15 @@ class Freedom:
     networks: bool = True
 
 
+class Penalty(Protocol):
+    """Residuals of the parameters, whose squares join the cost."""
+
+    def residuals(self, theta: Floats) -> Floats: ...
+
+    def linearised(self, theta: Floats, rest: NormalEquations) -> tuple[Floats, Floats]:
+        """Those that bear on the next step, given the `rest` of the cost, and their slopes."""
+
+
 class Objective:
     """The cost around a fit. `run` is that of the best parameters so far, and `history` its costs.
 
@@ -59,6 +69,7 @@ class Objective:
         self.run = Run(self.program, self.course, fit.starts)
         self.diverged = not (np.abs(self.run.predicted) < DIVERGED).all()
         self.history = [np.inf]
+        self.penalties: tuple[Penalty, ...] = ()
         if self.diverged:
             return
         errors = self.run.errors
@@ -77,8 +88,13 @@ class Objective:
                 * (1 + np.count_nonzero(weights))
                 / (_PRIOR_WEIGHTS + weights @ weights)
             )
-        misfit = float(np.sum(self.course.weights * errors**2))
-        self.history = [misfit + self._penalty(self.run.theta, fit.starts)]
+        self.penalise()
+
+    def penalise(self, *penalties: Penalty) -> None:
+        """Go on from here with these penalties, and a new history."""
+        self.penalties, run = penalties, self.run
+        misfit = float(np.sum(self.course.weights * run.errors**2))
+        self.history = [misfit + self._penalty(run.theta, run.starts)]
 
     @property
     def fit(self) -> Fit:
@@ -172,24 +188,41 @@ class Objective:
         return whitening
 
     def _penalty(self, theta: Floats, starts: Floats) -> float:
+        cost = float(self.prior.costs(starts).sum())
+        cost += sum(float(np.sum(penalty.residuals(theta) ** 2)) for penalty in self.penalties)
         if not self._ridge:
-            return float(self.prior.costs(starts).sum())
+            return cost
         weights = theta[self.is_weight] / self._fixed_sizes[self.is_weight]
-        return float(self.prior.costs(starts).sum()) + self._ridge * float(weights @ weights)
+        return cost + self._ridge * float(weights @ weights)
 
     def moved(self, step: Floats) -> Floats:
         """Theta after a step."""
         program, theta = self.program, self.run.theta
         change = np.zeros_like(theta)
         change[: len(step)] = step * self.sizes
-        for block, scale in zip(program.blocks, self.scales, strict=True):
-            rows = change[block.linear.start : block.directions.stop].reshape(-1, len(scale.factor))
-            rows[:] = rows @ scale.whitening.T
-        moved = theta + change
+        moved = theta + self._mixed(change, [scale.whitening.T for scale in self.scales])
         if self.freedom.offset:
             odds = logit(theta[program.offset_gain]) + step[program.offset_gain]
             moved[program.offset_gain] = expit(np.clip(odds, -10, 5))
         return moved
+
+    def step_from_first(self, theta: Floats) -> Floats:
+        """The step that leads from the first parameters to these, where the offset gain is held."""
+        sizes, change = self.sizes, theta - self.program.theta
+        change = self._mixed(change, [scale.colouring.T for scale in self.scales])[: len(sizes)]
+        return np.divide(change, sizes, np.zeros_like(sizes), where=sizes > 0)
+
+    def by_step(self, slopes: Floats) -> Floats:
+        """(..., theta) slopes by the parameters, as slopes by a step."""
+        whitened = self._mixed(slopes.copy(), [scale.whitening for scale in self.scales])
+        return whitened[..., : len(self.sizes)] * self.sizes
+
+    def _mixed(self, values: Floats, matrices: list[Floats]) -> Floats:
+        """In place: each linear term and direction in (..., theta), times its equation's matrix."""
+        for block, matrix in zip(self.program.blocks, matrices, strict=True):
+            rows = values[..., block.linear.start : block.directions.stop]
+            rows[:] = (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
+        return values
 
     def attempt(self, theta: Floats, starts: Floats) -> bool:
         """Move to these parameters if they lower the cost."""
@@ -223,6 +256,10 @@ class Objective:
         if self._ridge:
             curvature.flat[:: len(sizes) + 1] += self._ridge * is_weight
             gradient[is_weight] -= self._ridge * theta[is_weight] / sizes[is_weight]
+        for penalty in self.penalties:
+            residuals, slopes = penalty.linearised(self.run.theta, model)
+            curvature[:own, :own] += slopes.T @ slopes
+            gradient[:own] -= residuals @ slopes
         return model
 
 

@@ -40,6 +40,11 @@ class Scale:
         root = np.linalg.qr(np.vstack([self.factor, floor]), mode="r")
         return np.linalg.inv(root) * self.factor.any(axis=0)
 
+    @cached_property
+    def colouring(self) -> Floats:
+        """Undoes the whitening."""
+        return np.asarray(np.linalg.pinv(self.whitening), float)
+
 
 Scales = tuple[Scale, ...]
 

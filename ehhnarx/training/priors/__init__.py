@@ -1,0 +1,1 @@
+"""What the engineer knows beforehand: the signs of gains, and an earlier model."""

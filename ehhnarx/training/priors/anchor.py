@@ -1,0 +1,82 @@
+"""Refining a finished model without losing it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._types import Floats, Mask
+from ..choosing.problem import Problem
+from ..fitting.noise_model import fit_noise_model
+from ..fitting.objective import Freedom, Objective
+from ..fitting.predictor import Predictor
+from ..fitting.record import SPREAD, Record, Segments
+from ..fitting.runs import NormalEquations
+from ..fitting.scales import Scales
+from ..fitting.starts import Fit
+from ..growing.recipe import Gain
+
+_ROWS = 12_000
+_LOST = 2 * np.log(0.8 * SPREAD)  # the loss of runs that tell little more than the mean
+_OFFSET_GAIN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """A penalty for leaving the parameters at which `origin` was set up.
+
+    It serves any objective with the same first networks, freedom and scales.
+    """
+
+    origin: Objective
+    root: Floats  # rootᵀ·root is the precision of a step
+
+    @classmethod
+    def of(cls, origin: Objective, precision: Floats) -> Anchor:
+        # Rounding must not make it indefinite.
+        root = np.linalg.cholesky(precision + 1e-9 * np.diag(precision.diagonal())).T
+        return cls(origin, np.asarray(root, float))
+
+    def times(self, factor: float) -> Anchor:
+        return replace(self, root=np.sqrt(factor) * self.root)
+
+    def residuals(self, theta: Floats) -> Floats:
+        return self.root @ self.origin.step_from_first(theta)
+
+    def linearised(self, theta: Floats, rest: NormalEquations) -> tuple[Floats, Floats]:
+        return self.residuals(theta), self.root
+
+
+def objective_around(
+    record: Record, chosen: Mask, predictor: Predictor, scales: Scales | None = None
+) -> Objective:
+    """On the chosen samples, with the noise model held. A model on the axes stays on them."""
+    learned = any((network.axes < 0).any() for network in predictor.networks)
+    fit = Fit.of(record, predictor, _segments(record, chosen), record.opening)
+    return Objective(record, fit, Freedom(directions=learned), scales)
+
+
+def corrected(
+    problem: Problem, record: Record, predictor: Predictor, has_offset: Mask
+) -> tuple[Gain, Predictor]:
+    """With the corrections under which to refine it.
+
+    Light ones show what matters in a free run. Unstable plants and feedback need a filter.
+    """
+    structure, chosen = predictor.structure, problem.estimation
+    read = np.concatenate([channels for channels, _ in structure.regressors])
+    has_input = ((read >= structure.ny) & (read < structure.ny + structure.nu)).any()
+    if problem.options.focus != "simulation" or not has_input:
+        return Gain.COPY, replace(predictor, gain=structure.copying_gain)
+    gain = structure.level_gain(record.light_gain)
+    light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
+    if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
+        return Gain.LIGHT, light
+    noise = fit_noise_model(record, chosen, predictor, has_offset, predictor.gain)
+    return Gain.FITTED, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
+
+
+def _segments(record: Record, chosen: Mask) -> Segments:
+    segments = record.stretches(chosen).cut(record.segment_length)
+    return segments.sample(_ROWS, np.random.default_rng(0))

@@ -1,0 +1,52 @@
+"""What an earlier model knows. Runs over its whole range stand in for the data that it had."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Floats
+from ..choosing.surrogates import made_up, outputs_on
+from ..fitting.objective import Objective
+from ..fitting.starts import Fit
+from .anchor import Anchor
+
+_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 40, 10, (40, 300)
+_HOLDS = (0.2, 3.0)  # of an input's steps, in paces
+_RIM = 0.25  # a run ends where an output is so far outside its range
+_FLOOR = 0.01  # what one sample is taken to tell of a step that no run shows
+
+
+def memory_of(like: Objective, box: Floats, rng: np.random.Generator) -> Anchor:
+    """Holds the first model of `like` as firmly as one sample would, from anywhere in the `box`.
+
+    That sample has the errors of `like`.
+    """
+    predictor, record = like.program.predictor, like.record
+    predictor = replace(predictor, offset_gain=0 * predictor.offset_gain)
+    lag, ny = predictor.structure.max_lag, record.ny
+    length = int(np.clip(_PACES_PER_RUN * record.pace, *_RUN_LENGTHS)) + max(lag, 1)
+    holds = np.ceil(record.pace * np.geomspace(*_HOLDS, _RUNS))
+    runs = made_up(record, lag, [_steps(box, length, hold, rng) for hold in holds])
+    segments = runs.stretches(runs.usable)
+    outputs = outputs_on(runs, predictor, segments).reshape(_RUNS, -1, ny)
+
+    lowest, highest = box[0, :ny] - _RIM, box[1, :ny] + _RIM
+    inside = np.logical_and.accumulate(((outputs > lowest) & (outputs < highest)).all(2), axis=1)
+    inside[:, 0] = True
+    runs.usable[segments.rows] = inside.ravel()
+    noise = like.levels.mean(axis=0) * rng.normal(size=outputs.shape)
+    runs.targets[segments.rows] = (outputs + noise).reshape(-1, ny)  # they are shown as well
+    segments = runs.stretches(runs.usable)
+    origin = Objective(runs, Fit.of(runs, predictor, segments, 0), like.freedom)
+    model = None if origin.diverged else origin.quadratic_model()
+    if model is None:
+        return Anchor.of(like, np.eye(len(like.sizes)))
+    return Anchor.of(origin, model.curvature / segments.size + _FLOOR * np.eye(len(origin.sizes)))
+
+
+def _steps(box: Floats, length: int, hold: float, rng: np.random.Generator) -> Floats:
+    """(length, channels): random levels that last for `hold` samples on average."""
+    levels = rng.uniform(box[0], box[1], (length + 1, box.shape[1]))
+    return np.take_along_axis(levels, np.cumsum(rng.random(levels[1:].shape) < 1 / hold, 0), 0)
