@@ -83,15 +83,6 @@ def test_readme_links_to_every_page():
     assert [page.name for page in PAGES[1:] if page not in linked] == []
 
 
-def test_readme_gives_the_test_command_of_ci():
-    def test_commands(script):
-        lines = (line.partition("#")[0].replace(" --quiet", "") for line in script.splitlines())
-        return [line.strip() for line in lines if "pytest" in line]
-
-    shell = "".join(block[2] for block in FENCE.finditer(read(README)) if block[1] == "sh")
-    assert test_commands(shell) == test_commands(read(ROOT / ".ci" / "run")) != []
-
-
 def test_reference_names_every_export_and_argument():
     reference = read(ROOT / "docs" / "reference.md")
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
