@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 
 from .arguments import build_parser
 from .usage import UsageError, with_flags
@@ -22,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             for category in (UserWarning, RuntimeWarning):
                 warnings.simplefilter("default", category)
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            tell_once = cache(partial(_tell, "warning"))  # a file may be read for each model
+            warnings.showwarning = lambda message, *_, **__: tell_once(str(message))
             arguments = build_parser().parse_args(argv)
             arguments.run(arguments)
             sys.stdout.flush()

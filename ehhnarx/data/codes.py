@@ -8,9 +8,14 @@ from .._types import Floats, Mask
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 _CODES = (
+    *(-99.9, -99.99, 6999, 9.969209968386869e36),
     *(-999, -999.25, -999.9, -999.99, -6999, -7999, -8888, -9999, -9999.9, -9999.99, -99999),
     *(-999999, -32767, -32768, -2147483648, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535),
-    *(sign * size for sign in (1, -1) for size in (1e30, 9.9e37, 9.91e37, _LARGEST_SINGLE)),
+    *(
+        sign * size
+        for sign in (1, -1)
+        for size in (1e30, 1e31, 1e38, 9.9e37, 9.91e37, _LARGEST_SINGLE)
+    ),
 )
 _LEAP = 5  # times the signal's own large steps
 

@@ -45,7 +45,8 @@ def _of_the_plant(data: IdData) -> list[Finding]:
     part, doubtful = data[first : first + _MOST_SAMPLES], doubtful[first : first + _MOST_SAMPLES]
     delays = find_dead_times(hiding(part, doubtful))
     part, found = without_faults(part, doubtful, delays, first)
-    found += excitation(data, shared) + feedback(shared) + pace(part, delays)
+    found += excitation(data, shared) + feedback(shared)
+    found += [] if shared.enslaved.any() else pace(part, delays)
     # A controller's own delay may pass for the plant's, and a lone step shows no curvature.
     found += dead_time(part, np.where(shared.enslaved, 0, delays))
     found += [] if shared.support_little else nonlinearity(part, delays)

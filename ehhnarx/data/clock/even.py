@@ -9,6 +9,7 @@ from .rows import Clock, Rows, Samples, counted
 from .steps import few, float_noise, is_whole, mean_step, rounding, usual_step
 
 _SHORT, _LONG = 0.499, 1.501  # in usual steps; between them lies jitter
+_NEAR = 0.2  # a stamp within this many steps of an instant stands for it
 
 
 def even_samples(rows: Rows, clock: Clock) -> Samples:
@@ -28,9 +29,19 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
         return Samples(rows.values, ts, np.zeros(1, int), rows.times[:1])
 
     usual = usual_step(steps)
+    if (is_due := _whole_grid(rows.times, usual)) is not None:
+        extra = rows.numbers[~is_due]
+        clock.done.append(
+            f"has {counted(len(extra), 'row')} off the grid at {clock.place(extra[0])}, "
+            "besides a row at every step; only those were kept"
+        )
+        return even_samples(rows[is_due], clock)
     _require_one_pace(rows, usual, clock)
-    if steps.min() < _SHORT * usual:
-        rows = _without_strays(rows, usual, clock)
+    # On an exact clock a smaller slip stands out from jitter.
+    is_exact = few(np.count_nonzero(np.abs(steps / usual - 1) > 2 * JITTER), len(steps), 0.1)
+    is_short = steps < (1 - _NEAR if is_exact and len(steps) > 4 else _SHORT) * usual
+    if is_short.any():
+        rows = _without_strays(rows, is_short, usual, clock)
         steps = np.diff(rows.times)
     is_gap = steps > _LONG * usual
     regular, gaps = steps[~is_gap], np.flatnonzero(is_gap) + 1
@@ -50,6 +61,14 @@ def _as_even(ts: float, clock: Clock) -> str:
     if clock.sets_ts:
         return f"the mean step of {ts:g} was taken as the sample time"
     return "the rows were taken as evenly spaced"
+
+
+def _whole_grid(times: Floats, usual: float) -> Mask | None:
+    """The rows at the regular instants, if none is absent and there are others, as at events."""
+    ticks = (times - times[0]) / usual
+    is_due = np.abs(ticks - ticks.round()) < 1e-3
+    is_whole_grid = (np.diff(ticks[is_due].round()) == 1).all() and ticks[-1] < is_due.sum() - 0.5
+    return is_due if is_whole_grid and len(times) / 2 < is_due.sum() < len(times) else None
 
 
 def _require_one_pace(rows: Rows, usual: float, clock: Clock) -> None:
@@ -73,10 +92,9 @@ def _require_one_pace(rows: Rows, usual: float, clock: Clock) -> None:
         )
 
 
-def _without_strays(rows: Rows, usual: float, clock: Clock) -> Rows:
+def _without_strays(rows: Rows, is_short: Mask, usual: float, clock: Clock) -> Rows:
     """Replace each run of crowded rows by values at the instants where rows are due."""
     times = rows.times
-    is_short = np.diff(times) < _SHORT * usual
     is_crowded = np.r_[is_short, False] | np.r_[False, is_short]
     instants = [times[~is_crowded]]
     for first, stop in np.flatnonzero(np.diff(np.r_[False, is_crowded, False])).reshape(-1, 2):
@@ -90,6 +108,8 @@ def _without_strays(rows: Rows, usual: float, clock: Clock) -> Rows:
         ]
     )
     strays = np.flatnonzero(~np.isin(times, grid))
+    if len(strays) == 0 or len(grid) < 2:
+        return rows
     clock.done.append(
         f"has {counted(len(strays), 'stamp')} off the grid at "
         f"{clock.place(rows.numbers[strays[0]])}; there, inputs were held and outputs interpolated"
@@ -114,7 +134,7 @@ def _due(times: Floats, first: int, stop: int, usual: float) -> Floats:
         due = (high - offsets if has_after else low + offsets).clip(low, high)
     near = times[max(first - 1, 0) : stop + 1]
     closest = near[np.searchsorted((near[1:] + near[:-1]) / 2, due)]
-    return np.where(np.abs(closest - due) < 0.2 * usual, closest, due)
+    return np.where(np.abs(closest - due) < _NEAR * usual, closest, due)
 
 
 def _with_gaps(rows: Rows, is_gap: Mask, ts: float, clock: Clock) -> Samples:

@@ -15,6 +15,8 @@ _SLACK = 1e-4  # of a step: a stamp this close to an instant is at it
 def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
     """Sample from the first instant at which every channel is known to the outputs' last."""
     channels = [channel for rows in groups for channel in _readings(rows)]
+    if any(np.isnan(values).all() for _, values in channels):
+        raise ClockError(f"{clock.name} has no value for one of the channels; leave that out")
     spans = np.array([times[~np.isnan(values)][[0, -1]] for times, values in channels])
     start, end = spans[:, 0].max(), spans[: clock.ny, 1].min()
     if start > end:

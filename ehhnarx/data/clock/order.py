@@ -33,6 +33,8 @@ def in_order(rows: Rows, clock: Clock) -> Rows:
     steps = np.diff(rows.times)
     if (steps > 0).all() or (steps.min() == 0 and rounding(rows.times)):
         return rows
+    if not steps.any():
+        return _last_of_each(rows)
     if (steps < 0).any():
         rows = _sorted(rows, clock)
     repeats = np.flatnonzero(np.diff(rows.times) == 0)

@@ -229,6 +229,8 @@ def _no_number(table: Table, column: Column, text: str, row: int, decimal: str) 
         return ValueError(f"{where} is a date or a time, not a number; check the column")
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
         return ValueError(f"{where} is not a number; write a negative one with its minus in front")
+    if re.match(r"[+-]?\d", text):
+        return ValueError(f"{where} is not a number; correct it, and keep units in the header")
     return ValueError(
         f"{where} is not a number; correct it, or give missing={text[:40]!r} if it stands for a "
         "missing sample"

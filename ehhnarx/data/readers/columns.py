@@ -105,7 +105,7 @@ def _by_name(table: Table, key: str) -> list[Choice]:
 
 def _spellings(table: Table, column: Column) -> list[str]:
     if not column.variable:
-        return [column.label, split_unit(column.label)[0]]
+        return [column.label, split_unit(column.label)[0], column.label.partition(" [")[0]]
     label = column.label or f"{column.variable}[{table.columns.index(column)}]"
     return [label, label.rpartition(".")[2]]
 

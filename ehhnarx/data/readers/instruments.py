@@ -11,6 +11,7 @@ from .labels import folded, tidy
 from .layout import Grid
 from .table import Row
 
+_TEKTRONIX_SETTINGS = {"record length", "sample interval"}
 _LABVIEW_SEGMENT = re.compile(
     r"^Channels[\t,]\d+.*\n(?:.*\n){0,30}?\*\*\*End_of_Header\*\*\*.*\n(?:X_Value.*\n)?", re.M
 )
@@ -29,7 +30,7 @@ def mend_grid(grid: Grid) -> Grid:
     starts = [folded(str(row[0])) for row in grid.rows[:60] if row]
     if "x_value" in starts and "y_unit_label" in starts:
         return _labview_units_moved(grid, starts.index("x_value"), starts.index("y_unit_label"))
-    if "record length" in starts[:1] and _has_samples_beside(grid.rows[0]):
+    if _TEKTRONIX_SETTINGS.intersection(starts[:3]) and _has_samples_beside(grid.rows[0]):
         return _tektronix_settings_removed(grid)
     return grid
 
@@ -80,15 +81,15 @@ def _has_samples_beside(row: Row) -> bool:
 def _tektronix_settings_removed(grid: Grid) -> Grid:
     """Tektronix writes three cells of settings to the left of each channel's time and value."""
     width = len(grid.rows[0])
-    blocks = [n for n in range(0, width - 4) if folded(str(grid.rows[0][n])) == "record length"]
+    blocks = [n for n in range(0, width - 4) if grid.rows[0][n] == grid.rows[0][0]]
     names = [""] * width
     for block in blocks:
         found = {
             tidy(row[block]): tidy(row[block + 1]) for row in grid.rows[:50] if row[block + 1 :]
         }
-        source, unit = found.get("Source", ""), found.get("Vertical Units", "")
+        source, unit = found.get("Source", "signal"), found.get("Vertical Units", "")
         time = f"time [{found.get('Horizontal Units', 's')}]"
-        names[block : block + 5] = "setting", "", "", time, f"{source} [{unit}]" if source else ""
+        names[block : block + 5] = "setting", "", "", time, f"{source} [{unit}]"
     hidden = {block + offset for block in blocks for offset in range(3)}
     rows: list[Row] = [["" if n in hidden else x for n, x in enumerate(r)] for r in grid.rows[:50]]
     rows = [names, *rows, *grid.rows[50:]]

@@ -250,7 +250,7 @@ class _Layout:
 
     def _is_units(self, row: Row, share: float = 0.5) -> bool:
         """Whether a row has no values, and known units in at least this share of its cells."""
-        labels = [label for label in map(tidy, row[: self.usual_length]) if label]
+        labels = [label for label in map(tidy, row[: max(self.numeric, default=0) + 1]) if label]
         kinds = {kind_of(label) for label in labels if label != "1"}
         is_wordy = bool(kinds) and not {Kind.VALUE, Kind.MISSING} & kinds
         return is_wordy and sum(map(looks_like_unit, labels)) >= share * len(labels)

@@ -12,7 +12,9 @@ from .progress import tracked
 from .table import Column, Table
 from .words import SWITCH_WORDS
 
-_ARROW = re.compile(r"^\[?(\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -> | > |\] )", re.MULTILINE)
+_STAMP = r"^\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?)"
+_ARROW = re.compile(rf"{_STAMP}(?: -> | > |\] )", re.MULTILINE)
+_LEAD = re.compile(rf"{_STAMP}(?: -> |\]?[ \t,;>]+)")  # before pairs, any mark will do
 _VALUE = r"[+-]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][+-]?\d+)?(?![:\d])|[A-Za-z]+\b(?!\s*[:=])"
 _NAME = r"[^\W\d][\w./]*(?: [^\W\d][\w.]*| \d+){0,2}?(?: ?\([^()]*\)| ?\[[^\[\]]*\])?"
 _UNIT = r"[°%*µ]\w?|[mkhu]?(?:[sgVAWNKCFm]|Pa|Hz|bar)(?:/\w+)?|cm|rpm|RPM|deg|lux|ppm"
@@ -25,14 +27,14 @@ _BETWEEN = ' \t,;|>{}"'
 def serial_table(text: bytes) -> Table | None:
     """A column for each name. A row ends where a name comes again. None for any other text."""
     sample = middle_lines(text)
-    if 2 * sum(bool(_pairs(_ARROW.sub("", line))) for line in sample) <= len(sample):
+    if 2 * sum(bool(_pairs(_LEAD.sub("", line))) for line in sample) <= len(sample):
         return None
     rows: list[dict[str, str]] = []
     units: dict[str, str] = {}
     places, stamps, skipped = [], [], []
     lines = [(place, x) for place, x in enumerate(text_of(text).split("\n"), start=1) if x.strip()]
     parsed = [
-        (place, _ARROW.match(x), _pairs(_ARROW.sub("", x))) for place, x in tracked(lines, "lines")
+        (place, _LEAD.match(x), _pairs(_LEAD.sub("", x))) for place, x in tracked(lines, "lines")
     ]
     # A banner, or a line that the monitor caught halfway, has names that never come again.
     counts = Counter(pair["name"] for *_, pairs in parsed for pair in pairs)
@@ -80,7 +82,7 @@ def without_arrows(text: bytes) -> bytes:
     separator = next((sign for sign in "\t;," if sign in line), " ")
     lines = _ARROW.sub(rf"\1{separator}", text_of(text))
     # The header was received too, but its stamp is no sample.
-    header = rf"^[\d:.]+(?=(?:{separator} ?[^\W\d][^{separator}\n]*)+$)"
+    header = rf"^[\d:. T-]+(?=(?:{separator} ?[^\W\d][^{separator}\n]*)+$)"
     return (re.sub(header, "received", lines[:2000], count=1, flags=re.M) + lines[2000:]).encode()
 
 

@@ -195,8 +195,9 @@ def _with_row_names(rows: list[Row], lines: list[str], separator: str) -> list[R
     if len(rows) < 3 or not (len(rows[0]) + 1 == len(rows[1]) == len(rows[-1]) and rows[1][-1]):
         return rows
     names = [row[0] for row in rows[1:50]]
-    # After a comma, a cell too many may be the decimals of a number.
-    is_counted = names == [str(n + 1) for n in range(len(names))] and separator != ","
+    # After a comma, a cell too many may be the decimals of a number, unless others have points.
+    is_counted = names == [str(n + 1) for n in range(len(names))]
+    is_counted &= separator != "," or any("." in line for line in lines[1:50])
     is_quoted = all(line.startswith('"') for line in lines[:50]) and len(set(names)) == len(names)
     is_header = Kind.VALUE not in map(kind_of, rows[0]) and Kind.VALUE in map(kind_of, rows[1][1:])
     return [("", *rows[0]), *rows[1:]] if is_header and (is_counted or is_quoted) else rows

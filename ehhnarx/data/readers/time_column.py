@@ -9,8 +9,8 @@ from ..._types import Floats, Ints
 from ..durations import JITTER, SECONDS
 from .cells import Kind, kind_of, numbers
 from .labels import folded, split_unit, words_of
-from .stamps import is_stamp, stamp_parts
-from .table import Cell, Column, Table, sample_of
+from .stamps import is_stamp, stamp_parts, stamp_seconds
+from .table import Cell, Column, Table, arrow_texts, sample_of
 
 HERTZ = {
     **{
@@ -54,9 +54,7 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         # A time that has its name is used even if it is faulty, so that the fault is reported.
         if not stamped:
             return column
-        if rises(table, column, channel.rows) and (
-            names[column][1] or not _has_full_stamps(stamped)
-        ):
+        if rises(table, column, channel.rows) and _beats_stamps(table, column, stamped):
             return column
     if joined := _joined_date_parts(table, numeric):
         return joined
@@ -64,9 +62,9 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         name, unit = names[column]
         is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
         is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
-        # Stamps have no unit to guess. A temperature or a duration may rise, but not evenly.
-        is_better = unit in SECONDS or name in SECONDS or not _has_full_stamps(stamped)
-        if is_possible and is_better and rises(table, column, channel.rows, evenly=not is_likely):
+        # A temperature or a duration may rise all through a record, but not evenly.
+        is_time = is_possible and rises(table, column, channel.rows, evenly=not is_likely)
+        if is_time and _beats_stamps(table, column, stamped):
             return column
     if stamped:
         return max(stamped, key=lambda c: (stamp_parts(first_value(c))[1], _varies(c), c in named))
@@ -166,7 +164,14 @@ def _varies(column: Column) -> bool:
     return len({*column.cells[:20], *sample_of(column.cells)}) > 1
 
 
-def _has_full_stamps(stamped: list[Column]) -> bool:
-    """Whether a column tells every row from the next by its time of day."""
-    heads = (column.cells[:50] for column in stamped if stamp_parts(first_value(column))[1])
-    return any(len(set(head)) == len(head) for head in heads)
+def _beats_stamps(table: Table, column: Column, stamped: list[Column]) -> bool:
+    """Numbers are often finer than stamps beside them, but their unit must be known, and right."""
+    clocks = [c for c in stamped if stamp_parts(first_value(c))[1]]
+    name, unit = name_and_unit(column)
+    if not clocks:
+        return True
+    if (scale := SECONDS.get(unit or name)) is None:
+        return len(set(head := clocks[0].cells[:50])) < len(head)
+    seconds, calendar = stamp_seconds(arrow_texts([clocks[0].cells[0], clocks[0].cells[-1]]))
+    span = scale * np.ptp(known_numbers(table, column))
+    return calendar is None or not np.ptp(seconds) > 2 or 0.1 < span / np.ptp(seconds) < 10

@@ -19,7 +19,7 @@ _STATUS = re.compile(
     r"offline|unavailable|unknown|undefined|uncertain|questionable|doubtful|missing|disconnected|"
     r"(?:no|not) ?(?:data|value|result|sample|signal|reading|good|connect\w*|available|found)|"
     r"(?:over|under) ?(?:range|flow|load|lcl|ucl)|out of (?:range|serv\w*)|over|under|ovl?d?|ol|"
-    r"comm?|scan off|intf? ?shut|pt created|configure|calc off|arc off-line|unit down|"
+    r"ovf|comm?|scan off|intf? ?shut|pt created|configure|calc off|arc off-line|unit down|"
     r"calib\w*|maint\w*|burn ?out|stale|void|nodata|fehler|störung|ungültig)(?![^\W_])"
     r"|^(?:[*#?]{2,}|\+{3,})$",
     re.IGNORECASE,

@@ -64,6 +64,8 @@ FILES = {
     "R's CSV": '"","t","u","y"\n' + rows('"{m}",{t},{u},{y}'),
     "serial plotter": rows("millis:{t},u:{u},y:{y}", 2),
     "serial with stamps": "Booting v1.2\nMode: auto\n" + rows("12:00:0{t:.3f} -> u:{u}\ty:{y}"),
+    "serial with dates": rows("[2024-05-14 12:00:0{t:.3f}] u={u} y={y}"),
+    "R with bare commas": "t,u,y\n" + rows("{m},{t},{u},{y}"),
     "serial with units": rows("Time = {t} ms | u = {u} V | y = {y} °C", 2),
     "serial, a pair a line": rows(">time:{t}\n>u:{u}\n>y:{y}"),
     "serial caught halfway": "5 y:9\n" + rows("t={t} u={u} y={y}"),

@@ -304,3 +304,11 @@ def test_serial_dates_of_whole_days_or_with_few_decimals(read):
         assert read([f"{45352 + row / 24:.4f}" for row in ROWS]).ts == 3600
     with pytest.warns(UserWarning, match="was read in seconds"):
         assert read(45352 + ROWS).ts == 1
+
+
+def test_numbers_go_before_stamps_only_if_their_unit_fits(read):
+    coarse = [f"2024-03-01 10:00:{row // 4:02},{250 * row}" for row in ROWS]
+    assert read(coarse, "logged,time_ms").ts == 0.25
+    assert (
+        read([f"{stamp},{row / 20}" for row, stamp in enumerate(STAMPS)], "logged,time_ms").ts == 4
+    )
