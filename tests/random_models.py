@@ -61,7 +61,6 @@ def with_noise(model, spread, gain=0.0, offset_gain=0.0, offset_spread=0.0):
         offset_gain=offset_gain * ones,
         offset_spread=offset_spread * ones,
         spread=spread * ones,
-        optimism=ones,
     )
     return from_system(replace(system, noise=noise), model.report)
 

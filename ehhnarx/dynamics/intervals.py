@@ -30,8 +30,9 @@ class Band(NamedTuple):
 
 
 def forecast_band(
-    system: System, past: IdData, steps: int, u: ArrayLike | None, level: float
+    system: System, past: IdData, steps: int, u: ArrayLike | None, level: float, optimism: float
 ) -> Band:
+    """`optimism` is the error on fresh data over that on the estimation data."""
     if isinstance(level, bool) or not isinstance(level, numbers.Real):
         raise TypeError(f"level must be a number, such as 0.95, not {level!r}")
     if not 0 < level < 1:
@@ -39,14 +40,14 @@ def forecast_band(
     past, inputs = past_and_inputs(system, past, steps, u)
     found = findstates(system, past)
     centre = continuation(system, past, found.tracker.state, inputs)
-    outputs, widths = centre.signals[:, : system.ny], _half_widths(found, inputs, level)
+    outputs, widths = centre.signals[:, : system.ny], _half_widths(found, inputs, level, optimism)
     return Band(past, centre, outputs - widths, outputs + widths, level)
 
 
-def _half_widths(found: Found, inputs: Floats, level: float) -> Floats:
+def _half_widths(found: Found, inputs: Floats, level: float, optimism: float) -> Floats:
     """(steps, ny). The band is widened where the past shows larger errors, at either end."""
     noise, steps = found.tracker.system.noise_model, len(inputs)
-    one_step = (noise.spread * noise.optimism) ** 2
+    one_step = (noise.spread * optimism) ** 2
     one_step += _excess(found.recent_errors(1, _RECENT_SAMPLES), one_step, level, _PRIOR_SAMPLES)
     variances = _variances(found, inputs, np.sqrt(one_step))
     horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)

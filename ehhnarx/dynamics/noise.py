@@ -26,7 +26,6 @@ class NoiseModel:
     offset_gain: Floats  # (ny,); 0 where the offset d does not move
     offset_spread: Floats  # (ny,); the offset's RMS in the estimation data, and so its prior
     spread: Floats  # (ny,); the robust standard deviation of e in the estimation data
-    optimism: Floats  # (ny,); held-out error over fitted error
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -41,8 +40,6 @@ class NoiseModel:
             object.__setattr__(self, item.name, array)
 
     @classmethod
-    def without_offset(cls, gain: Floats, spread: Floats, optimism: float) -> NoiseModel:
+    def without_offset(cls, gain: Floats, spread: Floats) -> NoiseModel:
         none = np.zeros(len(spread))
-        return cls(
-            gain=gain, offset_gain=none, offset_spread=none, spread=spread, optimism=none + optimism
-        )
+        return cls(gain=gain, offset_gain=none, offset_spread=none, spread=spread)

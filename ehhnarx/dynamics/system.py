@@ -112,7 +112,7 @@ class System(ABC):
     def noise_model(self) -> NoiseModel:
         """`noise`, or else an output-error model that takes its spread from the data at hand."""
         none = np.zeros(self.ny)
-        return self.noise or NoiseModel.without_offset(np.zeros((self.nx, self.ny)), none, 1.0)
+        return self.noise or NoiseModel.without_offset(np.zeros((self.nx, self.ny)), none)
 
     @cached_property
     def fed_back(self) -> Ints:

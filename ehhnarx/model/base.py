@@ -14,11 +14,12 @@ from .._plotting import Choice
 from .._types import Floats
 from ..data.iddata import IdData
 from ..dynamics import simulation
+from ..dynamics.intervals import Band, forecast_band
 from ..dynamics.starts import Init, findstates, one_experiment, state_after
 from ..dynamics.state import State
 from ..dynamics.system import System
 from ..network.network import EHHNetwork
-from ..training.report import Report, with_default_noise
+from ..training.report import Report, optimism, with_default_noise
 from .knowledge import GainSigns, checked_signs
 
 if TYPE_CHECKING:
@@ -139,9 +140,7 @@ class Model(Generic[Kind]):
 
         Each measurement lies between them with the probability `level`.
         """
-        from ..dynamics.intervals import forecast_band
-
-        band = forecast_band(self._system_with_noise, past, steps, u, level)
+        band = self._band(past, steps, u, level)
         shape = band.centre.y.shape
         return band.lower.reshape(shape), band.upper.reshape(shape)
 
@@ -157,11 +156,11 @@ class Model(Generic[Kind]):
     ) -> Any:
         """Plot the end of `past`, the forecast from its filtered state, and the `interval`."""
         from ..analysis.forecast_plot import plot_forecast
-        from ..dynamics.intervals import forecast_band
 
-        return plot_forecast(
-            forecast_band(self._system_with_noise, past, steps, u, level), channels, ax
-        )
+        return plot_forecast(self._band(past, steps, u, level), channels, ax)
+
+    def _band(self, past: IdData, steps: int, u: ArrayLike | None, level: float) -> Band:
+        return forecast_band(self._system_with_noise, past, steps, u, level, optimism(self.report))
 
     def plot_network(self, *, output: int | str = 0, ax: Any = None) -> Any:
         """Draw the graph of one network: that of an output, or of a state-space model's w."""

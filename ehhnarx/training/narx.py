@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._types import Ints
@@ -36,11 +34,10 @@ def train_narx(
 
     networks: dict[int, EHHNetwork] = {}
     has_offset, names = np.zeros(orders.ny, dtype=bool), problem.data.output_names
-    optimism = np.ones(orders.ny)
     notes: dict[str, list[str]] = {}
     for group, outcome in zip(groups, outcomes, strict=True):
         networks |= group.placed(outcome.predictor.networks)
-        has_offset[group.outputs], optimism[group.outputs] = outcome.keeps_offset, outcome.optimism
+        has_offset[group.outputs] = outcome.keeps_offset
         notes.setdefault(outcome.note, []).extend(names[output] for output in group.outputs)
     listed = [note if len(notes) == 1 else f"{', '.join(of)}: {note}" for note, of in notes.items()]
     listed += [
@@ -58,7 +55,7 @@ def train_narx(
         physical_networks(predictor, problem.ranges),
         summed_histories([outcome.cost_history for outcome in outcomes]),
         tuple(listed),
-        physical_noise(replace(noise, optimism=optimism), structure, problem.ranges),
+        physical_noise(noise, structure, problem.ranges),
     )
 
 

@@ -129,11 +129,17 @@ def free_run_fit(system: System, data: IdData) -> Floats:
     return fits if diverged is None else np.full(system.ny, np.nan)
 
 
+def optimism(report: Report) -> float:
+    """Akaike's estimate of the error on fresh data over the fitted one, kept finite."""
+    n, d = report.n_samples, report.n_parameters
+    return max(math.sqrt((n + d) / max(n - d, d, 1)), 1.0)
+
+
 def with_default_noise(system: System, report: Report) -> System:
     """The system itself if it has a noise model, else with the one that the report points to."""
     if system.noise is not None:
         return system
-    n, d, ny = report.n_samples, report.n_parameters, system.ny
+    n, ny = report.n_samples, system.ny
     penalties = [gcv(n, n, *_complexity(system, output)) for output in range(ny)]
     with np.errstate(all="ignore"):
         one_step = np.sqrt(report.gcv / penalties)
@@ -142,8 +148,7 @@ def with_default_noise(system: System, report: Report) -> System:
             np.where(np.isfinite(one_step), one_step, np.abs(from_fit)), posinf=0.0
         )
         free_run = one_step * (100 - report.fit_free_run) / (100 - report.fit_one_step)
-    optimism = math.sqrt((n + d) / max(n - d, d, 1))  # Akaike's, kept finite
-    noise = default_noise(system, one_step, free_run, n, max(optimism, 1.0))
+    noise = default_noise(system, one_step, free_run, n)
     return replace(system, noise=noise)  # type: ignore[type-var]
 
 

@@ -10,9 +10,10 @@ Z90 = 1.6448536269514722
 
 
 def test_a_random_walk_spreads_with_the_root_of_time():
-    model = with_noise(linear_model(iddata([-50.0, 50, 0]), 1, 0, 1, [[1]]), 2.0, gain=1.0)
+    model = with_noise(linear_model(iddata([-50.0, 50, 0] * 7), 1, 0, 1, [[1]]), 2.0, gain=1.0)
     lower, upper = model.interval(iddata([3.0] * 5), 20, level=0.9)
-    widths = Z90 * 2 * np.sqrt(np.arange(1, 21))
+    optimism = np.sqrt(22 / 18)  # 2 parameters were fitted to 20 rows
+    widths = Z90 * 2 * optimism * np.sqrt(np.arange(1, 21))
     assert_allclose([lower, upper], [3 - widths, 3 + widths])
 
 

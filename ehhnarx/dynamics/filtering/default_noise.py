@@ -11,9 +11,7 @@ from .feedback import forgets, local_models
 _UNLUCKY_START = 4.0  # the noise in a run's start is one draw: allow for two standard deviations
 
 
-def default_noise(
-    system: System, one_step: Floats, free_run: Floats, samples: int, optimism: float
-) -> NoiseModel:
+def default_noise(system: System, one_step: Floats, free_run: Floats, samples: int) -> NoiseModel:
     """The Kalman filter for the mix of sensor noise and equation error that explains both errors.
 
     They are RMS values, (ny,), and `free_run` is NaN if that diverged. A one-step prediction
@@ -42,7 +40,7 @@ def default_noise(
         )
         gain[system.fed_back] = (direct + rest) * units[:-ny, None] / units[-ny:]
         spread = np.fmin(one_step, np.sqrt(size * np.diag(innovations)) * units[-ny:])
-    return NoiseModel.without_offset(gain, spread, optimism)
+    return NoiseModel.without_offset(gain, spread)
 
 
 def _free_run_variances(a: Floats, c: Floats, entry: Floats, samples: int) -> tuple[Floats, Floats]:

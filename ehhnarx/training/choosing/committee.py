@@ -29,7 +29,6 @@ class Outcome:
     cost_history: Floats
     note: str
     keeps_offset: bool = False
-    optimism: Floats | float = 1.0  # held-out error over fitted error
 
 
 def keeps_offset(verdicts: list[Verdict]) -> bool:

@@ -29,7 +29,7 @@ def fit_noise_model(
     has_offset: Mask,
     gains: Sequence[Floats] = (),
 ) -> NoiseModel:
-    """In the record's units, and with no optimism. The equations stay as they are.
+    """In the record's units. The equations stay as they are.
 
     Hidden states need `gains` to start from.
     """
@@ -69,5 +69,4 @@ def fit_noise_model(
         offset_gain=found.offset_gain * has_offset,
         offset_spread=np.sqrt(np.mean(np.nan_to_num(best.run.offsets) ** 2, axis=0)) * has_offset,
         spread=np.array(spreads),
-        optimism=np.ones(record.ny),
     )

@@ -69,8 +69,7 @@ def train_state_space(problem: Problem, ladder: Ladder, nx: int | None) -> Train
     notes += (
         tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
     )
-    optimism = np.ones(data.ny) * outcome.optimism
-    return Trained(model, replace(noise, optimism=optimism), outcome, notes)
+    return Trained(model, noise, outcome, notes)
 
 
 def _contest(arena: Arena, ladder: Ladder, nx: int) -> Contest:
