@@ -8,7 +8,6 @@ from typing import Any
 from .._checks import whole_number
 from ..data.iddata import IdData, require_iddata
 from ..dynamics.state_space import StateSpaceSystem
-from ..training.estimation import estimate_state_space
 from ..training.options import Growth
 from ..training.workers import Workers
 from .base import Model
@@ -44,6 +43,8 @@ class EHHStateSpace(Model[StateSpaceSystem]):
 
     def estimate(self, data: IdData, validation: IdData | None = None) -> EHHStateSpace:
         """Train on `data` and return this model. `validation` is as for `EHHNARX`."""
+        from ..training.estimation import estimate_state_space
+
         signs = sign_matrix(self.gain_signs, require_iddata("data", data).channels)
         workers = Workers(self.n_jobs, self.progress)
         system, report = estimate_state_space(
