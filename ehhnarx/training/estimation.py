@@ -98,11 +98,9 @@ def estimate_state_space(
     if validation is not None:
         validation = align(validation, data.channels, data.ts, "validation")[0]
     _check_states(data, validation, nx or 1)
-    if gain_signs is not None and gain_signs.any():
-        raise NotImplementedError("ehh_ss cannot impose gain_signs; use ehh_narx")
     with single_threaded_blas():
         prepared = prepare(data, validation, (None, None, None), method, seed, workers)
-        found = train_state_space(prepared.problem, prepared.ladder, nx)
+        found = train_state_space(prepared.problem, prepared.ladder, nx, gain_signs)
         system = physical_system(found.model, found.noise, data, prepared.problem.ranges)
         report = assess(
             system,

@@ -58,22 +58,27 @@ def objective_around(
 
 
 def corrected(
-    problem: Problem, record: Record, predictor: Predictor, has_offset: Mask
+    problem: Problem,
+    record: Record,
+    predictor: Predictor,
+    has_offset: Mask,
+    light_gain: Floats | None = None,
 ) -> tuple[Gain, Predictor]:
     """With the corrections under which to refine it.
 
     Light ones show what matters in a free run. Unstable plants and feedback need a filter.
+    Hidden states need a `light_gain`.
     """
     structure, chosen = predictor.structure, problem.estimation
     read = np.concatenate([channels for channels, _ in structure.regressors])
     has_input = ((read >= structure.ny) & (read < structure.ny + structure.nu)).any()
     if problem.options.focus != "simulation" or not has_input:
         return Gain.COPY, replace(predictor, gain=structure.copying_gain)
-    gain = structure.level_gain(record.light_gain)
+    gain = structure.level_gain(record.light_gain) if light_gain is None else light_gain
     light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
     if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
         return Gain.LIGHT, light
-    noise = fit_noise_model(record, chosen, predictor, has_offset, predictor.gain)
+    noise = fit_noise_model(record, chosen, predictor, has_offset, [gain, predictor.gain])
     return Gain.FITTED, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
 
 

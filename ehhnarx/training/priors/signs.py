@@ -51,10 +51,15 @@ class GainSigns:
 
 
 def with_gain_signs(
-    problem: Problem, record: Record, predictor: Predictor, has_offset: Mask, signs: Ints
+    problem: Problem,
+    record: Record,
+    predictor: Predictor,
+    has_offset: Mask,
+    signs: Ints,
+    light_gain: Floats | None = None,
 ) -> tuple[Predictor, str]:
     """The nearest model with these signs, and a note. The record is scaled by `problem.ranges`."""
-    _, held = corrected(problem, record, predictor, has_offset)
+    _, held = corrected(problem, record, predictor, has_offset, light_gain)
     wanted = GainSigns(signs, box_of(problem.ranges, problem.ranges), problem.data.channels)
     signed, note = keep_signs(objective_around(record, problem.estimation, held), wanted)
     return replace(predictor, networks=signed.networks), note

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._types import Ints
 from ...data.orders import Orders
 from ...dynamics.noise import NoiseModel
 from ..choosing.committee import Outcome
@@ -18,6 +19,7 @@ from ..fitting.predictor import Structure
 from ..fitting.record import Record
 from ..fitting.starts import Fit
 from ..orders.ladder import Ladder
+from ..priors.signs import with_gain_signs
 from .balancing import balanced
 from .finishing import finished
 from .order import choose_nx
@@ -39,7 +41,9 @@ class Trained:
     notes: tuple[str, ...]
 
 
-def train_state_space(problem: Problem, ladder: Ladder, nx: int | None) -> Trained:
+def train_state_space(
+    problem: Problem, ladder: Ladder, nx: int | None, gain_signs: Ints | None = None
+) -> Trained:
     data = problem.data
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
     arena = Arena.of(problem, Record.of(data, problem.ranges, Structure.narx(present)))
@@ -63,6 +67,12 @@ def train_state_space(problem: Problem, ladder: Ladder, nx: int | None) -> Train
     points = points_of(Objective(record, fit, Freedom()))
     model, points = balanced(Realisation.of(predictor), points, record.opening)
     has_offset = np.full(data.ny, outcome.keeps_offset)
+    if gain_signs is not None:
+        light = model.corrected(points, record.light_gain).gain
+        signed, note = with_gain_signs(
+            problem, record, model.predictor, has_offset, gain_signs, light
+        )
+        model, notes = Realisation.of(signed), (*notes, note)
     gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
     noise = fit_noise_model(record, problem.estimation, model.predictor, has_offset, gains)
     notes += (outcome.note,)
