@@ -53,23 +53,28 @@ class Fold:
         short = blocks.cut(_SHORT_RUN)
         short = short[:: -(-len(short) // _MOST_SHORT_RUNS)]
 
-        begins = np.union1d(blocks.firsts, short.firsts)
+        # A long run sets out a block early, as what drifts off slowly does harm in use.
+        early = np.minimum(ages[blocks.firsts] - LEAD_IN, blocks.lengths).clip(0)
+        long = Segments(blocks.firsts - early, blocks.lengths + early)
+
+        begins = np.union1d(np.append(blocks.firsts, long.firsts), short.firsts)
         lead_ins = Segments(
             begins - np.minimum(ages[begins], LEAD_IN), np.minimum(ages[begins], LEAD_IN)
         )
-        plain = blocks + short + blocks
+        plain = blocks + short + long
         origins = np.searchsorted(begins, plain.firsts)
         led = Segments(lead_ins.firsts[origins], lead_ins.lengths[origins] + plain.lengths)
-        segments = led + short + blocks
+        segments = led + short + long
         kinds = np.repeat(np.arange(5), [len(s) for s in (blocks, short, blocks, short, blocks)])
         kinds = np.repeat(kinds, segments.lengths)
         leads = np.repeat(
             np.pad(lead_ins.lengths[origins], (0, len(short + blocks))), segments.lengths
         )
-        is_scored = segments.ages >= leads
+        is_under_way = segments.ages >= leads
+        is_scored = is_under_way & np.isin(segments.rows, blocks.rows)
 
         course = Course.of(record, segments)
-        course.shown[is_scored & (kinds > 0)] = np.nan
+        course.shown[is_under_way & (kinds > 0)] = np.nan
         course.weights *= is_scored[:, None]
         batch = (
             np.minimum(np.searchsorted(blocks.rows, segments.rows), blocks.size - 1)

@@ -60,6 +60,10 @@ class Ladder:
         delays = self.delays if self.given[2] is not None else np.minimum(self.delays, 1)
         return Ladder(self.given, delays, self.used)
 
+    def without_feedthrough(self) -> Ladder:
+        delays = self.delays if self.given[2] is not None else np.maximum(self.delays, 1)
+        return Ladder(self.given, delays, self.used)
+
     def without(self, unused: np.ndarray) -> Ladder:
         return Ladder(self.given, self.delays, self.used * ~unused)
 
@@ -102,6 +106,8 @@ def choose_orders(
     probe = Probe(problem, widest, ladder.rung(first), recipes)
     if probe.loss(ladder.starting_early().rung(first)) < probe.loss(ladder.rung(first)):
         ladder = ladder.starting_early()
+    if not probe.beats(ladder.rung(first), ladder.without_feedthrough().rung(first)):
+        ladder = ladder.without_feedthrough()
     if ladder.given[1] is None and data.nu > 1:
         ladder = _without_idle_inputs(ladder, first, probe)
     lags = _climb(ladder, [lags for lags in ladder.rungs(data) if lags <= rungs[-1]], first, probe)

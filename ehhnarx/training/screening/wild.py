@@ -13,7 +13,7 @@ from ..fitting.record import bridge
 
 # The empty gap beyond the other values, in their spans. A wild output that is nearer is left
 # to the pilot model, which has no such say over inputs.
-_OUTPUT_GAP, _INPUT_GAP = 30.0, 1.5
+_GAP, _RARE_INPUT_GAP = 30.0, 1.5
 _LAGS = 6
 _RARE = 0.02  # of the samples
 _FEWEST_SAMPLES = 30
@@ -25,7 +25,9 @@ def wild_values(data: IdData) -> Mask:
     if len(data) < _FEWEST_SAMPLES:
         return wild
     for channel, values in enumerate(data.signals.T):
-        wild[:, channel] = _far(values, _OUTPUT_GAP if channel < data.ny else _INPUT_GAP)
+        wild[:, channel] = _far(values, _GAP)
+        if channel >= data.ny and (near := _far(values, _RARE_INPUT_GAP)).mean() < _RARE:
+            wild[:, channel] = near
         for first, stop in pairwise(data.bounds):  # an experiment may have a level of its own
             wild[first:stop, channel] &= not wild[first:stop, channel].all()
     for channel in np.flatnonzero(wild.any(axis=0)).tolist():
