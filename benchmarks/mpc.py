@@ -61,7 +61,7 @@ def _tanks_log() -> IdData:
 PLANTS = (
     Plant(
         "heater",
-        lambda: troubled("clean", 0).training,
+        lambda: troubled("clean", 0).train,
         lambda x, u: np.array(_advance(*x[:2], u[0], 1.0)),
         lambda x: 20 + 60 * x[1:2],
         noise=0.35,

@@ -10,7 +10,7 @@ MONTH = 365.2425 * DAY / 12
 JITTER = 0.01  # sample times within this share of each other are those of one logger
 
 _SPELLINGS = {
-    1e-9: "ns nsec nanos nanosecond",
+    1e-9: "ns nsec nanos nanosec nanosecond",
     1e-6: "us μs usec μsec micros microsec microsecond",
     1e-3: "ms msec millis millisec millisecond",
     1.0: "s sec second sek sekunden seg",

@@ -29,7 +29,10 @@ def mend_text(text: bytes) -> bytes:
 def mend_grid(grid: Grid) -> Grid:
     starts = [folded(str(row[0])) for row in grid.rows[:60] if row]
     if "x_value" in starts and "y_unit_label" in starts:
-        return _labview_units_moved(grid, starts.index("x_value"), starts.index("y_unit_label"))
+        names = starts.index("x_value")
+        return _under_settings(grid, names, starts.index("y_unit_label"), names + 1)
+    if "tracename" in starts and "vunit" in starts and "" in starts:  # Yokogawa
+        return _under_settings(grid, *map(starts.index, ("tracename", "vunit", "")))
     if _TEKTRONIX_SETTINGS.intersection(starts[:3]) and _has_samples_beside(grid.rows[0]):
         return _tektronix_settings_removed(grid)
     return grid
@@ -44,17 +47,22 @@ def _labview_segments_joined(text: str) -> str:
     return text[: first.end()] + re.sub(r"(?m)^[\t,]+$", "", rest)
 
 
-def _labview_units_moved(grid: Grid, names: int, units: int) -> Grid:
-    """Put the units under the names. The header lists each channel one cell to the right."""
-    rows = list(grid.rows)
+def _under_settings(grid: Grid, names: int, units: int, first: int) -> Grid:
+    """Join the rows of names and units, which list each channel one cell to the right."""
+    rows, places = grid.rows, grid.places
     labels = dict(enumerate(rows[units]))
-    moved = ["" if name == "X_Value" else labels.get(n, "") for n, name in enumerate(rows[names])]
-    rows[names] = [
-        f"{name} [{unit}]" if unit else name for name, unit in zip(rows[names], moved, strict=True)
+    header = [
+        f"{name} [{labels[n]}]" if n and labels.get(n) and name != "X_Value" else name
+        for n, name in enumerate(rows[names])
     ]
-    # The counts and steps of the header would pass for samples.
-    above = list(zip(grid.places[:names], rows[:names], strict=True))
-    return replace(grid, rows=rows[names:], places=grid.places[names:], comments=above)
+    # The counts and steps among the settings would pass for samples.
+    settings = [(places[n], rows[n]) for n in range(first) if n != names]
+    return replace(
+        grid,
+        rows=[header, *rows[first:]],
+        places=[places[names], *places[first:]],
+        comments=settings,
+    )
 
 
 def _influx_tables_joined(text: str) -> str:

@@ -51,7 +51,7 @@ _CLOCK = (
     r"(?:(?(second)[.,:]|[.,])(?P<fraction>\d+))?(?:\s*(?P<half>[ap]\.?m\.?))?"
     rf"(?:\s*(?P<name>{'|'.join(_ZONE_HOURS)}|(?-i:[A-Z]{{2,4}}T)))?"
     r"(?:(?:\s+(?=.\d\d:?\d\d))?(?P<sign>[+-])(?P<zone>\d\d?):?(?P<zone_minute>\d\d)?)?"
-    r"(?:\s*[\[(]?[a-z]+/[a-z_/]+[\])]?|\s+\(?(?-i:[A-Z]{3,5})\)?)?"
+    r"(?:\s*[\[(]?[a-z]+/[a-z_/]+[\])]?|\s+\(?(?-i:[A-Z]{3,5})\)?|\s+\([a-z ]+\))?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
 _STAMP = re.compile(
@@ -113,10 +113,17 @@ def other_seconds(texts: Sequence[str]) -> tuple[Floats, Calendar | None] | None
         warnings.simplefilter("ignore")  # about a format that it cannot infer
         with suppress(ValueError, OverflowError):
             return pd.to_timedelta(texts).total_seconds().to_numpy(copy=True), None
+        zones = re.compile(rf"(?<= )(?:{'|'.join(_ZONE_HOURS)})(?= \d{{4}}$)")  # as `date` prints
+        texts = [zones.sub(_as_offset, text) for text in texts]
         for in_utc in (False, True):
             with suppress(ValueError, OverflowError):
                 return index_seconds(pd.DatetimeIndex(pd.to_datetime(texts, utc=in_utc)))
     return None
+
+
+def _as_offset(zone: re.Match[str]) -> str:
+    hours = _ZONE_HOURS[zone[0]]
+    return f"{int(hours):+03}{60 * (hours % 1):02.0f}"
 
 
 class _Fields:

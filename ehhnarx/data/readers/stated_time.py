@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._types import Floats
 from ..durations import SECONDS
 from .stamps import stamp_parts
 from .table import Column, Table, sample_of
@@ -13,6 +14,7 @@ from .time_column import (
     first_value,
     free_columns,
     is_named_as_time,
+    is_unix_time,
     known_numbers,
     name_and_unit,
     rises,
@@ -20,7 +22,7 @@ from .time_column import (
 
 _SAMPLING = r"(sampl(e|ing)|scan|log(ging)?|record(ing)?|acquisition|measure(ment)?|data|time)"
 _PERIOD = (
-    r"ts|dt|t ?(sample|samp|step)|delta ?[tx]|abtastzeit|sampl(e|ing) ?time"
+    r"ts|dt|t ?(sample|samp|step|incr?)|delta ?[tx]|abtastzeit|sampl(e|ing) ?time"
     rf"|{_SAMPLING} ?(period|interval|step|increment)"
 )
 # Among variables these may be anything, but not in the header of an instrument.
@@ -74,9 +76,18 @@ def sign_of_time(table: Table, taken: Sequence[Column]) -> str:
             continue
         if is_named_as_time(column) and len(name) > 2 and name not in SECONDS:
             return table.describe(column)
+        if _looks_like_unix_times(known_numbers(table, column)):
+            return table.describe(column)
         is_placed = column is table.columns[0] or column.variable or not column.label
         if is_placed and not unit and not _OTHER_QUANTITY.search(name):
             is_even = rises(table, column, taken[0].rows, evenly=True)
             if is_even and np.median(np.diff(known_numbers(table, column))) != 1:
                 return table.describe(column)
     return ""
+
+
+def _looks_like_unix_times(values: Floats) -> bool:
+    """In any unit, and within a few years of each other."""
+    if len(values) == 0 or not 0 < np.ptp(values) < 0.1 * values[0]:
+        return False
+    return any(is_unix_time(values[0] / scale) for scale in (1, 1e3, 1e6, 1e9))

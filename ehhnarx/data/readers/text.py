@@ -196,7 +196,8 @@ def _with_row_names(rows: list[Row], lines: list[str], separator: str) -> list[R
         return rows
     names = [row[0] for row in rows[1:50]]
     # After a comma, a cell too many may be the decimals of a number, unless others have points.
-    is_counted = names == [str(n + 1) for n in range(len(names))]
+    first = max(1, int(names[0])) if str(names[0]).isdecimal() and separator != "," else 1
+    is_counted = names == [str(first + n) for n in range(len(names))]
     is_counted &= separator != "," or any("." in line for line in lines[1:50])
     is_quoted = all(line.startswith('"') for line in lines[:50]) and len(set(names)) == len(names)
     is_header = Kind.VALUE not in map(kind_of, rows[0]) and Kind.VALUE in map(kind_of, rows[1][1:])

@@ -11,6 +11,7 @@ from .cells import Kind, kind_of, numbers
 from .labels import folded, split_unit, words_of
 from .stamps import is_stamp, stamp_parts, stamp_seconds
 from .table import Cell, Column, Table, arrow_texts, sample_of
+from .time_parts import fraction_beside, joined_stamps
 
 HERTZ = {
     **{
@@ -27,18 +28,11 @@ _TIME = re.compile(
 _PERHAPS_TIME = re.compile(
     rf"ts?|x value|x axis|clock|epoch|unix|stamp|(.* )?(\w*time|time\w*|elapsed|{_WORDS})( .*)?"
     r"|secs?|seconds?|ms|millis|micros|usec|minutes?|hours?|days?"
+    r"|.* (ts|stamp|epoch)|last (changed|updated)|created( at)?"
 )
 # These may as well be temperatures, or anything else.
 _VAGUE_TIME = re.compile(r"t\d*( .*)?|.* t|tt|t(sim|vec|span|log|data|meas|s|ms)|ticks?")
 _COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
-_DATE_PARTS = (
-    r"year|yyyy|yr",
-    r"month|mm|mo",
-    r"day|dd",
-    r"hour|hh|hr",
-    r"minute|min",
-    r"second|sec",
-)
 
 
 def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> Column | None:
@@ -56,10 +50,16 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
             return column
         if rises(table, column, channel.rows) and _beats_stamps(table, column, stamped):
             return column
-    if joined := _joined_date_parts(table, numeric):
+    clocks = [column for column in stamped if stamp_parts(first_value(column))[1]]
+    for clock in clocks:
+        if fraction_beside(table, clock) is not None:
+            return clock
+    if not clocks and (joined := joined_stamps(table, numeric, beside_date=bool(stamped))):
         return joined
     for column in numeric:
         name, unit = names[column]
+        if SECONDS.get(unit or name) == 1 and fraction_beside(table, column) is not None:
+            return column
         is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
         is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
         # A temperature or a duration may rise all through a record, but not evenly.
@@ -87,6 +87,10 @@ def free_columns(table: Table, channel: Column, taken: Sequence[Column]) -> list
 def is_named_as_time(column: Column) -> bool:
     name = name_and_unit(column)[0]
     return bool(_TIME.fullmatch(name) or _PERHAPS_TIME.fullmatch(name))
+
+
+def is_unix_time(seconds: float) -> bool:
+    return 1e9 < seconds < 4e9  # 2001 to 2096
 
 
 def is_counter(column: Column) -> bool:
@@ -143,21 +147,6 @@ def own_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> C
     names = {re.sub(r" ?\d+$", "", name_and_unit(column)[0]) for column in times}
     is_paired = is_stamped or (len(names) == 1 and is_named_as_time(times[0]))
     return columns[columns.index(channel) - 1] if is_paired else None
-
-
-def _joined_date_parts(table: Table, numeric: list[Column]) -> Column | None:
-    """Stamps from columns for the year, the month, the day and perhaps the time of day."""
-    parts = [
-        next((c for c in numeric if re.fullmatch(pattern, words_of(c.label))), None)
-        for pattern in _DATE_PARTS
-    ]
-    if None in parts[:3]:
-        return None
-    length = len(numeric[0].cells)
-    values = [np.zeros(length) if part is None else numbers(table, part) for part in parts]
-    form = "{:.0f}-{:.0f}-{:.0f} {:.0f}:{:02.0f}:{:09.6f}"
-    stamps = ["" if np.isnan(row).any() else form.format(*row) for row in np.column_stack(values)]
-    return Column(stamps, ", ".join(part.label for part in parts if part))
 
 
 def _varies(column: Column) -> bool:

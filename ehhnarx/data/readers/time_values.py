@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from ..durations import DAY, JITTER, SECONDS, seconds_in
 from .cells import Kind, kind_of, numbers
 from .stamps import is_stamp, other_seconds, stamp_parts, stamp_seconds
 from .table import Column, Table, arrow_texts, sample_of
-from .time_column import first_value, is_counter, name_and_unit
+from .time_column import first_value, is_counter, is_unix_time, name_and_unit
+from .time_parts import fraction_beside
 
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIX_DAY_ZERO = (25_569, 719_529)  # 1 January 1970 in Excel's and in MATLAB's days
@@ -35,9 +36,21 @@ class Times:
 def read_times(table: Table, column: Column, ts: float | None) -> Times:
     """A sample time `ts`, from the user or the header, settles a unit that is left open."""
     if is_stamp(first_value(column)):
-        return _stamped_times(table, column)
+        return _with_fraction(_stamped_times(table, column), fraction_beside(table, column))
     if first_value(column) == "":
         return _worded_times(column)
+    return _with_fraction(_counted_times(table, column, ts), fraction_beside(table, column))
+
+
+def _with_fraction(times: Times, fraction: Floats | None) -> Times:
+    """Whole seconds that repeat are completed by the column beside them."""
+    if fraction is None or (times.values % 1 > 0).any():
+        return times
+    is_completed = ((np.diff(times.values) == 0) & (np.diff(fraction) != 0)).any()
+    return replace(times, values=times.values + fraction) if is_completed else times
+
+
+def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
     times = numbers(table, column)
     name, unit = name_and_unit(column)
     unit = unit or (name if name in SECONDS and len(name) > 1 else "")
@@ -69,7 +82,7 @@ def read_times(table: Table, column: Column, ts: float | None) -> Times:
                 f"has no unit and was read in {_SCALES[scale]}, a step of {step * scale:g} s;"
                 " if that is wrong, give ts=NUMBER or put the unit in its name, as in 'time [ms]'"
             )
-    if _is_unix_time(first * scale):
+    if is_unix_time(first * scale):
         origin = pd.Timestamp(round(first * scale * 1e6), unit="us", tz="UTC")
         return _since(origin, (times - first) * scale, note)
     return Times(times * scale, note=note)
@@ -77,10 +90,6 @@ def read_times(table: Table, column: Column, ts: float | None) -> Times:
 
 def _names_epoch(unit: str) -> bool:
     return "unix" in unit or "epoch" in unit
-
-
-def _is_unix_time(seconds: float) -> bool:
-    return 1e9 < seconds < 4e9  # 2001 to 2096
 
 
 def _since(origin: pd.Timestamp, seconds: Floats, note: str) -> Times:
@@ -106,7 +115,7 @@ def _scale_by_size(
     # Slow logs step by whole minutes. Other large steps are the ticks of a processor.
     is_ticks = is_whole and step >= 100 and (step % 60 != 0 or "stamp" in name or step > DAY * 7)
     for scale in _SCALES:
-        if _is_unix_time(first * scale) and not (scale == 1 and step >= 1000 and step % 60):
+        if is_unix_time(first * scale) and not (scale == 1 and step >= 1000 and step % 60):
             return scale, False
     if is_ticks and step >= 1000 and (first >= 1e6 or step >= 1e4) and (step % DAY or first > 1e7):
         return 1e-9 if step >= 1e6 and (first >= 1e9 or step >= 1e7) else 1e-6, True

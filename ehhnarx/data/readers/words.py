@@ -5,7 +5,7 @@ import re
 _PAIRS = (
     "true/false on/off open/closed opened/close yes/no running/stopped run/stop started/idle "
     "active/inactive enabled/disabled wahr/falsch ein/aus an/zu offen/geschlossen auf/shut "
-    "ja/nein vrai/faux oui/non verdadero/falso"
+    "high/low ja/nein vrai/faux oui/non verdadero/falso"
 )
 SWITCH_WORDS = {
     word: value

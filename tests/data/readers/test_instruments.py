@@ -48,6 +48,13 @@ FILES = {
     "rate among others": "# rig 2, fs=500 Hz, gain=3\nu,y\n" + rows("{u},{y}"),
     "resolution": '"HResolution",2e-3,2e-3\n"HUnit","s","s"\n"TraceName","u","y"\n'
     + rows(",{u},{y}"),
+    "settings under the names": '"TraceName","u","y"\n"BlockSize",6,6\n"Time","10:00","10:00"\n'
+    + '"VUnit","V","V"\n"HResolution",2e-3,2e-3\n"HUnit","s","s"\n'
+    + rows(",{u},{y}"),
+    "increment among the names": "u,y,t0 =-4.0e-03, tInc = 2.0e-03,\n" + rows("{u},{y},,"),
+    "milliseconds apart": "Date&Time,ms,u,y\n" + rows("2024/05/14 10:00:00,{t},+ {u},+ {y}", 2),
+    "ROS 2": "stamp.sec,stamp.nanosec,u,y\n" + rows("1715680800,{t},{u},{y}", 2_000_000),
+    "R, part of a frame": "t\tu\ty\n" + rows("1{n}\t{t}\t{u}\t{y}"),
     "interval as a time": "Logging interval;00:00:00.002\nu;y\n" + rows("{u};{y}"),
     "LabVIEW without X": labview("No", "X_Value\tu\ty", "\t{u}\t{y}"),
     "LabVIEW with one X": labview("One", "X_Value\tu\ty", "{t}\t{u}\t{y}"),

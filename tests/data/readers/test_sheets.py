@@ -77,7 +77,7 @@ def test_the_choice_among_sheets(saved):
 
 
 def test_faults_are_named_by_row(saved):
-    with pytest.raises(ValueError, match="row 4: 'high' in 'y' is not a number"):
-        read_data(saved(data=[[], *TABLE[:2], [2, 0, "high"], TABLE[3]]), outputs=["y"])
+    with pytest.raises(ValueError, match="row 4: 'plenty' in 'y' is not a number"):
+        read_data(saved(data=[[], *TABLE[:2], [2, 0, "plenty"], TABLE[3]]), outputs=["y"])
     with pytest.raises(ValueError, match="'y' has no values; if it holds formulas"):
         read_data(saved(data=[["u", "y"], [1, "=A2"], [2, "=A3"]]), outputs=["y"])

@@ -312,3 +312,38 @@ def test_numbers_go_before_stamps_only_if_their_unit_fits(read):
     assert (
         read([f"{stamp},{row / 20}" for row, stamp in enumerate(STAMPS)], "logged,time_ms").ts == 4
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "step"),
+    [
+        ("Date,Hour", "%Y-%m-%d,%H", "1h"),
+        ("year,doy,hour,minute", "%Y,%j,%H,%M", "30min"),
+        ("yr,mo,day,hr,min,sec", "%y,%m,%d,%H,%M,%S.%f", "2500ms"),
+        ("hour,minute,second", "%H,%M,%S", "10s"),
+        ("Date,Time,usec", "%m/%d/%Y,%H:%M:%S,%f", "250ms"),
+        ("Date&Time,us", "%Y/%m/%d %H:%M:%S,%f", "125ms"),
+        ("time", "%a %b %d %H:%M:%S EDT %Y", "1min"),
+        ("time", "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Standard Time)", "1min"),
+    ],
+)
+def test_a_time_in_parts_or_in_words_across_new_year(read, name, form, step):
+    stamps = pd.Timestamp("2025-01-01") + pd.Timedelta(step) * pd.Index(range(-5, 7))
+    data = read(stamps.strftime(form), name)
+    assert (data.ts, data.bounds) == (pd.Timedelta(step).total_seconds(), (0, 12))
+    if "%d" in form or "%j" in form:
+        assert data.to_pandas(dates=True).index[5].tz_localize(None) == stamps[5]
+
+
+def test_fractions_of_an_hour_count(read):
+    assert read([f"2024,5,14,{n / 2}" for n in range(8)], "year,month,day,hour").ts == 1800
+
+
+def test_a_duration_beside_the_time_is_no_part_of_it(read):
+    assert read([f"10:00:{2 * n:02},{n * n % 7}00" for n in range(9)], "time,ms").ts == 2
+
+
+def test_unix_times_under_any_name_are_used_or_named(read):
+    assert read(1715680800 + 60 * ROWS, "last_updated_ts").ts == 60
+    with pytest.warns(UserWarning, match="'when' may hold the time"):
+        read([f"1,{1715680800 + 60 * n}" for n in ROWS], "u,when")
