@@ -1,4 +1,4 @@
-"""The SIPPY plugin: SIPPY's own calls, with the method "EHH_NARX" added."""
+"""The SIPPY plugin: SIPPY's own calls, with the methods "EHH_NARX" and "EHH_SS" added."""
 
 from .plugin import install, system_identification, validation
 from .result import SippyModel

@@ -1,6 +1,7 @@
 """SIPPY's two entry points, extended, and their installation in SIPPY's place."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,13 +22,13 @@ from ..data.iddata import IdData
 from ..data.orders import Orders, order_array
 from ..dynamics.simulation import check_horizon
 from ..dynamics.system import DivergenceWarning
-from ..model import EHHNARX, ehh_narx
+from ..model import Model, ehh_narx, ehh_ss
 from ..training.options import Growth
 from .arrays import data_from, samples_in_rows
 from .order_ranking import CRITERIA, best_orders
 from .result import SippyModel
 
-METHOD = "EHH_NARX"
+NARX, STATE_SPACE = "EHH_NARX", "EHH_SS"
 
 # Taken before `install` can replace it.
 _sippy_identification = sippy_unipi.system_identification
@@ -53,7 +54,7 @@ def system_identification(
     EHH_options: Mapping[str, Any] | None = None,
     **kwargs: Any,
 ) -> Any:
-    """SIPPY's function, with "EHH_NARX" added. Every other method goes to SIPPY unchanged.
+    """SIPPY's function, with "EHH_NARX" and "EHH_SS" added. Other methods go to SIPPY unchanged.
 
     Parameters
     ----------
@@ -62,16 +63,17 @@ def system_identification(
     EHH_orders : [na, nb, theta]
         As SIPPY's `ARX_orders`: three numbers, or a list by output and two (ny, nu) lists.
     EHH_options : dict, optional
-        Keywords of `ehh_narx`, such as ``{"method": Growth(max_neurons=20), "seed": 1}``.
+        Keywords of `ehh_narx` or `ehh_ss`, such as ``{"seed": 1}``.
     *args, **kwargs
-        SIPPY's own. "EHH_NARX" reads `tsample`, and `IC` with `na_ord`, `nb_ord` and `delays`.
-        It takes any `centering` to the same model, as it has its own offsets.
+        SIPPY's own. Both methods read `tsample`, and take any `centering` to the same model, as
+        it has its own offsets. "EHH_NARX" reads `IC` with `na_ord`, `nb_ord` and `delays`.
+        "EHH_SS" reads `SS_fixed_order`, `SS_max_order`, and `IC` with `SS_orders`.
     """
     call = inspect.signature(_sippy_identification).bind(y, u, id_method, *args, **kwargs)
     other_orders = [name for name in call.arguments if name.endswith("_orders")]
     call.apply_defaults()
     given = call.arguments
-    if id_method != METHOD:
+    if id_method not in (NARX, STATE_SPACE):
         model = _sippy_identification(y, u, id_method, *args, **kwargs)
         if is_sippy_model(model):
             known_offsets[model] = _offsets(y, u, given["centering"])
@@ -80,19 +82,22 @@ def system_identification(
     one_of("centering", given["centering"] or "None", CENTERINGS)
     one_of("IC", given["IC"] or "None", ("None", *CRITERIA))
     data, options = data_from(y, u, given["tsample"]), dict(EHH_options or {})
+    if id_method == STATE_SPACE:
+        unread = ["EHH_orders"] * (EHH_orders is not None) + other_orders
+        if unread := [name for name in unread if name != "SS_orders"]:
+            raise TypeError(f"{STATE_SPACE} does not read {unread[0]}; give SS_fixed_order=nx")
+        return _state_space(data, given, options)
     if given["IC"] in CRITERIA:
         orders = _choose_orders(data, given, options)
     elif EHH_orders is None and other_orders:
-        raise TypeError(
-            f"{METHOD} does not read {other_orders[0]}; give EHH_orders=[na, nb, theta]"
-        )
+        raise TypeError(f"{NARX} does not read {other_orders[0]}; give EHH_orders=[na, nb, theta]")
     else:
         orders = _expand_orders([1, 1, 0] if EHH_orders is None else EHH_orders, data)
     model = ehh_narx(data, orders.na, orders.nb, orders.nk, **options)
     na, nb, theta = np.diag(orders.na), orders.nb, orders.nk - 1
     if given["IC"] in CRITERIA and nb.size == 1:
-        return SippyModel(model, data, (na.item(), nb.item(), theta.item()))
-    return SippyModel(model, data, (na.tolist(), nb.tolist(), theta.tolist()))
+        return SippyModel(model, data, na=na.item(), nb=nb.item(), theta=theta.item())
+    return SippyModel(model, data, na=na.tolist(), nb=nb.tolist(), theta=theta.tolist())
 
 
 def validation(
@@ -105,7 +110,7 @@ def validation(
     """
     k = check_horizon(k)
     one_of("centering", centering or "None", CENTERINGS)
-    if isinstance(SYS, SippyModel | EHHNARX):
+    if isinstance(SYS, SippyModel | Model):
         predicted = SYS.predict(data_from(y, u, SYS.ts), k)
         return predicted.signals[:, : predicted.ny].T.copy()
     if not is_sippy_model(SYS):
@@ -135,6 +140,25 @@ def _offsets(y: Any, u: Any, centering: str) -> Floats:
     outputs, inputs = samples_in_rows("y", y), samples_in_rows("u", u)
     length = min(len(outputs), len(inputs))
     return centering_offsets(np.hstack([outputs[:length], inputs[:length]]), centering)
+
+
+def _state_space(data: IdData, given: Mapping[str, Any], options: Mapping[str, Any]) -> SippyModel:
+    """Held-out data choose the order, and SIPPY's limits on it hold."""
+    fixed, lowest, highest = (_order(given, "SS_fixed_order"), 1, _order(given, "SS_max_order"))
+    if given["IC"] in CRITERIA:  # as in SIPPY, the criterion's range overrides the others
+        span = _span("SS_orders", given["SS_orders"], 1)
+        fixed, lowest, highest = None, span[0], span[-1]
+    model = ehh_ss(data, fixed or (lowest if lowest == highest else None), **options)
+    assert model.nx is not None
+    nx = fixed or min(max(model.nx, lowest), highest or model.nx)
+    return SippyModel(model if nx == model.nx else ehh_ss(data, nx, **options), data, n=nx)
+
+
+def _order(given: Mapping[str, Any], name: str) -> int | None:
+    """SIPPY writes NaN for an order that is left out."""
+    order = given[name]
+    is_left_out = order is None or (isinstance(order, float) and math.isnan(order))
+    return None if is_left_out else whole_number(name, order, minimum=1)
 
 
 def _expand_orders(given: Any, data: IdData) -> Orders:

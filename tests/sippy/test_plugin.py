@@ -178,3 +178,43 @@ def test_unequal_lengths_are_cut_as_in_sippy_with_a_warning():
     y, u = one_channel()
     with pytest.warns(UserWarning, match="only the first 250"):
         assert ours(y, u[:250], [2, 2, 2]).Yid.shape == (1, 250)
+
+
+def state_space(y, u, **options):
+    linear = {"max_neurons": 0, "n_jobs": 1}
+    return sippy.system_identification(y, u, "EHH_SS", EHH_options=linear, **options)
+
+
+def test_the_state_space_method_runs_as_sippys_subspace_models_do():
+    y, u = one_channel()
+    model = state_space(y + 5, u, SS_fixed_order=4, tsample=0.5, SS_f=10)
+    assert (model.n, model.ts) == (4, 0.5)
+    np.testing.assert_allclose(model.Yid, [y + 5], atol=1e-4)
+    for each in (model, model.model):
+        run = sippy.validation(each, u, y + 5, TIME, math.inf)
+        np.testing.assert_allclose(run, [y + 5], atol=1e-4)
+    with pytest.raises(AttributeError, match="linearize"):
+        _ = model.A
+
+
+@pytest.mark.parametrize(
+    ("limits", "order"),
+    [({}, 2), ({"SS_max_order": 1}, 1), ({"IC": "AIC", "SS_orders": [3, 5]}, 3)],
+)
+def test_the_chosen_number_of_states_keeps_within_sippys_limits(limits, order):
+    u, e = np.random.default_rng(0).normal(size=(2, 300))
+    model = state_space(lfilter([0, 1, 0.5], [1, -1.2, 0.5], u) + 0.05 * e, u, **limits)
+    assert model.n == model.model.nx == order
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"EHH_orders": [2, 2, 0]}, TypeError, "give SS_fixed_order"),
+        ({"ARX_orders": [2, 2, 0]}, TypeError, "ARX_orders"),
+        ({"SS_fixed_order": 0}, ValueError, "SS_fixed_order"),
+    ],
+)
+def test_bad_state_space_calls_raise(options, error, message):
+    with pytest.raises(error, match=message):
+        state_space(*one_channel(), **options)
