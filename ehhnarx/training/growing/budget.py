@@ -33,6 +33,7 @@ class Budget:
     parameters: float
     order: int  # the most directions that one neuron joins
     is_shared: bool = False  # whether the limits are those of all networks together
+    adds_directions: bool = True  # if not, new terms read the present ones
 
     def rooms(self, predictor: Predictor, learns_directions: bool) -> list[Room]:
         """For each bendable network. Those that share the budget get the same object."""

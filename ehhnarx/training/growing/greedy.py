@@ -31,7 +31,7 @@ def grow(
     """
     predictor = objective.fit.predictor
     bendable = np.array(predictor.structure.bendable)
-    lists = _shortlists(objective, predictor, count, budget.order, rng)
+    lists = _shortlists(objective, predictor, count, budget, rng)
     owners = np.repeat(np.arange(len(lists)), [len(listed) for listed in lists])
     extra = ExtraColumns(
         bendable[owners], lambda rows: np.vstack([listed.values(rows) for listed in lists])
@@ -75,7 +75,7 @@ def beyond_own(model: NormalEquations, own: int, damping: float) -> tuple[Floats
 
 
 def _shortlists(
-    objective: Objective, predictor: Predictor, count: int, order: int, rng: np.random.Generator
+    objective: Objective, predictor: Predictor, count: int, budget: Budget, rng: np.random.Generator
 ) -> list[Candidates]:
     structure, pulls = predictor.structure, objective.run.equation_pulls()
     if not (np.abs(pulls) < 1e100).all():
@@ -88,8 +88,10 @@ def _shortlists(
         x, pull = objective.run.fed[:, structure.fed[equation]].T, pulls[:, equation]
         channels, learned = structure.regressors[equation][0], objective.freedom.directions
         allowed = objective.may_bend(equation)
-        directions = new_directions(network, scale, learned, allowed, channels, x, pull, rng)
-        lists.append(shortlist(network, directions, x, pull, places, order, rng))
+        directions = network.directions[:0]
+        if budget.adds_directions:
+            directions = new_directions(network, scale, learned, allowed, channels, x, pull, rng)
+        lists.append(shortlist(network, directions, x, pull, places, budget.order, rng))
     return lists
 
 
