@@ -18,6 +18,8 @@ _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
 _PRIOR_SAMPLES = 50  # the noise model weighs as much as this many of their one-step errors
 _PRIOR_STRETCHES = 5  # and, at a horizon, as this many stretches of that length
+# Penalties and averaging leave a network far fewer free parameters than it counts.
+_MOST_OPTIMISM = 1.1
 _HIGHEST_QUANTILE = 0.95  # of the past's errors; beyond it, a few samples would decide
 
 
@@ -47,7 +49,7 @@ def forecast_band(
 def _half_widths(found: Found, inputs: Floats, level: float, optimism: float) -> Floats:
     """(steps, ny). The band is widened where the past shows larger errors, at either end."""
     noise, steps = found.tracker.system.noise_model, len(inputs)
-    one_step = (noise.spread * optimism) ** 2
+    one_step = (noise.spread * min(optimism, _MOST_OPTIMISM)) ** 2
     one_step += _excess(found.recent_errors(1, _RECENT_SAMPLES), one_step, level, _PRIOR_SAMPLES)
     variances = _variances(found, inputs, np.sqrt(one_step))
     horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array, warn, whole_number
 from .._types import Floats
-from ..data.channels import loose_name, match_names
-from ..data.frames import pandas_names, warn_of_index
+from ..data.channels import loose_name
+from ..data.frames import warn_of_index
 from ..data.iddata import IdData
 from .extrapolation import warn_if_far_outside
 from .filtering.running import run_free
@@ -20,6 +20,7 @@ from .starts import Init, initial_state, one_experiment, state_after
 from .state import State
 from .steady import resting_state
 from .system import DivergenceWarning, NarxSystem, System, align
+from .vectors import column_names, inputs_by_name
 
 
 def check_warmup(warmup: Any) -> int | None:
@@ -126,10 +127,7 @@ def input_matrix(system: System, u: Any) -> Floats:
     names = system.channels.input_names
     if isinstance(u, IdData):
         raise TypeError("u must be an array of inputs, not an IdData; give its .u")
-    if columns := _column_names(u):
-        u = u.iloc[:, match_names("inputs", names, columns)]
-    elif system.nu == 1 and hasattr(u, "iloc") and (label := pandas_names(u)):
-        match_names("inputs", names, tuple(label))  # only to warn of another name
+    u = inputs_by_name(names, u)
     warn_of_index("u", u, system.ts, system.channels.time_unit)
     given = real_array("u", u)
     inputs = given[:, None] if given.ndim == 1 else given
@@ -146,17 +144,12 @@ def input_matrix(system: System, u: Any) -> Floats:
     return inputs
 
 
-def _column_names(u: Any) -> tuple[str, ...]:
-    """Those of a pandas DataFrame, if it has any."""
-    return tuple(pandas_names(u) or ()) if hasattr(u, "iloc") and np.ndim(u) == 2 else ()
-
-
 def _warn_of_input_order(system: System, past: IdData, name: str, u: Any) -> None:
     """A bare array cannot be matched by name, and may well follow the order of `past`."""
     wanted = system.channels.input_names
     listed = list(map(loose_name, past.input_names))
     places = [listed.index(name) for name in map(loose_name, wanted) if name in listed]
-    if places != sorted(places) and not _column_names(u):
+    if places != sorted(places) and not column_names(u):
         warn(
             f"{name} lists its inputs as {list(past.input_names)}, but the columns of u are "
             f"taken in the model's order, {list(wanted)}; give u as a DataFrame to match by name"

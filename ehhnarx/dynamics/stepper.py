@@ -15,7 +15,7 @@ from .kernels import filter_loops
 from .starts import Init, initial_state
 from .state import State
 from .system import DivergenceWarning, System
-from .vectors import require_finite, vector
+from .vectors import inputs_by_name, require_finite, vector
 
 _SCALARS = (float, int, np.floating, np.integer)
 _Kind = TypeVar("_Kind", bound="Stepper")
@@ -118,6 +118,8 @@ class Stepper:
         may be left out; with one output it is then left out of the result too.
         """
         nu = self.system.nu
+        if isinstance(candidates, list | tuple):
+            candidates = [inputs_by_name(self._input_names, each) for each in candidates]
         given = real_array("candidates", candidates)
         inputs = given[:, :, None] if given.ndim == 2 and nu == 1 else given
         if inputs.ndim != 3 or inputs.shape[2] != nu:

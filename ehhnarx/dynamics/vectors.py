@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import real_array
 from .._types import Floats
 from ..data.channels import loose_name, match_names
+from ..data.frames import pandas_names
 
 
 def in_channel_order(values: Any, names: Sequence[str]) -> Any:
@@ -25,6 +26,20 @@ def in_channel_order(values: Any, names: Sequence[str]) -> Any:
         raise ValueError(f"expected values for {list(names)}, not for {list(labels)}")
     listed = list(values.values() if is_mapping else values)
     return [listed[place] for place in match_names("values", tuple(names), tuple(map(str, labels)))]
+
+
+def column_names(table: Any) -> tuple[str, ...]:
+    """Those of a pandas DataFrame, if it has any."""
+    return tuple(pandas_names(table) or ()) if hasattr(table, "iloc") and table.ndim == 2 else ()
+
+
+def inputs_by_name(names: tuple[str, ...], u: Any) -> Any:
+    """A DataFrame of inputs with its columns in the order of `names`; anything else as it is."""
+    if columns := column_names(u):
+        return u.iloc[:, match_names("inputs", names, columns)]
+    if len(names) == 1 and hasattr(u, "iloc") and (label := pandas_names(u)):
+        match_names("inputs", names, tuple(label))  # only to warn of another name
+    return u
 
 
 def vector(argument: str, values: Any, names: Sequence[str]) -> Floats:

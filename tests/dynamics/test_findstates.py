@@ -58,7 +58,6 @@ def test_a_known_level_is_the_mean_of_its_measurements():
     assert_allclose(model.findstates(iddata([3.9])), [3.9])
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_hidden_state_is_found_exactly_from_clean_data(seed):
     model, data = random_state_space(seed, min_inputs=1)

@@ -9,10 +9,11 @@ from tests.random_models import KINDS, linear_model, with_noise
 Z90 = 1.6448536269514722
 
 
-def test_a_random_walk_spreads_with_the_root_of_time():
-    model = with_noise(linear_model(iddata([-50.0, 50, 0] * 7), 1, 0, 1, [[1]]), 2.0, gain=1.0)
+# Two parameters are fitted to 23 rows, or to 5, for which Akaike's factor would be 1.53.
+@pytest.mark.parametrize(("thirds", "optimism"), [(8, np.sqrt(25 / 21)), (2, 1.1)])
+def test_a_random_walk_spreads_with_the_root_of_time(thirds, optimism):
+    model = with_noise(linear_model(iddata([-50.0, 50, 0] * thirds), 1, 0, 1, [[1]]), 2.0, gain=1.0)
     lower, upper = model.interval(iddata([3.0] * 5), 20, level=0.9)
-    optimism = np.sqrt(22 / 18)  # 2 parameters were fitted to 20 rows
     widths = Z90 * 2 * optimism * np.sqrt(np.arange(1, 21))
     assert_allclose([lower, upper], [3 - widths, 3 + widths])
 
@@ -44,7 +45,6 @@ def test_coverage_on_fresh_data(plant, kind, process_noise, noise):
     assert widths[-1] > 2 * widths[0] if process_noise else widths.max() < 1.15
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_are_shaped_as_the_forecast_and_nest(kind):
     model, data = kind(1)

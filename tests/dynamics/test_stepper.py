@@ -226,3 +226,10 @@ def test_a_new_process_steps_from_the_cache_without_heavy_imports(tmp_path):
     assert (y, cache_hits, imported_in_loop) == ([2, 5], [1, 1], [])
     heavy = {"matplotlib", "pandas", "sippy_unipi", "control", "casadi", "joblib", "scipy.linalg"}
     assert not heavy & set(modules)
+
+
+def test_a_rollout_matches_frames_by_name():
+    data = iddata(np.arange(9.0), np.eye(9, 2), input_names=["steam", "feed"])
+    stepper = linear_model(data, 0, 1, 0, [[2, -4]]).stepper(data)
+    plan = pd.DataFrame({"feed": [0.0, 1], "steam": [1.0, 0]})
+    assert_allclose(stepper.rollout([plan, 2 * plan])[..., 0], [[2, -4], [4, -8]], atol=1e-12)

@@ -93,7 +93,6 @@ def wiener():
     return state_space_model(DATA, [[0.5, 1, 0], [0, 0, 1]], [[0], [2]], [hinges([[1, 0]], [1])])
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")
 def test_a_state_space_model_worked_out_by_hand():
     model = wiener()
     assert_allclose(model.sim([1, -2, 0, 0], init=[2]), [5, 5, 1, 1])
@@ -107,7 +106,6 @@ def test_a_state_space_model_worked_out_by_hand():
 
 @settings(max_examples=10)
 @given(st.integers(0, 10_000))
-@pytest.mark.filterwarnings("ignore:.*far outside")
 def test_a_state_space_model_rests_predicts_and_reads_no_late_output(seed):
     model, data = random_state_space(seed)
     point = model.findop(u=data.signals[0, data.ny :])

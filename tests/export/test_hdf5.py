@@ -310,7 +310,6 @@ def test_noise_and_suspects_survive_in_the_oldest_version_that_holds_the_model(p
         assert file.attrs["format_version"] == version
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")
 def test_files_of_version_2_keep_their_meaning():
     # y(t) = y(t-1) / 2 + y(t-3) / 4 + u(t-2)
     model = load(VERSION_1.with_name("version2_lags.h5"))
