@@ -130,10 +130,11 @@ class _Layout:
 
     def _asked(self, row: Row) -> int:
         """How many of the wanted names a row has."""
-        labels = [tidy(cell) for cell in row]
+        # In a long table the names stand among the samples, in a column of words.
+        places = self.numeric if self._count(row, Kind.VALUE) else range(len(row))
+        labels = [tidy(_cell(row, number)) for number in places]
         spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
         found = len(self.wanted & spellings)
-        # In a long table the names stand among the samples.
         return 0 if found and self._is_surely_sample(row) else found
 
     def _is_surely_sample(self, row: Row) -> bool:

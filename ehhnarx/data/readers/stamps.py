@@ -55,7 +55,7 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
 _STAMP = re.compile(
-    rf"(?=.){_WEEKDAY}(?P<date>{_DATE})?(?:(?:^|[t_ ]+|, |:| - ){_CLOCK})?(?<![ ,])", re.IGNORECASE
+    rf"(?=.){_WEEKDAY}(?P<date>{_DATE})?(?:(?:^|[t_\s]+|, |:| - ){_CLOCK})?(?<![ ,])", re.IGNORECASE
 )
 _READINGS = ("dmy", "mdy", "ymd")
 _NO_YEAR = 2000  # a leap year, so that 29 February exists

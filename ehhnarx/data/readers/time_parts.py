@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -67,17 +68,13 @@ def _clock_text(seconds: float) -> str:
 
 
 def fraction_beside(table: Table, column: Column) -> Floats | None:
-    """The parts of a second that stand to the right of a column, as ``ms`` or ``nanosec``."""
-    if column not in table.columns[:-1]:
-        return None
-    following = table.columns[table.columns.index(column) + 1]
-    own, words = (words_of(each.label).split() for each in (column, following))
-    if not words or words[-1] not in _FRACTIONS or words[:-1] not in ([], own[:-1]):
-        return None
-    try:
-        counts = numbers(table, following)
-    except ValueError:
-        return None
-    fraction = np.nan_to_num(counts) * _FRACTIONS[words[-1]]
-    is_fraction = len(counts) == len(column.cells) and 0 <= fraction.min() <= fraction.max() < 1
-    return fraction if is_fraction else None
+    """The parts of a second that another column adds to this one, as ``ms`` or ``nanosec``."""
+    prefix = words_of(column.label).split()[:-1]
+    for other in table.columns:
+        *before, last = words_of(other.label).split() or [""]
+        if last in _FRACTIONS and before in ([], prefix) and len(other.cells) == len(column.cells):
+            with suppress(ValueError):
+                fraction = np.nan_to_num(numbers(table, other)) * _FRACTIONS[last]
+                if other is not column and 0 <= fraction.min() <= fraction.max() < 1:
+                    return fraction
+    return None

@@ -43,10 +43,11 @@ def read_times(table: Table, column: Column, ts: float | None) -> Times:
 
 
 def _with_fraction(times: Times, fraction: Floats | None) -> Times:
-    """Whole seconds that repeat are completed by the column beside them."""
+    """Whole seconds that repeat are completed by a fraction that runs one way within each."""
     if fraction is None or (times.values % 1 > 0).any():
         return times
-    is_completed = ((np.diff(times.values) == 0) & (np.diff(fraction) != 0)).any()
+    moves = np.sign(np.diff(fraction)[np.diff(times.values) == 0])
+    is_completed = abs(moves.sum()) > 0.8 * np.count_nonzero(moves)
     return replace(times, values=times.values + fraction) if is_completed else times
 
 

@@ -94,3 +94,9 @@ def test_an_unknown_tag_lists_the_tags(read_text):
 def test_a_rare_spelling_is_a_slip_and_a_common_one_another_tag(read_text):
     lines = (f"{n},{'Y.' if n == 3 else 'y'},{n}\n{n},Y,0\n" for n in range(12))
     assert_array_equal(read_text("time,tag,value\n" + "".join(lines), inputs=None).y, range(12))
+
+
+def test_a_first_row_with_a_spoilt_stamp_is_no_header(read_text):
+    rows = [f"{tag},2024-05-14 10:0{n}:00,{n}.5\n" for tag in "yu" for n in range(6)]
+    with pytest.raises(ValueError, match="line 2: 'soon' in 'Time' is not a date"):
+        read_text("Tag,Time,Value\ny,soon,1.5\n" + "".join(rows))

@@ -322,6 +322,7 @@ def test_numbers_go_before_stamps_only_if_their_unit_fits(read):
         ("yr,mo,day,hr,min,sec", "%y,%m,%d,%H,%M,%S.%f", "2500ms"),
         ("hour,minute,second", "%H,%M,%S", "10s"),
         ("Date,Time,usec", "%m/%d/%Y,%H:%M:%S,%f", "250ms"),
+        ("us,Time", "%f,%d.%m.%Y\xa0%H:%M:%S", "250ms"),
         ("Date&Time,us", "%Y/%m/%d %H:%M:%S,%f", "125ms"),
         ("time", "%a %b %d %H:%M:%S EDT %Y", "1min"),
         ("time", "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Standard Time)", "1min"),
