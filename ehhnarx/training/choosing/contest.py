@@ -34,9 +34,9 @@ class Arena:
     is_short: bool
 
     @classmethod
-    def of(cls, problem: Problem, record: Record) -> Arena:
+    def of(cls, problem: Problem, record: Record, short: int = _SHORT_RECORD) -> Arena:
         rows = int(np.count_nonzero(record.scored & problem.estimation))
-        is_short = rows * record.ny**2 <= _SHORT_RECORD
+        is_short = rows * record.ny**2 <= short
         folds = make_folds(record, problem.estimation, problem.levels, 4 if is_short else 12)
         return cls(problem, record, folds, rows, is_short)
 

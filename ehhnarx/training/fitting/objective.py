@@ -43,6 +43,7 @@ class Freedom:
     offset: bool = False
     ridge: float = 0.0
     networks: bool = True
+    settling: int = 0  # samples that open a segment and are not scored, if it has many more
 
 
 class Penalty(Protocol):
@@ -72,6 +73,9 @@ class Objective:
         self.penalties: tuple[Penalty, ...] = ()
         if self.diverged:
             return
+        if freedom.settling:
+            lengths = np.repeat(fit.segments.lengths, fit.segments.lengths)
+            self.course.weights[fit.segments.ages < np.minimum(freedom.settling, lengths // 8)] = 0
         errors = self.run.errors
         experiments = record.experiment[fit.segments.rows]
         self.course.weights *= huber_weights(errors, self.course)

@@ -148,7 +148,7 @@ class Record:
     def start_spreads(self, structure: Structure, segments: Segments) -> Floats:
         """(segments, states): how far each true start may lie from `measured_starts`."""
         channels, lags = structure.state.astype(np.int64).T
-        spreads = np.ones((len(segments), len(channels)))
+        spreads = np.full((len(segments), len(channels)), SPREAD)
         known = np.flatnonzero(channels < self.ny)
         bridged = np.isnan(self.shown[segments.firsts[:, None] - lags[known], channels[known]])
         noise = self.noise[self.experiment[segments.firsts, None], channels[known]]

@@ -14,21 +14,20 @@ from ..choosing.contest import Arena, Contest
 from ..choosing.problem import Problem
 from ..choosing.selection import race
 from ..fitting.noise_model import fit_noise_model
-from ..fitting.objective import Freedom, Objective
 from ..fitting.predictor import Structure
 from ..fitting.record import Record
-from ..fitting.starts import Fit
 from ..orders.ladder import Ladder
 from ..priors.signs import with_gain_signs
 from .balancing import balanced
 from .finishing import finished
 from .order import choose_nx
 from .origins import Origins, Source
-from .path import StatePath, points_of
+from .path import StatePath, objective_on, points_of
 from .realisation import Realisation
 from .recipes import state_recipes
 
 _HIGH_ORDER = 3  # times the lags that the states need
+_SHORT_RECORD = 2000  # rows × outputs²; folds make no committee here, so one serves sooner
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,8 @@ def train_state_space(
 ) -> Trained:
     data = problem.data
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
-    arena = Arena.of(problem, Record.of(data, problem.ranges, Structure.narx(present)))
+    record = Record.of(data, problem.ranges, Structure.narx(present))
+    arena = Arena.of(problem, record, _SHORT_RECORD)
     growing, linear = state_recipes(problem)
     notes: tuple[str, ...] = ()
     if nx is None:
@@ -61,10 +61,9 @@ def train_state_space(
         )
     outcome = finished(contest, standings)
 
-    record, predictor = arena.record, outcome.predictor
+    predictor = outcome.predictor
     segments = record.stretches(problem.estimation).cut(record.segment_length)
-    fit = Fit.of(record, predictor, segments.sample(40_000, problem.rng()), record.opening)
-    points = points_of(Objective(record, fit, Freedom()))
+    points = points_of(objective_on(record, predictor, segments.sample(40_000, problem.rng())))
     model, points = balanced(Realisation.of(predictor), points, record.opening)
     has_offset = np.full(data.ny, outcome.keeps_offset)
     if gain_signs is not None:

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Floats, Mask
 from ..fitting.minimise import solve_damped
 from ..fitting.objective import Objective
 from ..fitting.record import SPREAD
 from ..fitting.runs import ExtraColumns
+from ..fitting.scales import Scale
 from ..growing.candidates import Candidates, shortlist
 from ..growing.directions import new_directions
 from ..growing.greedy import beyond_own
-from .realisation import Realisation, affine, reading
+from .realisation import Realisation, affine
 
-_COLUMNS = 400  # hinges × equations that get an exact score
+_ALIKE = 0.99  # a correlation
+_COLUMNS = 300  # hinges × equations that get an exact score
 _THINNING = 3  # the best by the cheap score are much alike, so only one in so many is kept
 _PRICE = 1.5  # a new network must gain so many times what the best hinge does in a present one
 
 
-def opened(objective: Objective, damping: float, rng: np.random.Generator) -> Realisation | None:
+def opened(
+    objective: Objective, damping: float, has_blocks: bool, rng: np.random.Generator
+) -> Realisation | None:
     """The model with one more network, at zero weight. None if the present ones do as well.
 
     Each hinge is tried as a term in every state and output equation at once. The weights that
@@ -49,7 +53,10 @@ def opened(objective: Objective, damping: float, rng: np.random.Generator) -> Re
         if weights @ pull > best_gain:
             entry = np.pad(weights, (0, rows - len(own))) * sizes
             best, best_gain = (hinge, entry, reaches), float(weights @ pull)
-        for entry in (model.entries.T / sizes)[reaches | ~model.reaches_outputs, : len(own)]:
+        takers = reaches | ~model.reaches_outputs
+        if has_blocks:  # a curve takes hinges on its own direction only
+            takers &= _alike(model, hinge, objective.scales[len(model.networks)])
+        for entry in (model.entries.T / sizes)[takers, : len(own)]:
             cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
             rival_gain = max(rival_gain, (entry @ pull) ** 2 / cost)
     # Each free weight gains about 1 by chance.
@@ -57,6 +64,16 @@ def opened(objective: Objective, damping: float, rng: np.random.Generator) -> Re
         return None
     hinge, entry, reaches = best
     return model.with_network(hinge.added(), entry / np.linalg.norm(entry), reaches)
+
+
+def _alike(model: Realisation, hinge: Candidates, scale: Scale) -> Mask:
+    """For each network, whether its first direction and the hinge's vary together."""
+    rows = np.vstack(
+        [hinge.directions[hinge.operands[0, 0]], *(n.directions[0] for n in model.networks)]
+    )
+    rows = rows @ scale.factor[:, : rows.shape[1]].T
+    lengths = np.linalg.norm(rows, axis=1)
+    return np.abs(rows[1:] @ rows[0]) >= _ALIKE * lengths[1:] * lengths[0]
 
 
 def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) -> list[Candidates]:
@@ -68,7 +85,7 @@ def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) 
     first = len(structure.bendable)
     x, scale = objective.run.fed[:, structure.fed[first]].T, objective.scales[first]
     channels, variables = structure.regressors[first][0], np.eye(len(x), width)
-    places = _THINNING * max(_COLUMNS // rows**2, 2)
+    places = max(_COLUMNS // rows**2, 2)
     # A block's nonlinearity acts on an output, or on what a present network reads.
     known = np.vstack([model.linear[model.nx :], *(n.directions for n in model.networks)])
     known = _with_usual_spread(known, x[:width])
@@ -80,11 +97,21 @@ def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) 
         equation, pull = affine(variables @ model.linear[row]), pulls[:, first + row]
         guesses = new_directions(equation, scale, True, allowed, channels, x, pull, rng)
         directions = np.vstack([guesses[:, :width], known[~known[:, ~allowed[:width]].any(axis=1)]])
-        listed = shortlist(
-            reading(equation, variables), directions, x[:width], pull, places, 1, rng
-        )
-        lists.append(listed.subset(np.arange(0, len(listed), _THINNING)))
+        lists.append(_best(directions, x[:width], pull, places, rng))
+    # The cheap score favours slow signals, so each input and output gets places of its own.
+    pulls = pulls[:, first:]
+    inputs = [(np.eye(width)[j], pulls @ model.linear[:, j]) for j in range(model.nx, width)]
+    outputs = [(model.linear[row], pulls[:, row]) for row in range(model.nx, rows)]
+    for direction, pull in inputs * objective.freedom.bends_inputs + outputs:
+        lists.append(_best(_with_usual_spread(direction[None], x[:width]), x[:width], pull, 2, rng))
     return lists
+
+
+def _best(
+    directions: Floats, x: Floats, pull: Floats, count: int, rng: np.random.Generator
+) -> Candidates:
+    listed = shortlist(affine(np.zeros(len(x))), directions, x, pull, _THINNING * count, 1, rng)
+    return listed.subset(np.arange(0, len(listed), _THINNING))
 
 
 def _with_usual_spread(directions: Floats, x: Floats) -> Floats:

@@ -10,16 +10,14 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ...data.orders import Orders
-from ..fitting.objective import Freedom, Objective
 from ..fitting.predictor import Predictor, Structure
 from ..fitting.record import Record, Segments
-from ..fitting.starts import Fit
 from ..growing.budget import Budget
 from ..growing.linear import linear_origins
 from ..growing.path import FIRST_OFFSET_GAIN, LEAST_ROWS, Origin, Path
 from ..growing.recipe import Gain, Recipe
 from .balancing import balanced
-from .path import with_gain
+from .path import objective_on, with_gain
 from .realisation import Realisation, affine, narx_states
 from .recipes import Start, StateRecipe
 
@@ -99,7 +97,7 @@ class Origins:
         gains = [recipe.gain, Gain.FIRM] if recipe.gain is Gain.FITTED else [recipe.gain]
         best = min(
             (
-                _objective(record, with_gain(model, points, record, gain).predictor, segments)
+                objective_on(record, with_gain(model, points, record, gain).predictor, segments)
                 for gain in gains
             ),
             key=lambda objective: objective.loss,
@@ -107,10 +105,6 @@ class Origins:
         if best.diverged:
             return None
         return Origin(best.fit.predictor, best.scales)
-
-
-def _objective(record: Record, predictor: Predictor, segments: Segments) -> Objective:
-    return Objective(record, Fit.of(record, predictor, segments, record.opening), Freedom())
 
 
 def _narx_points(record: Record, narx: Predictor, segments: Segments) -> Floats | None:
@@ -125,7 +119,7 @@ def _narx_points(record: Record, narx: Predictor, segments: Segments) -> Floats 
         regressors=(*structure.regressors, (channels, lags)),
     )
     networks = (*narx.networks, affine(np.zeros(len(pairs))))
-    objective = _objective(record, replace(narx, structure=watched, networks=networks), segments)
+    objective = objective_on(record, replace(narx, structure=watched, networks=networks), segments)
     return None if objective.diverged else np.nan_to_num(objective.run.fed[:, watched.fed[-1]])
 
 

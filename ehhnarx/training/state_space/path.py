@@ -7,16 +7,27 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.objective import Objective
-from ..fitting.record import Record
+from ..fitting.objective import Freedom, Objective
+from ..fitting.predictor import Predictor
+from ..fitting.record import Record, Segments
+from ..fitting.scales import Scales
+from ..fitting.starts import Fit
 from ..growing.budget import Budget
 from ..growing.path import LEAST_ROWS, Path
 from ..growing.recipe import Gain
 from .balancing import balanced
 from .opening import opened
 from .realisation import Realisation
+from .recipes import SETTLING, StateRecipe
 
 _FIRMNESS = 8.0  # a firm gain over a light one
+_STEPS = 12  # a round: states settle slowly, and hinges that are added too soon only patch them
+_POINTS = 4000  # that tell how the states spread
+
+
+def objective_on(record: Record, predictor: Predictor, segments: Segments) -> Objective:
+    fit = Fit.of(record, predictor, segments, record.opening)
+    return Objective(record, fit, Freedom(settling=SETTLING))
 
 
 def points_of(objective: Objective) -> Floats:
@@ -24,7 +35,8 @@ def points_of(objective: Objective) -> Floats:
     structure, segments = objective.program.predictor.structure, objective.course.segments
     read = objective.run.fed[:, structure.fed[len(structure.bendable)]]
     settled = segments.ages >= min(objective.record.opening, segments.lengths.max() // 4)
-    return read[settled, : len(structure.state) + structure.nu]
+    rows = np.flatnonzero(settled)
+    return read[rows[:: 1 + len(rows) // _POINTS], : len(structure.state) + structure.nu]
 
 
 def with_gain(model: Realisation, points: Floats, record: Record, gain: Gain) -> Realisation:
@@ -37,6 +49,9 @@ def with_gain(model: Realisation, points: Floats, record: Record, gain: Gain) ->
 
 
 class StatePath(Path):
+    recipe: StateRecipe
+    _points: Floats | None = None  # of the last run, in the predictor's basis
+
     def advance(self, record: Record, budget: Budget) -> None:
         """Open a network if that pays, and then add terms to all."""
         (nx, ny), rooms = self.predictor.gain.shape, budget.rooms(self.predictor, True)
@@ -45,27 +60,26 @@ class StatePath(Path):
         if len(rooms) < nx + ny and all(r.neurons >= 1 and r.parameters >= smallest for r in rooms):
             self._open(record)
         if self.predictor.structure.bendable and not self.diverged:
-            super().advance(record, budget)
+            super().advance(record, replace(budget, adds_directions=not self.recipe.has_blocks))
 
     def _open(self, record: Record) -> None:
-        objective = self._objective(record, LEAST_ROWS)
-        if objective.diverged or not (wider := opened(objective, self._damping, self._rng)):
-            return
-        self.predictor = wider.predictor
-        objective = self._objective(record)
-        self._refine(objective)
-        if not self.diverged:
-            self.gained += objective.gained
-
-    def _objective(self, record: Record, rows: float = 0) -> Objective:
-        """In a fresh basis, and so with fresh scales: training moves the states far."""
-        objective = self._sampled(record, LEAST_ROWS / record.ny, None)
+        objective = self._objective(record, LEAST_ROWS / record.ny)
         if objective.diverged:
-            return objective
-        model = Realisation.of(self.predictor)
-        model, points = balanced(model, points_of(objective), record.opening)
-        self.predictor = with_gain(model, points, record, self.recipe.gain).predictor
-        objective = self._sampled(record, LEAST_ROWS / record.ny, None)
+            return
+        if wider := opened(objective, self._damping, self.recipe.has_blocks, self._rng):
+            self.predictor = wider.predictor
+            objective = self._objective(record)
+            self._refine(objective)
+            if not self.diverged:
+                self.gained += objective.gained
+
+    def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:
+        """In a fresh basis, and so with fresh scales: training moves the states far."""
+        if self._points is not None:
+            model = Realisation.of(self.predictor)
+            model, self._points = balanced(model, self._points, record.opening)
+            self.predictor = with_gain(model, self._points, record, self.recipe.gain).predictor
+        objective = super()._sampled(record, rows, None)
         if objective.diverged:
             return objective
         # Terms stay sized by the errors of the origin, which the outputs' scales tell.
@@ -78,4 +92,9 @@ class StatePath(Path):
             replace(scale, disturbance=min(factor * scale.disturbance, 1.0))
             for scale in objective.scales
         )
-        return super()._objective(record, rows)
+        return Objective(record, objective.fit, objective.freedom, self.scales)
+
+    def _refine(self, objective: Objective, steps: int = _STEPS) -> None:
+        super()._refine(objective, steps)
+        if not self.diverged:
+            self._points = points_of(objective)

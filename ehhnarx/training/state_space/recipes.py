@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from ..choosing.problem import Problem
+from ..fitting.objective import Freedom
 from ..growing.recipe import Gain, Recipe
+
+# A few samples tell a fast state poorly. Its errors there cross kinks, and would stall training.
+SETTLING = 12
 
 
 class Start(Enum):
@@ -21,15 +25,21 @@ class Start(Enum):
 @dataclass(frozen=True)
 class StateRecipe(Recipe):
     start: Start = Start.REDUCED
+    has_blocks: bool = False  # whether each network is a curve of one direction
     ridge: float = 0.03
+
+    @property
+    def freedom(self) -> Freedom:
+        return replace(super().freedom, settling=SETTLING)
 
     def __str__(self) -> str:
         return f"started from {self.start.value}, {super().__str__()}"
 
 
 _FOR_SIMULATION = (
-    StateRecipe(Gain.LIGHT),
-    StateRecipe(Gain.LIGHT, start=Start.SPARE),
+    StateRecipe(Gain.LIGHT, has_blocks=True),
+    StateRecipe(Gain.LIGHT, start=Start.SPARE, has_blocks=True),
+    StateRecipe(Gain.FIRM, start=Start.ARMAX, has_blocks=True),
     StateRecipe(Gain.FIRM, start=Start.ARMAX, joins=True),
     StateRecipe(Gain.LIGHT, start=Start.NARX),
     StateRecipe(Gain.FIRM, start=Start.NARX, joins=True),
