@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
@@ -39,7 +40,10 @@ model.stepper([0.0] * int(sys.argv[2])).step([0.0] * len(model.input_names))
 
 
 def best_seconds(action: Callable[[], object], number: int = 1, repeat: int = 15) -> float:
-    return min(timeit.repeat(action, number=number, repeat=repeat)) / number
+    """CPU time, which other work on the machine leaves nearly as it is."""
+    return (
+        min(timeit.repeat(action, timer=time.process_time, number=number, repeat=repeat)) / number
+    )
 
 
 def c_seconds_per_sample(model: EHHNARX, data: IdData, dtype: str = "double") -> float:
@@ -98,7 +102,7 @@ def numpy_stepper(model: EHHNARX, x: np.ndarray) -> Callable[[np.ndarray], np.nd
 def cold_start_seconds(path: Path, states: int) -> float:
     """A new process that imports, loads and steps once; numba's cache is warm."""
     command = [sys.executable, "-c", _COLD_START, str(path), str(states)]
-    return best_seconds(lambda: subprocess.run(command, check=True), repeat=5)
+    return min(timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=5))
 
 
 def excitation(model: EHHNARX, samples: int = 20_000) -> IdData:

@@ -3,7 +3,7 @@
 python -m benchmarks.mpc [--models FOLDER]
 
 Both get the same observer, limits and cost, the tail's included. IPOPT is set up as usual for
-MPC: multiple shooting, exact Hessians, built once, and started from its last solution. Its time
+MPC: multiple shooting, exact Hessians, built once, and started from its last solution. Its CPU time
 is that of the solver's call alone, and ours that of the whole step.
 """
 
@@ -118,9 +118,9 @@ class Ipopt:
     def best_plan(self, problem: Problem, first: Plan) -> Plan:
         (x, pushes, offset), (previous, _, reference, tail) = problem.outlook, problem.goal
         guess = self._guess or (first.run.states.T, first.inputs.T)
-        started = time.perf_counter()
+        started = time.process_time()
         self._guess = self._solve(x, pushes.T, offset, previous, reference[-1], tail, *guess)
-        self.seconds.append(time.perf_counter() - started)
+        self.seconds.append(time.process_time() - started)
         step = (self._guess[1].full().T - first.inputs) / problem.weights.u_span
         return problem.after(first, step.ravel())
 
@@ -135,9 +135,9 @@ def closed_loop(plant: Plant, mpc: controller.Controller) -> tuple[float, np.nda
     cost, seconds = 0.0, []
     for t, reference in enumerate(references):
         measured = plant.output(x) + rng.normal(0, plant.noise, len(reference))
-        previous, started = u, time.perf_counter()
+        previous, started = u, time.process_time()
         u = mpc.step(measured, reference)
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.process_time() - started)
         disturbed = np.array(u, ndmin=1)
         disturbed[0] += plant.load * (t >= len(references) - STAGE)
         x = plant.advance(x, disturbed)
