@@ -31,6 +31,7 @@ class Anchor:
 
     origin: Objective
     root: Floats  # rootᵀ·root is the precision of a step
+    centre: Floats | float = 0.0  # the step from those parameters to the ones that it holds
 
     @classmethod
     def of(cls, origin: Objective, precision: Floats) -> Anchor:
@@ -38,11 +39,18 @@ class Anchor:
         root = np.linalg.cholesky(precision + 1e-9 * np.diag(precision.diagonal())).T
         return cls(origin, np.asarray(root, float))
 
+    @property
+    def precision(self) -> Floats:
+        return self.root.T @ self.root
+
+    def at(self, theta: Floats) -> Anchor:
+        return replace(self, centre=self.origin.step_from_first(theta))
+
     def times(self, factor: float) -> Anchor:
         return replace(self, root=np.sqrt(factor) * self.root)
 
     def residuals(self, theta: Floats) -> Floats:
-        return self.root @ self.origin.step_from_first(theta)
+        return self.root @ (self.origin.step_from_first(theta) - self.centre)
 
     def linearised(self, theta: Floats, rest: NormalEquations) -> tuple[Floats, Floats]:
         return self.residuals(theta), self.root

@@ -7,15 +7,18 @@ node of each network in turn, the source whose value it takes, or -1 where it is
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_diag
 
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Mask
 from ...network.network import EHHNetwork
 from ..fitting.predictor import Predictor, Program
 
 _LEAK = 1e-11  # keeps an exact integrator's matrix invertible
+_FAR = 100.0  # in ranges
 
 
 class _Equation(NamedTuple):
@@ -26,6 +29,13 @@ class _Equation(NamedTuple):
     reads: Floats  # (regressors, channels): 1 at each regressor's channel
     base: Floats  # the bias and the linear term
     hinges: Floats  # the argument of each source, and a last row of zeros
+
+    def sides(self, patterns: Ints) -> tuple[Ints, Ints]:
+        """(pieces, nodes) each: the higher and the lower of the `hinges` that a node compares."""
+        own, parents = patterns[:, self.nodes], self.network.parents
+        sources, joins = np.split(own, [self.network.n_sources], axis=1)
+        silent = np.where(sources < 0, np.arange(sources.shape[1]), -1)
+        return np.hstack([sources, own[:, parents].sum(axis=2) - joins]), np.hstack([silent, joins])
 
     def carried(self, patterns: Ints) -> Floats:
         """(pieces, sources + 1): the weight with which each row of `hinges` enters."""
@@ -77,11 +87,9 @@ class Resting:
     def borders(self, patterns: Ints) -> Floats:
         """(pieces, nodes, channels + 1): affine functions, none of them negative in the piece."""
         rows = []
-        for network, nodes, _, _, hinges in self._equations:
-            own, sources = patterns[:, nodes], network.n_sources
-            rows.append(np.where(own[:, :sources, None] < 0, -hinges[:-1], hinges[:-1]))
-            left, right = own[:, network.parents[:, 0]], own[:, network.parents[:, 1]]
-            rows.append(hinges[left] + hinges[right] - 2 * hinges[own[:, sources:]])
+        for equation in self._equations:
+            higher, lower = equation.sides(patterns)
+            rows.append(equation.hinges[higher] - equation.hinges[lower])
         return np.concatenate(rows, axis=1)
 
     def gains(self, patterns: Ints) -> Gains:
@@ -93,32 +101,74 @@ class Resting:
         moves[:, self.inputs] = np.eye(len(self.inputs))
         return Gains(moves, inverses, np.linalg.det(restoring))
 
-    def numerator_slopes(
-        self, program: Program, patterns: Ints, outputs: Ints, inputs: Ints
-    ) -> Floats:
-        """(pieces, theta): the slopes of one output's numerator for one input, in each piece."""
+    def pulls(self, patterns: Ints, outputs: Ints, inputs: Ints) -> Floats:
+        """The slopes by the entries of `drifts` of one output's numerator for one input a piece."""
         gains, pieces = self.gains(patterns), np.arange(len(patterns))
         moves, rows = gains.moves[pieces, :, inputs], self.structure.equation_of[outputs]
-        # By each equation's slope on each channel: first the gain's part, then the denominator's.
-        pulls = gains.inverses[pieces, rows][:, :, None] * moves[:, None]
-        pulls[:, :, self.targets] -= moves[pieces, outputs, None, None] * gains.inverses.swapaxes(
-            1, 2
-        )
-        pulls *= gains.denominators[:, None, None]
+        of_gain = gains.inverses[pieces, rows][:, :, None] * moves[:, None]
+        of_denominator = -moves[pieces, outputs, None, None] * gains.inverses.swapaxes(1, 2)
+        of_gain[:, :, self.targets] += of_denominator
+        return np.pad(of_gain * gains.denominators[:, None, None], [(0, 0), (0, 0), (0, 1)])
 
-        slopes = np.zeros((len(patterns), len(program.theta)))
-        for number, (equation, block) in enumerate(
-            zip(self._equations, program.blocks, strict=True)
+    def jumps(self, patterns: Ints, pulls: Floats) -> Floats:
+        """(pieces, nodes): the most by which what has these `pulls` changes across each border."""
+        borders, jumps = self.borders(patterns), []
+        for (network, nodes, *_), pull in zip(self._equations, pulls.swapaxes(0, 1), strict=True):
+            weights = np.abs(network.weights)
+            weights = weights + network.interaction @ weights  # the joins above it switch too
+            jumps.append(weights * np.abs(borders[:, nodes] @ pull[..., None])[..., 0])
+        return np.hstack(jumps)
+
+    def depths(
+        self, program: Program, patterns: Ints, counted: Mask, walls: Floats
+    ) -> tuple[Floats, Floats]:
+        """How far within its `counted` borders each piece can rest, and the slopes of that by theta.
+
+        It is negative for a piece that has no steady state within the `walls`. One linear programme
+        finds the levels of all the pieces, and its multipliers give the slopes.
+        """
+        count, drifts = len(patterns), self.drifts(patterns)
+        borders = self.borders(patterns) * counted[..., None]
+        borders[~counted, -1] = _FAR
+        borders = np.concatenate([borders, np.tile(walls, (count, 1, 1))], axis=1)
+
+        def rows(functions: Floats, on_depth: float) -> tuple[Any, Floats]:
+            blocks = -functions
+            blocks[..., -1] = on_depth
+            return block_diag(list(blocks)), functions[..., -1].ravel()
+
+        costs = np.tile(-np.eye(walls.shape[1])[-1], count)
+        found = linprog(costs, *rows(borders, 1.0), *rows(drifts, 0.0), bounds=(None, None))
+        if not found.success:
+            return np.full(count, np.inf), np.zeros((count, len(program.theta)))
+        points = found.x.reshape(count, 1, -1)
+        depths, points[..., -1] = points[:, 0, -1].copy(), 1.0
+        on_drifts, on_borders = (
+            -part.marginals.reshape(count, -1, 1) * points for part in (found.eqlin, found.ineqlin)
+        )
+        return depths, self.by_theta(program, patterns, on_drifts, on_borders)
+
+    def by_theta(
+        self, program: Program, patterns: Ints, by_drifts: Floats, by_borders: Floats | None = None
+    ) -> Floats:
+        """The chain rule, from slopes by the entries of `drifts` and `borders` to those by theta."""
+        slopes, pieces = np.zeros((len(patterns), len(program.theta))), np.arange(len(patterns))
+        for equation, block, by_drift in zip(
+            self._equations, program.blocks, by_drifts.swapaxes(0, 1), strict=True
         ):
-            network, pull = equation.network, pulls[:, number]
-            slopes[:, block.linear] = by_regressor = pull @ equation.reads.T
-            by_source = pull @ equation.hinges[:, :-1].T
-            slopes[:, block.weights] = by_source[pieces[:, None], patterns[:, equation.nodes]]
+            network, nodes, reads, _, hinges = equation
+            by_hinges = equation.carried(patterns)[..., None] * by_drift[:, None]
+            if by_borders is not None:
+                for rows, sign in zip(equation.sides(patterns), (1, -1), strict=True):
+                    np.add.at(by_hinges, (pieces[:, None], rows), sign * by_borders[:, nodes])
+            slopes[:, block.bias] = by_drift[:, -1]
+            slopes[:, block.linear] = by_drift[:, :-1] @ reads.T
+            slopes[:, block.weights] = (by_drift @ hinges.T)[pieces[:, None], patterns[:, nodes]]
+            slopes[:, block.knots] = -by_hinges[:, :-1, -1]
             if block.directions.stop > block.directions.start:
-                on_direction = np.eye(len(network.directions))[network.source_directions]
-                carried = equation.carried(patterns)[:, :-1] @ on_direction
-                products = carried[:, :, None] * by_regressor[:, None]
-                slopes[:, block.directions] = products.reshape(len(patterns), -1)
+                sources = np.eye(len(network.directions))[:, network.source_directions]
+                by_directions = sources @ by_hinges[:, :-1, :-1] @ reads.T
+                slopes[:, block.directions] = by_directions.reshape(len(patterns), -1)
         return slopes
 
 

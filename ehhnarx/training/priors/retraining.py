@@ -102,18 +102,17 @@ def retrain_narx(
     objective, shares = worn.held(memory, problem.estimation), _trusted_shares(worn, memory)
     for share in shares:
         _refine(objective, memory, share)
-    predictor, history = objective.fit.predictor, np.array(objective.history)
+    # Only its mean of zero ties an offset's level to the data.
+    predictor = objective.fit.predictor.shifted(objective.run.offsets.mean(axis=0))
     notes = [f"changes over the whole range: {worn.wear}"]
     if gain_signs is not None:
         wanted = GainSigns(gain_signs, box_of(ranges, worn.units), start.channels)
-        predictor, note = keep_signs(objective, wanted)
+        predictor, note = keep_signs(worn.record, problem.estimation, predictor, wanted, shares[-1])
         notes.append(note)
-    # Only its mean of zero ties an offset's level to the data.
-    predictor = predictor.shifted(objective.run.offsets.mean(axis=0))
     noise = fit_noise_model(worn.record, problem.estimation, predictor, has_offset)
     return Estimate(
         physical_networks(predictor, worn.units),
-        history,
+        np.array(objective.history),
         tuple(notes),
         physical_noise(noise, structure, worn.units),
     )
@@ -175,7 +174,7 @@ def _wear_step(worn: Worn, repeats: float) -> Floats:
     )
     curvature = merged @ model.curvature @ merged.T / repeats
     gradient = merged @ model.gradient / repeats + curvature[:, own:] @ amounts
-    return likely_changes(curvature, gradient, memory.root.T @ memory.root, _WORTHS) - amounts
+    return likely_changes(curvature, gradient, memory.precision, _WORTHS) - amounts
 
 
 def _trusted_shares(worn: Worn, memory: Anchor) -> Floats:

@@ -33,9 +33,9 @@ class Survey(NamedTuple):
 
 def survey(resting: Resting, box: Floats, rng: np.random.Generator) -> Survey:
     """`box` (2, outputs + inputs) holds the lower and the upper ends of the ranges."""
-    structure, walls = resting.structure, _walls(resting, box)
+    structure, walls = resting.structure, walls_of(resting, box)
     dimensions = structure.nu - len(resting.unread_inputs)
-    count = _STARTS if dimensions <= 2 else _STARTS_IN_SPACE
+    count = 0 if dimensions == 0 else _STARTS if dimensions <= 2 else _STARTS_IN_SPACE
     levels = np.zeros((count, len(structure.depths)))
     levels[:, : box.shape[1]] = rng.uniform(box[0], box[1], (count, box.shape[1]))
     levels = _settled(resting, levels)
@@ -58,7 +58,7 @@ def survey(resting: Resting, box: Floats, rng: np.random.Generator) -> Survey:
     return Survey(patterns, shares, dimensions <= 2 and not len(levels))
 
 
-def _walls(resting: Resting, box: Floats) -> Floats:
+def walls_of(resting: Resting, box: Floats) -> Floats:
     """Affine functions that are not negative where steady states matter."""
     margins = np.repeat([_REACH, _RIM], [resting.structure.ny, resting.structure.nu])
     axes = np.eye(len(margins), len(resting.structure.depths))
