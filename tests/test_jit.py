@@ -18,12 +18,18 @@ import sys, ehhnarx
 assert ehhnarx.__file__.startswith(sys.argv[1])
 print(ehhnarx.load(sys.argv[2]).stepper(ehhnarx.iddata([1], [1], ts=0.5)).step(0))
 """
+ONE_KERNEL = """
+from ehhnarx._jit import kernel
+print(kernel(lambda x: x * x)(1.5))
+"""
 
 
-@pytest.mark.parametrize(("zipped", "home_is_writable"), [(False, False), (True, True)])
-def test_a_stepper_runs_from_any_install_and_leaves_nothing_there(
-    tmp_path, zipped, home_is_writable
-):
+@pytest.mark.parametrize(
+    ("script", "zipped", "home_is_writable"),
+    [(ONE_KERNEL, False, False), (SCRIPT, True, True)],
+    ids=["a kernel without a cache", "a stepper from a zip file"],
+)
+def test_any_install_runs_and_keeps_nothing(tmp_path, script, zipped, home_is_writable):
     install, home = tmp_path / "install", tmp_path / "home"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(ehhnarx.__file__).parent, install / "ehhnarx", ignore=ignored)
@@ -34,7 +40,7 @@ def test_a_stepper_runs_from_any_install_and_leaves_nothing_there(
     installed = sorted(install.rglob("*"))
     model = Path(__file__).parent / "export/version1.h5"
     printed = subprocess.check_output(
-        [sys.executable, "-B", "-c", SCRIPT, place, model], cwd=tmp_path, env=environment
+        [sys.executable, "-B", "-c", script, place, model], cwd=tmp_path, env=environment
     )
     assert float(printed) == 2.25
     assert sorted(install.rglob("*")) == installed

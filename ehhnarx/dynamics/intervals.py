@@ -16,6 +16,8 @@ from .system import System
 
 _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
+_LATEST_SAMPLES = 50  # these show a change in the plant
+_CHANCE = 2.0  # the factor by which their variance may seem raised without one
 _PRIOR_SAMPLES = 50  # the noise model weighs as much as this many of their one-step errors
 _PRIOR_STRETCHES = 5  # and, at a horizon, as this many stretches of that length
 # Penalties and averaging leave a network far fewer free parameters than it counts.
@@ -84,14 +86,23 @@ def _draws(count: int) -> Any:
 
 
 def _excess(errors: Floats, expected: Floats, level: float, prior_samples: int) -> Floats:
-    """The variance to add to the `expected`, so that the band would have held these errors."""
-    level, excess = min(level, _HIGHEST_QUANTILE), np.zeros(len(expected))
+    """The variance to add to the `expected`, so that the band would have held these errors.
+
+    The latest ones decide alone if they are too large for chance: the plant has changed.
+    """
+    excess = np.zeros(len(expected))
     for output, column in enumerate(errors.T):
         if len(known := np.abs(column[~np.isnan(column)])):
-            seen = (np.quantile(known, level) / _normal_quantile(level)) ** 2
             weight = len(known) / (len(known) + prior_samples)
-            excess[output] = weight * max(0.0, seen - expected[output])
+            lasting = weight * (_variance_to_hold(known, level) - expected[output])
+            latest = _variance_to_hold(known[-_LATEST_SAMPLES:], level) - _CHANCE * expected[output]
+            excess[output] = max(0.0, lasting, latest if len(known) >= _LATEST_SAMPLES else 0.0)
     return excess
+
+
+def _variance_to_hold(sizes: Floats, level: float) -> float:
+    level = min(level, _HIGHEST_QUANTILE)
+    return float(np.quantile(sizes, level) / _normal_quantile(level)) ** 2
 
 
 def _normal_quantile(level: float) -> float:

@@ -45,6 +45,16 @@ def test_coverage_on_fresh_data(plant, kind, process_noise, noise):
     assert widths[-1] > 2 * widths[0] if process_noise else widths.max() < 1.15
 
 
+def test_the_band_soon_follows_a_sensor_that_turns_noisy():
+    data = log("stable", 1100, noise=0)[1]
+    spread = np.where(np.arange(1100) < 1040, NOISE, 4 * NOISE)
+    past = iddata(data.y + spread * np.random.default_rng(0).normal(size=1100), data.u)
+    model = exact_model("stable", "output error")
+    before, after = (np.ptp(model.interval(past[:t], 1, [0], level=0.9)) for t in (1040, 1100))
+    assert before == pytest.approx(2 * Z90 * NOISE, rel=0.05)
+    assert 3 < after / before < 6  # a quantile of 50 errors is rough
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_are_shaped_as_the_forecast_and_nest(kind):
     model, data = kind(1)
