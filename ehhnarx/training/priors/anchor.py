@@ -86,7 +86,8 @@ def corrected(
     light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
     if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
         return Gain.LIGHT, light
-    noise = fit_noise_model(record, chosen, predictor, has_offset, [gain, predictor.gain])
+    guesses = () if light_gain is None else (light_gain, predictor.gain)
+    noise = fit_noise_model(record, chosen, predictor, has_offset, guesses)
     return Gain.FITTED, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
 
 

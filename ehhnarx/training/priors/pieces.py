@@ -122,7 +122,7 @@ class Resting:
     def depths(
         self, program: Program, patterns: Ints, counted: Mask, walls: Floats
     ) -> tuple[Floats, Floats]:
-        """How far within its `counted` borders each piece can rest, and the slopes of that by theta.
+        """How far within its `counted` borders each piece can rest, and its slopes by theta.
 
         It is negative for a piece that has no steady state within the `walls`. One linear programme
         finds the levels of all the pieces, and its multipliers give the slopes.
@@ -151,7 +151,7 @@ class Resting:
     def by_theta(
         self, program: Program, patterns: Ints, by_drifts: Floats, by_borders: Floats | None = None
     ) -> Floats:
-        """The chain rule, from slopes by the entries of `drifts` and `borders` to those by theta."""
+        """The chain rule, from slopes by the entries of `drifts` and `borders`."""
         slopes, pieces = np.zeros((len(patterns), len(program.theta))), np.arange(len(patterns))
         for equation, block, by_drift in zip(
             self._equations, program.blocks, by_drifts.swapaxes(0, 1), strict=True
