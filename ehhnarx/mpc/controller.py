@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._checks import warn
 from .._types import Floats
 from ..data.iddata import IdData
+from ..dynamics.filtering.start_fit import INPUT_CODE, without_input_codes
 from ..dynamics.observer import Observer
 from ..dynamics.starts import Init
 from ..dynamics.steady import OperatingPoint
@@ -22,8 +23,6 @@ from .quadratic import SolverFailure
 from .search import best_plan
 from .settings import Settings
 from .signals import measurement, preview
-
-_BAD_CODE = 20.0  # training ranges from its mean, at which a measured input is not believed
 
 
 class Controller:
@@ -39,7 +38,7 @@ class Controller:
         self._has_feedthrough = system.feedthrough
         self._measured_names = [system.channels.input_names[j] for j in settings.measured]
         channels = system.ny + settings.measured
-        self._usual = system.ranges.mean[channels], _BAD_CODE * system.ranges.span[channels]
+        self._usual = system.ranges.mean[channels], INPUT_CODE * system.ranges.span[channels]
         self._applied = _last_inputs(system, init, self._observer.state)
         self._previous = self._start_within_limits()
         self._inputs = np.tile(self._applied, (settings.horizon + 1, 1))
@@ -185,7 +184,8 @@ def _last_inputs(system: System, init: Init, state: Floats) -> Floats:
         return np.array(init.u, dtype=float)
     inputs = system.ranges.mean[system.ny :].copy()
     if isinstance(init, IdData):
-        return _held_over_gaps(system.align(init, "init").signals[:, system.ny :], inputs)[-1]
+        signals = without_input_codes(system, system.align(init, "init").signals)
+        return _held_over_gaps(signals[:, system.ny :], inputs)[-1]
     channels, lags = system.state_layout
     newest = (lags == 1) & (channels >= system.ny) & (channels < system.ny + system.nu)
     inputs[channels[newest] - system.ny] = state[newest]

@@ -51,6 +51,17 @@ def test_missing_and_wild_samples_are_passed_over(plant, rows, value):
     assert abs(model.sim([0], init=state)[0] - y[150]) < 1.5 * NOISE
 
 
+@pytest.mark.parametrize("row", [10, 49])
+def test_a_code_in_an_input_counts_as_missing(row):
+    data, model = log("stable", 50)[1], exact_model("stable")
+    coded, lacking = (
+        iddata(data.y, np.where(np.arange(50) == row, value, data.u)) for value in (-9999, np.nan)
+    )
+    assert_allclose(model.findstates(coded), model.findstates(lacking))
+    moves = [model.mpc(past, horizon=5, du_max=0.1).step(0, 0.5) for past in (coded, lacking)]
+    assert moves[0] == pytest.approx(moves[1])
+
+
 def test_a_known_level_is_the_mean_of_its_measurements():
     """y(t) = y(t-1), under equal errors to either side."""
     model = with_noise(linear_model(iddata([0.0, 10, 5]), 1, 0, 1, [[1]]), 0.1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ehhnarx import iddata, load
+from ehhnarx import ehh_narx, iddata, load
 from tests.mpc.loops import NOISE, arx, at_zero, close_loop, state_space, valve_then_lag
 from tests.random_models import KINDS, linear_model, with_noise
 
@@ -85,6 +85,19 @@ def test_a_long_horizon_on_a_fast_unstable_plant_is_shortened():
         mpc = model.mpc(at_zero(model), horizon=100)
     y, _ = close_loop(mpc, model, np.full(200, 0.2), load=0.02)
     assert y[-1, 0] == pytest.approx(0.2, abs=1e-4)
+
+
+def test_an_unstable_plant_from_its_noisy_log_in_closed_loop():
+    rng, plant = np.random.default_rng(0), arx([1.05], [0.2])
+    x, signals = 0.0, []
+    for reference in np.repeat(rng.uniform(-0.5, 0.5, 12), 40):
+        y = x + NOISE * rng.normal()
+        signals.append((y, 1.2 * (reference - y)))
+        x = 1.05 * x + 0.2 * signals[-1][1]
+    model = ehh_narx(iddata(*np.transpose(signals)), 1, 1, n_jobs=1)
+    mpc = model.mpc(model.findop(y=0), horizon=20, u_min=-1, u_max=1)
+    y, _ = close_loop(mpc, plant, np.full(400, 0.3), load=0.15, noise=NOISE)
+    assert abs(y[-100:].mean() - 0.3) < NOISE / 2
 
 
 def test_units_change_nothing():

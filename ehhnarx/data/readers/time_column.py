@@ -163,4 +163,4 @@ def _beats_stamps(table: Table, column: Column, stamped: list[Column]) -> bool:
         return len(set(head := clocks[0].cells[:50])) < len(head)
     seconds, calendar = stamp_seconds(arrow_texts([clocks[0].cells[0], clocks[0].cells[-1]]))
     span = scale * np.ptp(known_numbers(table, column))
-    return calendar is None or not np.ptp(seconds) > 2 or 0.1 < span / np.ptp(seconds) < 10
+    return bool(calendar is None or not np.ptp(seconds) > 2 or 0.1 < span / np.ptp(seconds) < 10)

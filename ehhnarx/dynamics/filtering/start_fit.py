@@ -17,6 +17,7 @@ from ..state import State
 from ..system import System
 from .running import Feedback, Tracker
 
+INPUT_CODE = 20.0  # training ranges from its mean, at which a measured input is not believed
 _MAD_TO_DEVIATION = 1.4826
 _CAUCHY = 2.385  # standard deviations: 95 % efficient on Gaussian noise
 _FITTED_SAMPLES = 1000  # by then the filter has forgotten its start
@@ -45,14 +46,23 @@ class Found(NamedTuple):
 
 
 def find_state(system: System, feedback: Feedback, signals: Floats, offset_spread: Floats) -> Found:
-    """`signals` has at least `max_lag` rows. A missing input is taken to be the last known one."""
-    signals = with_held_inputs(system, signals)
+    """`signals` has at least `max_lag` rows. A missing or absurd input is the last known one."""
+    signals = with_held_inputs(system, without_input_codes(system, signals))
     fit = _StartFit(system, feedback, signals[: system.history + _FITTED_SAMPLES], offset_spread)
     parameters, scale, doubt = fit.solve()
     gated, start = replace(feedback, mode=CORRECT_IF_SANE, spread=scale), fit.start(parameters)
     tracker, rest = Tracker(system, gated, start), signals[system.history :]
     tracker.follow(rest)
     return Found(tracker, doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0], gated, start, rest)
+
+
+def without_input_codes(system: System, signals: Floats) -> Floats:
+    """A copy in which an absurd input is missing, unless its channel has no others."""
+    ranges, cleaned = system.ranges, signals.copy()
+    is_sane = np.abs(signals - ranges.mean) < INPUT_CODE * ranges.span
+    is_sane[:, : system.ny] = True
+    cleaned[~is_sane & is_sane.any(axis=0)] = np.nan
+    return cleaned
 
 
 def with_held_inputs(system: System, signals: Floats) -> Floats:
