@@ -38,7 +38,8 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
         return even_samples(rows[is_due], clock)
     _require_one_pace(rows, usual, clock)
     # On an exact clock a smaller slip stands out from jitter.
-    is_exact = few(np.count_nonzero(np.abs(steps / usual - 1) > 2 * JITTER), len(steps), 0.1)
+    inexact = np.abs(steps / usual - 1) > 2 * JITTER
+    is_exact = few(int(inexact.sum()), len(steps), 0.1)
     is_short = steps < (1 - _NEAR if is_exact and len(steps) > 4 else _SHORT) * usual
     if is_short.any():
         rows = _without_strays(rows, is_short, usual, clock)
