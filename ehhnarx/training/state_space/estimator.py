@@ -11,18 +11,20 @@ from ...data.orders import Orders
 from ...dynamics.noise import NoiseModel
 from ..choosing.committee import Outcome
 from ..choosing.contest import Arena, Contest
+from ..choosing.judge import Judge
 from ..choosing.problem import Problem
-from ..choosing.selection import race
+from ..choosing.selection import HEAT_ROUNDS, race
 from ..fitting.noise_model import fit_noise_model
 from ..fitting.predictor import Structure
 from ..fitting.record import Record
+from ..growing.recipe import Recipe
 from ..orders.ladder import Ladder
 from ..priors.signs import with_gain_signs
 from .balancing import balanced
 from .finishing import finished
 from .order import choose_nx
 from .origins import Origins, Source
-from .path import StatePath, objective_on, points_of
+from .path import MOST_ROWS, StatePath, objective_on, points_of
 from .realisation import Realisation
 from .recipes import state_recipes
 
@@ -54,7 +56,7 @@ def train_state_space(
         notes += (f"order chosen from the data: nx={nx}",)
     else:
         contest = _contest(arena, ladder, nx)
-    standings = race(contest, growing, linear)
+    standings = race(contest, _promising(contest, growing), linear)
     if standings is None:
         raise ValueError(
             f"every model with nx={nx} diverges on these data; try another nx, or ehh_narx"
@@ -63,7 +65,7 @@ def train_state_space(
 
     predictor = outcome.predictor
     segments = record.stretches(problem.estimation).cut(record.segment_length)
-    points = points_of(objective_on(record, predictor, segments.sample(40_000, problem.rng())))
+    points = points_of(objective_on(record, predictor, segments.sample(MOST_ROWS, problem.rng())))
     model, points = balanced(Realisation.of(predictor), points, record.opening)
     has_offset = np.full(data.ny, outcome.keeps_offset)
     if gain_signs is not None:
@@ -79,6 +81,17 @@ def train_state_space(
         tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
     )
     return Trained(model, noise, outcome, notes)
+
+
+def _promising(contest: Contest, recipes: list[Recipe]) -> list[Recipe]:
+    """On a long record rounds are dear, so half of the recipes leave after the first few."""
+    arena = contest.arena
+    if arena.is_short or not (
+        entries := contest.run(recipes, arena.first_folds, HEAT_ROUNDS, "Trying starts")
+    ):
+        return recipes
+    ranked = Judge.of(arena, entries).ranked(entries)
+    return [verdict.recipe for verdict in ranked[: -(-len(recipes) // 2)]]
 
 
 def _contest(arena: Arena, ladder: Ladder, nx: int) -> Contest:

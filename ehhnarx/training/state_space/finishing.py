@@ -11,12 +11,11 @@ from ..choosing.selection import Standings, polished
 from ..choosing.trials import Trial
 from ..fitting.predictor import Predictor
 from ..growing.path import Origin
-from .path import StatePath, objective_on
+from .path import MOST_ROWS, StatePath, objective_on
 from .recipes import StateRecipe
 
 _PRICE = 3.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
 _PATIENCE = 2  # rounds of thinning without a gain
-_ROWS = 40_000
 
 
 def finished(contest: Contest, standings: Standings) -> Outcome:
@@ -49,7 +48,7 @@ def _thinned(contest: Contest, trial: Trial, predictor: Predictor) -> Predictor:
         return predictor
     arena, record = contest.arena, contest.arena.record
     stretches, rng = record.stretches(arena.problem.estimation), arena.problem.rng()
-    segments = stretches.cut(record.segment_length).sample(_ROWS, rng)
+    segments = stretches.cut(record.segment_length).sample(MOST_ROWS, rng)
     path = StatePath(stretches, trial.path.recipe, Origin(predictor, trial.path.scales), rng)
 
     def criterion() -> float:

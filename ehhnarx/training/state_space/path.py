@@ -22,6 +22,7 @@ from .recipes import SETTLING, StateRecipe
 
 _FIRMNESS = 8.0  # a firm gain over a light one
 _STEPS = 12  # a round: states settle slowly, and hinges that are added too soon only patch them
+_ROWS_PER_PARAMETER, MOST_ROWS = 40, 40_000  # in a round; each costs far more than a NARX row
 _POINTS = 4000  # that tell how the states spread
 
 
@@ -72,6 +73,10 @@ class StatePath(Path):
             self._refine(objective)
             if not self.diverged:
                 self.gained += objective.gained
+
+    def _objective(self, record: Record, rows: float = 0) -> Objective:
+        wanted = np.clip(_ROWS_PER_PARAMETER * self.predictor.n_parameters, LEAST_ROWS, MOST_ROWS)
+        return super()._objective(record, rows or wanted / record.ny)
 
     def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:
         """In a fresh basis, and so with fresh scales: training moves the states far."""
