@@ -11,7 +11,6 @@ from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..dynamics.state_space import StateSpaceSystem
 from ..dynamics.system import NarxSystem, align
-from .choosing.problem import ROWS_PER_PARAMETER
 from .descent.estimator import train_descent
 from .fitting.predictor import Structure
 from .narx import train_narx
@@ -22,12 +21,12 @@ from .priors.retraining import retrain_narx
 from .recipes import recipes_for
 from .report import Report, assess
 from .state_space.estimator import train_state_space
+from .state_space.order import MAX_STATES, rows_needed
 from .state_space.units import physical_system
 from .task import Task
 from .workers import Workers, single_threaded_blas
 
 MAX_REGRESSORS = 1000  # per output
-MAX_STATES = 30  # a training step costs their fourth power
 
 
 def estimate(
@@ -122,7 +121,7 @@ def _check_states(data: IdData, validation: IdData | None, nx: int) -> None:
             "ehh_narx, whose nk holds a long dead time at no cost"
         )
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)
-    needed = max(FEWEST_ROWS, ROWS_PER_PARAMETER * nx * (data.ny + data.nu) // data.ny)
+    needed = max(FEWEST_ROWS, rows_needed(nx, data.ny, data.nu))
     if (rows := _scored_rows(data, present)) < needed:
         raise ValueError(
             f"{len(data)} samples give {rows} usable rows, too few for a state-space model with "

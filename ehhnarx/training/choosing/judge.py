@@ -53,7 +53,8 @@ class Judge:
     @classmethod
     def of(cls, arena: Arena, entries: Entries) -> Judge:
         """By free runs, unless all train for one step, or no free run can follow the data."""
-        if all(recipe.gain is Gain.COPY for recipe in entries) or _loses_track(arena, entries):
+        by_steps = arena.problem.data.nu == 0 or all(r.gain is Gain.COPY for r in entries)
+        if by_steps or _loses_track(arena, entries):
             return cls(BY_INNOVATIONS)
         return cls(BY_FREE_RUNS)
 

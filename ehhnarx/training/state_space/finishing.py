@@ -10,11 +10,12 @@ from ..choosing.scores import Score
 from ..choosing.selection import Standings, polished
 from ..choosing.trials import Trial
 from ..fitting.predictor import Predictor
-from ..growing.path import Origin
+from ..growing.path import Origin, Path
 from .path import MOST_ROWS, StatePath, objective_on
+from .realisation import Realisation
 from .recipes import StateRecipe
 
-_PRICE = 3.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
+_PRICE = 5.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
 _PATIENCE = 2  # rounds of thinning without a gain
 
 
@@ -49,21 +50,24 @@ def _thinned(contest: Contest, trial: Trial, predictor: Predictor) -> Predictor:
     arena, record = contest.arena, contest.arena.record
     stretches, rng = record.stretches(arena.problem.estimation), arena.problem.rng()
     segments = stretches.cut(record.segment_length).sample(MOST_ROWS, rng)
-    path = StatePath(stretches, trial.path.recipe, Origin(predictor, trial.path.scales), rng)
+    recipe = trial.path.recipe
+    path: Path = StatePath(stretches, recipe, Origin(predictor, trial.path.scales), rng)
+    path.refine(record)
+    if path.diverged:
+        return predictor
+    # A plain path keeps its basis and its gain, so that its losses compare.
+    path = Path(stretches, recipe, Origin(path.predictor, path.scales), rng)
 
     def criterion() -> float:
         loss = objective_on(record, path.predictor, segments).loss
-        return arena.rows * record.ny * loss + _PRICE * path.predictor.n_parameters
+        size = Realisation.of(path.predictor).predictor.n_parameters
+        return arena.rows * record.ny * loss + _PRICE * size
 
-    path.refine(record)
     best, least, misses = path.predictor, criterion(), 0
     while path.predictor.n_neurons > 1 and not path.diverged and misses < _PATIENCE:
         path.thin(record)
-        value = criterion()
-        if value < least:
+        if (value := criterion()) < least:
             best, least, misses = path.predictor, value, 0
-        elif value > least + _PRICE * best.n_parameters:  # all that are left cannot make up for it
-            break
         else:
             misses += 1
-    return best
+    return Realisation.of(best).predictor

@@ -60,7 +60,7 @@ class StatePath(Path):
         # More networks than equations would add no new way in.
         if len(rooms) < nx + ny and all(r.neurons >= 1 and r.parameters >= smallest for r in rooms):
             self._open(record)
-        if self.predictor.structure.bendable and not self.diverged:
+        if self.predictor.n_neurons and not self.diverged:
             super().advance(record, replace(budget, adds_directions=not self.recipe.has_blocks))
 
     def _open(self, record: Record) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import NamedTuple
 
 from ..choosing.problem import Problem
 from ..fitting.objective import Freedom
@@ -36,13 +37,23 @@ class StateRecipe(Recipe):
         return f"started from {self.start.value}, {super().__str__()}"
 
 
+class Recipes(NamedTuple):
+    growing: list[Recipe]
+    linear: list[Recipe]
+
+    @property
+    def probes(self) -> list[Recipe]:
+        """The few on which orders are compared."""
+        return (self.growing or self.linear)[:2]
+
+
+# Each list begins with the two that serve most plants.
 _FOR_SIMULATION = (
     StateRecipe(Gain.LIGHT, has_blocks=True),
-    StateRecipe(Gain.LIGHT, start=Start.SPARE, has_blocks=True),
     StateRecipe(Gain.FIRM, start=Start.ARMAX, has_blocks=True),
-    StateRecipe(Gain.FIRM, start=Start.ARMAX, joins=True),
+    StateRecipe(Gain.LIGHT, start=Start.SPARE, has_blocks=True),
+    StateRecipe(Gain.FITTED, start=Start.ARMAX, joins=True),
     StateRecipe(Gain.LIGHT, start=Start.NARX),
-    StateRecipe(Gain.FIRM, start=Start.NARX, joins=True),
     StateRecipe(Gain.NONE, start=Start.ARMAX, offset=True),
 )
 _UNDER_FEEDBACK = (StateRecipe(Gain.FITTED, start=Start.NARX, bends_inputs=False),)
@@ -51,17 +62,15 @@ _FOR_SERIES = (
     StateRecipe(Gain.FITTED, start=Start.ARMAX),
 )
 _LINEAR = (
+    StateRecipe(Gain.FITTED, stays_linear=True),
     StateRecipe(Gain.NONE, stays_linear=True),
     StateRecipe(Gain.FITTED, start=Start.ARMAX, stays_linear=True),
     StateRecipe(Gain.FITTED, start=Start.ARMAX, stays_linear=True, offset=True),
 )
 
 
-def state_recipes(problem: Problem) -> tuple[list[Recipe], list[Recipe]]:
-    """Those that grow, and those that stay linear."""
+def state_recipes(problem: Problem) -> Recipes:
     growing, linear = _FOR_SIMULATION + _UNDER_FEEDBACK * problem.has_feedback, list(_LINEAR)
-    if problem.data.nu == 0:
-        growing, linear = _FOR_SERIES, []
-    if problem.options.max_neurons == 0:
-        growing = tuple(replace(r, joins=False) for r in growing if r.start is not Start.NARX)
-    return list(growing), list(linear)
+    if problem.data.nu == 0:  # a free run means little without an input
+        growing, linear = _FOR_SERIES, [r for r in linear if r.gain is Gain.FITTED]
+    return Recipes([] if problem.options.max_neurons == 0 else list(growing), list(linear))
