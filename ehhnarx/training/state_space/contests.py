@@ -45,7 +45,7 @@ def state_contest(arena: Arena, ladder: Ladder, nx: int) -> Contest:
     def source(lags: int) -> Source:
         rung = ladder.rung(lags)
         orders = Orders.broadcast(rung.na, rung.nb + rung.nk - delays, delays, data.ny, data.nu)
-        return Source(orders, Structure.narx(orders).usable_rows(data))
+        return Source(orders, Structure.narx(orders).usable_rows(data) & arena.record.usable)
 
     rungs, lags = ladder.rungs(data), -(-max(nx - waiting_states(ladder), 1) // data.ny)
     matching = source(min(lags, rungs[-1]))

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._types import Floats
 from ..choosing.committee import Outcome, keeps_offset
-from ..choosing.contest import Contest
+from ..choosing.contest import Contest, Entries
+from ..choosing.judge import Verdict
+from ..choosing.runaway import RunawayTest
 from ..choosing.scores import Score
 from ..choosing.selection import Standings, polished
-from ..choosing.trials import Trial
+from ..choosing.trials import Snapshot, Trial
 from ..fitting.predictor import Predictor
 from ..growing.path import Origin, Path
+from ..growing.recipe import Gain
 from .path import MOST_ROWS, StatePath, objective_on
 from .realisation import Realisation
 from .recipes import StateRecipe
@@ -21,26 +25,53 @@ _PATIENCE = 2  # rounds of thinning without a gain
 
 def finished(contest: Contest, standings: Standings) -> Outcome:
     """States have no common basis and models no mean, so one is chosen, thinned and polished."""
-    arena, leader, judge = contest.arena, standings.tied[0], standings.judge
+    arena, verdicts, judge = contest.arena, standings.tied, standings.judge
+    leader, runaway = verdicts[0], judge.runaway
+    if standings.is_linear:
+        # In a tie the fitted filter is the better bet: it is the estimate of maximum likelihood.
+        verdicts = sorted(
+            verdicts,
+            key=lambda v: (
+                v.recipe.offset > leader.recipe.offset,
+                v.recipe.gain is not Gain.FITTED,
+            ),
+        )
+        if judge.trusts_free_runs:
+            runaway = RunawayTest(arena.record, leader.snapshots[0].predictor, arena.problem.rng())
     folds = [arena.folds[number] for number in arena.first_folds]
 
-    def loss(predictor: Predictor) -> float:
-        return judge.loss(Score.pooled(fold.score(arena.record, predictor) for fold in folds))
+    def loss(outcome: Outcome) -> float:
+        scores = (fold.score(arena.record, outcome.predictor) for fold in folds)
+        return judge.loss(Score.pooled(scores))
 
-    tried = []
-    for trial, snapshot in zip(standings.entries[leader.recipe], leader.snapshots, strict=True):
-        path = polished(contest, trial, _thinned(contest, trial, snapshot.predictor))
-        if path.diverged or (judge.runaway and judge.runaway.runs_away(path.predictor)):
-            tried.append((snapshot.predictor, snapshot.cost_history))
-        else:
-            tried.append((path.predictor, np.array(path.history)))
-    predictor, history = min(tried, key=lambda pair: loss(pair[0]))
-    assert isinstance(leader.recipe, StateRecipe)
-    kind = (
-        "curves of one variable, " * leader.recipe.has_blocks if predictor.n_neurons else "linear, "
-    )
-    note = f"{kind}{leader.recipe}"
-    return Outcome(predictor, history, note, keeps_offset(standings.tied))
+    def is_safe(outcome: Outcome) -> bool:
+        return not (runaway and runaway.runs_away(outcome.predictor))
+
+    def as_found(verdict: Verdict) -> list[Outcome]:
+        return [_outcome(verdict, s.predictor, s.cost_history) for s in verdict.snapshots]
+
+    for verdict in verdicts:
+        for outcomes in (_refits(contest, standings.entries, verdict), as_found(verdict)):
+            if safe := list(filter(is_safe, outcomes)):
+                return min(safe, key=loss)
+    return min(as_found(leader), key=loss)
+
+
+def _refits(contest: Contest, entries: Entries, verdict: Verdict) -> list[Outcome]:
+    """Each fold's model on all the data."""
+
+    def refit(trial: Trial, snapshot: Snapshot) -> Path:
+        return polished(contest, trial, _thinned(contest, trial, snapshot.predictor))
+
+    paths = map(refit, entries[verdict.recipe], verdict.snapshots)
+    return [_outcome(verdict, p.predictor, np.array(p.history)) for p in paths if not p.diverged]
+
+
+def _outcome(verdict: Verdict, predictor: Predictor, history: Floats) -> Outcome:
+    recipe = verdict.recipe
+    assert isinstance(recipe, StateRecipe)
+    kind = "curves of one variable, " * recipe.has_blocks if predictor.n_neurons else "linear, "
+    return Outcome(predictor, history, f"{kind}{recipe}", keeps_offset([verdict]))
 
 
 def _thinned(contest: Contest, trial: Trial, predictor: Predictor) -> Predictor:

@@ -27,7 +27,7 @@ _SPARE_SHARE = 0.25  # of the states
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """NARX orders, and the samples that they can use."""
+    """NARX orders, and the samples that both they and a state-space model can use."""
 
     orders: Orders
     usable: Mask
@@ -120,7 +120,7 @@ def _narx_points(record: Record, narx: Predictor, segments: Segments) -> Floats 
     )
     networks = (*narx.networks, affine(np.zeros(len(pairs))))
     objective = objective_on(record, replace(narx, structure=watched, networks=networks), segments)
-    return None if objective.diverged else np.nan_to_num(objective.run.fed[:, watched.fed[-1]])
+    return None if objective.diverged else objective.run.fed[:, watched.fed[-1]]
 
 
 def _padded(model: Realisation, nx: int, pace: float, rng: np.random.Generator) -> Realisation:
