@@ -1,10 +1,12 @@
-"""What the user knows of a plant beforehand: the signs of its gains, and its lags.
+"""What the user knows of a plant beforehand: the signs of its gains, its lags, an earlier model.
 
-Both are dicts. A key is a channel's name, which serves every output, or an (output, channel) pair.
+Signs and lags are dicts. A key is a channel's name, which serves every output, or an
+(output, channel) pair.
 """
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,6 +16,8 @@ from .._checks import whole_number
 from .._types import Ints
 from ..data.channels import Channels
 from ..data.orders import MAX_ORDER, Orders
+from ..network.network import EHHNetwork
+from ..training.options import Growth
 
 _MOST_LAGS = 1000  # of one channel: no output has more regressors
 
@@ -75,6 +79,23 @@ def require_read(signs: Ints, nb: Ints | None, channels: Channels) -> None:
             f"gain_signs has a sign for {channels.input_names[column]!r}, but the orders or lags "
             "leave that input out; drop the sign, or give it a lag"
         )
+
+
+def options_for(earlier: Sequence[EHHNetwork], options: Growth) -> Growth:
+    """Training on keeps the earlier model's neurons, so the options have to allow them."""
+    order = max((len(node) for network in earlier for node in network.node_sources), default=1)
+    neurons = max(network.n_neurons for network in earlier)
+    if options.max_order == Growth.max_order:  # Descent knows no such limit
+        options = replace(options, max_order=max(order, options.max_order))
+    if order > options.max_order:
+        conflict = f"joins {order} directions, past max_order={options.max_order}"
+    elif options.max_neurons is not None and neurons > options.max_neurons:
+        conflict = f"has {neurons} neurons, past max_neurons={options.max_neurons}"
+    elif options.directions == "axes" and any((network.axes < 0).any() for network in earlier):
+        conflict = 'has learned directions, against directions="axes"'
+    else:
+        return options
+    raise ValueError(f"the earlier model {conflict}; leave that out, or estimate a model afresh")
 
 
 def named_signs(signs: Ints | None, channels: Channels) -> dict[Key, int] | None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from .._checks import warn
 from .._types import Ints
 from ..data.durations import duration_text, same_sample_time
 from ..data.iddata import IdData, require_iddata
@@ -15,7 +16,15 @@ from ..dynamics.system import NarxSystem
 from ..training.options import Descent, Growth
 from ..training.workers import Workers
 from .base import Model
-from .knowledge import GainSigns, Lags, checked_lags, orders_of_lags, require_read, sign_matrix
+from .knowledge import (
+    GainSigns,
+    Lags,
+    checked_lags,
+    options_for,
+    orders_of_lags,
+    require_read,
+    sign_matrix,
+)
 
 if TYPE_CHECKING:
     from ..analysis.anova import Anova
@@ -72,6 +81,8 @@ class EHHNARX(Model[NarxSystem]):
             gain_signs = earlier.gain_signs if gain_signs is None else gain_signs
             if method is _DEFAULT and isinstance(earlier.report.options, Growth):
                 method = earlier.report.options
+            if isinstance(method, Growth):
+                method = options_for(self._start.networks, method)
         super().__init__(seed, n_jobs, progress, gain_signs)
         self._given = {
             name: None if order is None else order_array(name, order)
@@ -166,7 +177,12 @@ def _as_for(system: NarxSystem, data: IdData) -> IdData:
             f"the data have ts = {duration_text(data.ts, data.time_unit)}, and the earlier model "
             f"{duration_text(system.ts, unit)}; bring them to that with data.resample(ts)"
         )
-    return replace(system.align(data), channels=system.channels, ts=system.ts)
+    aligned = system.align(data)
+    if unread := [name for name in data.channels.names if name not in aligned.channels.names]:
+        warn(
+            f"the earlier model has no channel {', '.join(map(repr, unread))}, nor will the new one"
+        )
+    return replace(aligned, channels=system.channels, ts=system.ts)
 
 
 def ehh_narx(

@@ -50,7 +50,8 @@ def estimate(
         _check_size(data, validation, orders, method)
     with single_threaded_blas():
         options = method if isinstance(method, Growth) else Growth()
-        prepared = prepare(data, validation, orders or orders_given, options, seed, workers)
+        given = orders or orders_given
+        prepared = prepare(data, validation, given, options, seed, workers, start is not None)
         problem, notes, probe = prepared.problem, prepared.notes, None
         if orders is None:
             ladder = prepared.ladder

@@ -45,6 +45,7 @@ def prepare(
     options: Growth,
     seed: int,
     workers: Workers,
+    has_start: bool = False,
 ) -> Prepared:
     """Screen the samples, first by their values and then by a pilot model, and warn."""
     everything = data if validation is None else merge(data, validation)
@@ -53,6 +54,8 @@ def prepare(
     doubtful = spikes(tame)
     calm = hiding(tame, doubtful)[: len(data)]
     findings = Findings.of(calm)
+    if has_start:  # the earlier model supplies what a step or two cannot show
+        findings = replace(findings, barely_moved=np.zeros_like(findings.barely_moved))
     orders = (given.na, given.nb, given.nk) if isinstance(given, Orders) else given
     ladder = Ladder.of(calm, orders, findings)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..fitting.record import Record
 from ..growing.recipe import Recipe
 from .dead_time import find_dead_times
 from .findings import Findings
-from .long_lags import with_long_lags
+from .long_lags import LongLags, long_lags, with_long_lags
 from .probes import Probe
 
 _RUNGS = (1, 2, 3, 4, 6, 8, 12)
@@ -37,6 +37,7 @@ class Ladder:
     given: tuple[Any, Any, Any]
     delays: Ints  # (ny, nu)
     used: Ints  # (ny, ny + nu): 1 where an output reads a channel
+    seasonal: LongLags = ()  # read at every rung
 
     @classmethod
     def of(cls, data: IdData, given: tuple[Any, Any, Any], findings: Findings) -> Ladder:
@@ -51,21 +52,22 @@ class Ladder:
         (na, nb, _), (ny, nu) = self.given, self.delays.shape
         # u(t) comes on top of the lags that a state of this order needs.
         taps = (lags + (self.delays == 0)) * self.used[:, ny:] if nb is None else nb
-        return Orders.broadcast(
+        orders = Orders.broadcast(
             lags * self.used[:, :ny] if na is None else na, taps, self.delays, ny, nu
         )
+        return with_long_lags(orders, [added for added in self.seasonal if self.used[added[:2]]])
 
     def starting_early(self) -> Ladder:
         """The regressions for dead times are linear and can be misled; this is always safe."""
         delays = self.delays if self.given[2] is not None else np.minimum(self.delays, 1)
-        return Ladder(self.given, delays, self.used)
+        return replace(self, delays=delays)
 
     def without_feedthrough(self) -> Ladder:
         delays = self.delays if self.given[2] is not None else np.maximum(self.delays, 1)
-        return Ladder(self.given, delays, self.used)
+        return replace(self, delays=delays)
 
     def without(self, unused: np.ndarray) -> Ladder:
-        return Ladder(self.given, self.delays, self.used * ~unused)
+        return replace(self, used=self.used * ~unused)
 
     def rungs(self, data: IdData) -> list[int]:
         """Those that the data can support, and at least the lowest."""
@@ -99,11 +101,10 @@ def choose_orders(
         return ladder.rung(first), None
 
     # A seasonal plant shows little at any rung, so its long lags are looked for first.
-    seasonal = _seasonal(problem, ladder.rung(1)) if ladder.given[0] is None else None
-    widest = ladder.rung(rungs[-1])
-    if seasonal is not None:
-        widest = _union(widest, seasonal)
-    probe = Probe(problem, widest, ladder.rung(first), recipes)
+    longer = replace(ladder, seasonal=_seasonal(problem, ladder))
+    probe = Probe(problem, longer.rung(rungs[-1]), ladder.rung(first), recipes)
+    if longer.seasonal and probe.beats(longer.rung(first), ladder.rung(first), errors=2):
+        ladder = longer
     if probe.loss(ladder.starting_early().rung(first)) < probe.loss(ladder.rung(first)):
         ladder = ladder.starting_early()
     if not probe.beats(ladder.rung(first), ladder.without_feedthrough().rung(first)):
@@ -116,10 +117,9 @@ def choose_orders(
         if not probe.beats(ladder.rung(lags), apart.rung(lags)):
             ladder = apart
     orders = ladder.rung(lags)
-    if seasonal is not None:
-        longer = _union(orders, seasonal, outputs_only=True)
-        if probe.beats(longer, orders, errors=2):
-            orders = longer
+    shorter = replace(ladder, seasonal=()).rung(lags)
+    if ladder.seasonal and not probe.beats(orders, shorter, errors=2):
+        orders = shorter
     return orders, probe
 
 
@@ -131,19 +131,13 @@ def is_exactly_linear(problem: Problem, orders: Orders) -> bool:
     return least_squares(record, structure, chosen).is_exact
 
 
-def _seasonal(problem: Problem, orders: Orders) -> Orders | None:
-    return with_long_lags(Record.of(problem.data, problem.ranges, Structure.narx(orders)), orders)
-
-
-def _union(orders: Orders, other: Orders, outputs_only: bool = False) -> Orders:
-    lags = [
-        [
-            a + b * (channel == output or not outputs_only)
-            for channel, (a, b) in enumerate(zip(*rows, strict=True))
-        ]
-        for output, rows in enumerate(zip(orders.lags, other.lags, strict=True))
-    ]
-    return Orders.from_lags(lags, orders.ny)
+def _seasonal(problem: Problem, ladder: Ladder) -> LongLags:
+    """Of each output's own past and of the inputs, where the user left their orders open."""
+    orders, (na, nb, _) = ladder.rung(1), ladder.given
+    own = np.eye(orders.ny, dtype=bool) & (na is None)
+    searched = np.hstack([own, np.full(orders.nb.shape, nb is None)])
+    record = Record.of(problem.data, problem.ranges, Structure.narx(orders))
+    return long_lags(record, orders, searched)
 
 
 def _without_idle_inputs(ladder: Ladder, lags: int, probe: Probe) -> Ladder:

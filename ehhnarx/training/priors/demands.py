@@ -64,8 +64,8 @@ class Demands:
         pulls = resting.pulls(patterns, outputs, inputs) * factors[outputs, inputs, None, None]
         rows = standardised(surplus, resting.by_theta(program, patterns, pulls))
         if len(short := np.flatnonzero(surplus < 0)):
-            # Moving a border with a wrong gain on both sides would only rename the piece.
-            mends = resting.jumps(patterns[short], pulls[short]) > -surplus[short, None]
+            # Moving a border with about the same gain on both sides would only rename the piece.
+            mends = resting.jumps(patterns[short], pulls[short]) > -surplus[short, None] / 2
             depths, slopes = resting.depths(program, patterns[short], mends, walls_of(resting, box))
             going = standardised(-depths - _DEPTH_MARGIN * urgency, -slopes)
             is_nearer = _RELUCTANCE * urgency * going[:, -1] > rows[short, -1]

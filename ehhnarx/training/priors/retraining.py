@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._checks import warn
 from ..._types import Floats, Ints, Mask
 from ...data.ranges import Ranges
 from ...dynamics.system import NarxSystem
@@ -37,6 +38,7 @@ _SETBACK = 0.1  # of the loss; the prior may take back what the data alone would
 _WORTHS = (3000.0, 500.0, 80.0)  # the samples that an earlier model may be worth
 _SHARES = 10 * 0.3 ** np.arange(9)  # its weight over that of the new data
 _STEPS, _PATIENCE = 4, 2
+_USELESS, _USEFUL = 0.8, 0.4  # a free run's error, over the spread of the outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,7 @@ def retrain_narx(
         _refine(objective, memory, share)
     # Only its mean of zero ties an offset's level to the data.
     predictor = objective.fit.predictor.shifted(objective.run.offsets.mean(axis=0))
+    _warn_if_foreign(worn, predictor)
     notes = [f"changes over the whole range: {worn.wear}"]
     if gain_signs is not None:
         wanted = GainSigns(gain_signs, box_of(ranges, worn.units), start.channels)
@@ -116,6 +119,20 @@ def retrain_narx(
         tuple(notes),
         physical_noise(noise, structure, worn.units),
     )
+
+
+def _warn_if_foreign(worn: Worn, trained: Predictor) -> None:
+    record = worn.record
+    spread = np.prod(np.nanstd(record.targets, axis=0) ** (1 / record.ny))
+    before, after = (
+        np.exp(objective_around(record, worn.problem.estimation, model.running_free()).loss / 2)
+        for model in (worn.predictor, trained)
+    )
+    if after / _USEFUL < spread < before / _USELESS:
+        warn(
+            "the earlier model does not describe these data, so trust the new one only where they "
+            "reach; check the channels and their units, or estimate a model afresh"
+        )
 
 
 def _refine(objective: Objective, memory: Anchor, share: float) -> None:

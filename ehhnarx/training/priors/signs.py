@@ -87,6 +87,11 @@ def keep_signs(
         failure = f"the steady gain {wanted.listed(wrong)} still has the wrong sign in places"
         warn(f"{failure}; look at plot_steady_states(), and try fewer neurons or lower orders")
         return predictor, f"gain signs: {failure}"
+    if (opposed := factors * wanted.signs < 0).any():
+        warn(
+            f"the model is unstable or integrates, and its response {wanted.listed(opposed)} goes "
+            "against gain_signs, which only its unstable steady states meet; check the sign"
+        )
     if is_unstable:
         action = "the model is unstable, so each input was only held to one way of driving it"
     extent = "every linear piece found" if found.is_complete else "a sample of the linear pieces"
