@@ -3,7 +3,9 @@
 import argparse
 import sys
 import time
+import warnings
 from collections.abc import Callable
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -38,6 +40,10 @@ def inverse_response(u: np.ndarray) -> np.ndarray:
     return 2 * lag(drive) - lag(drive, 0.2)
 
 
+def dented(u: np.ndarray) -> np.ndarray:
+    return saturating(u) - 0.3 * lag(np.maximum(u[:, 0] - 0.7, 0))
+
+
 def experiment(
     plant: Plant, nu: int, samples: int, seed: int, *, noise: float = NOISE, lowest: float = -REACH
 ) -> IdData:
@@ -61,24 +67,25 @@ def steady_gains(model: Model, data: IdData, points: int) -> np.ndarray:
     return np.array([np.ravel(system.dcgain()) for system in local])
 
 
-def run_signs(estimator: Callable[..., Model]) -> bool:
+def run_signs(state_space: bool) -> bool:
     rows = []
-    for name, plant, signs in (
-        ("saturating", saturating, {"u": 1}),
-        ("two inputs", two_inputs, {"u": 1, "v": -1}),
-        ("inverse response", inverse_response, {"u": 1}),
+    for name, plant, nx, signs in (
+        ("saturating", saturating, 1, {"u": 1}),
+        ("two inputs", two_inputs, 2, {"u": 1, "v": -1}),
+        ("inverse response", inverse_response, 2, {"u": 1}),
     ):
         wrong, errors = np.zeros((2, SEEDS), bool), np.zeros((2, SEEDS))
         test = experiment(plant, len(signs), 3000, 1000, noise=0.0)
         for seed, (case, given) in product(range(SEEDS), enumerate([None, signs])):
             data = experiment(plant, len(signs), 600, seed)
-            model = estimator(data, gain_signs=given, n_jobs=1)
-            gains = steady_gains(model, data, 400) * list(signs.values())
+            estimate = partial(ehh_ss, nx=nx) if state_space else ehh_narx
+            model = estimate(data, gain_signs=given, n_jobs=1)
+            gains = steady_gains(model, data, 900 if given else 400) * list(signs.values())
             wrong[case, seed], errors[case, seed] = gains.min() < -1e-9, rmse(model, test)
         ratios = errors[1] / errors[0]
         met = not wrong[1].any() and ratios.max() <= 1.05
         rows.append([name, *map(str, wrong.sum(axis=1)), _spread(ratios), verdict(met)])
-    print(f"{estimator.__name__}, {SEEDS} records")
+    print(f"{'ehh_ss' if state_space else 'ehh_narx'}, {SEEDS} records")
     print_table(["plant", "wrong sign, free", "with signs", "error ratio; worst", ""], rows)
     return all(row[-1] == verdict(True) for row in rows)
 
@@ -90,11 +97,12 @@ def run_retraining() -> bool:
         ("output gain +15 %", saturating, 1, lambda u: 1.15 * saturating(u)),
         ("input gain −15 %", saturating, 1, lambda u: saturating(0.85 * u)),
         ("two inputs, output gain −15 %", two_inputs, 2, lambda u: 0.85 * two_inputs(u)),
+        ("a dent above u = 0.7", saturating, 1, dented),
         ("none", saturating, 1, saturating),
     ):
         test, figures = experiment(aged, nu, 3000, 1000, noise=0.0), []
         for seed in range(SEEDS):
-            old = ehh_narx(experiment(plant, nu, 1500, seed), n_jobs=1)
+            old = _before_ageing(plant, nu, seed)
             new = experiment(aged, nu, 250, 100 + seed, lowest=0.0)
             (fresh, fresh_time), (retrained, its_time) = _timed(new, None), _timed(new, old)
             figures.append(
@@ -102,7 +110,7 @@ def run_retraining() -> bool:
             )
         *errors, times = np.transpose(figures)
         met = np.median(errors[2]) < 0.7 * np.median(errors[:2], axis=1).min() and times.max() < 1
-        judged = "" if aged is plant else verdict(met)
+        judged = verdict(met) if "15 %" in name else ""
         rows.append([name, *(_spread(e, 3) for e in errors), _spread(times), judged])
     print(f"Free-run RMSE over the whole range: median; worst of {SEEDS}")
     print_table(["change", "old", "fresh", "trained on", "its time over fresh", ""], rows)
@@ -129,6 +137,11 @@ def run_lags() -> bool:
     return bool(np.max(np.subtract(fits["lags 1 and 24"], fits["automatic"])) < 1)
 
 
+@cache
+def _before_ageing(plant: Plant, nu: int, seed: int) -> EHHNARX:
+    return ehh_narx(experiment(plant, nu, 1500, seed), n_jobs=1)
+
+
 def _timed(data: IdData, earlier: EHHNARX | None) -> tuple[EHHNARX, float]:
     started = time.process_time()
     return ehh_narx(data, earlier, n_jobs=1), time.process_time() - started
@@ -139,8 +152,8 @@ def _spread(values: np.ndarray, digits: int = 2) -> str:
 
 
 PARTS: dict[str, Callable[[], bool]] = {
-    "signs": lambda: run_signs(ehh_narx),
-    "signs_ss": lambda: run_signs(ehh_ss),
+    "signs": partial(run_signs, state_space=False),
+    "signs_ss": partial(run_signs, state_space=True),
     "retraining": run_retraining,
     "lags": run_lags,
 }
@@ -152,6 +165,7 @@ def main() -> None:
     chosen = parser.parse_args().parts or list(PARTS)
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    warnings.filterwarnings("ignore", ".*far outside the training range")  # the fresh models do
     sys.exit(0 if all([PARTS[part]() for part in chosen]) else 1)
 
 
