@@ -49,6 +49,7 @@ class Verdict:
 class Judge:
     weights: Floats  # per measure
     runaway: RunawayTest | None = None
+    least_doubt: float = NO_GAIN / 2
 
     @classmethod
     def of(cls, arena: Arena, entries: Entries) -> Judge:
@@ -68,7 +69,17 @@ class Judge:
     def lead(self, score: Score, rival: Score) -> float:
         """By how many standard errors `score` is better, beyond what does not matter anyway."""
         gain = self.loss(rival) - self.loss(score)
-        return gain / math.hypot(score.doubt(rival, self.weights), NO_GAIN / 2)
+        return gain / math.hypot(score.doubt(rival, self.weights), self.least_doubt)
+
+    def wary(self, verdicts: Sequence[Verdict], rows: int) -> Judge:
+        """Slow errors leave few independent ones, and models learn them from neighbouring blocks.
+
+        Their time scale follows from how much larger they are than the innovations.
+        """
+        reached = np.min([verdict.score.losses for verdict in verdicts], axis=0)
+        redundancy = 4 * np.expm1(np.clip(reached[LONG] - reached[FILTERED], 0, 20))
+        doubt = min(math.sqrt(2 * redundancy / rows), 1.0) * self.trusts_free_runs
+        return replace(self, least_doubt=max(doubt, self.least_doubt))
 
     def within(self, recipe: Recipe) -> Judge:
         """For the models of one recipe. Drift blurs free runs, but not an offset's innovations."""

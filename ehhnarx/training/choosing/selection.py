@@ -66,7 +66,7 @@ def race(
     linear = [Verdict.at(recipe, trials, 0) for recipe, trials in _begun_linear(everything).items()]
     # Under feedback, a free run gains by learning the controller; an innovation does not.
     linear_judge = Judge(BY_INNOVATIONS) if arena.problem.has_feedback else judge
-    linear = linear_judge.tied(linear, _TIE)
+    linear = linear_judge.wary(linear, arena.rows).tied(linear, _TIE)
     if entries and contest.budget.neurons > 0:
         runaway = RunawayTest(arena.record, linear[0].snapshots[0].predictor, arena.problem.rng())
         finalists = [v.recipe for v in judge.tied(judge.ranked(entries), _TIE)]

@@ -107,7 +107,8 @@ def choose_orders(
         ladder = longer
     if probe.loss(ladder.starting_early().rung(first)) < probe.loss(ladder.rung(first)):
         ladder = ladder.starting_early()
-    if not probe.beats(ladder.rung(first), ladder.without_feedthrough().rung(first)):
+    # Few plants answer at once, so that needs firm proof.
+    if not probe.beats(ladder.rung(first), ladder.without_feedthrough().rung(first), wary=True):
         ladder = ladder.without_feedthrough()
     if ladder.given[1] is None and data.nu > 1:
         ladder = _without_idle_inputs(ladder, first, probe)

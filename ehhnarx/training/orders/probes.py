@@ -67,12 +67,15 @@ class Probe:
         verdict = self.verdict(orders)
         return np.inf if verdict is None else self.judge.within(verdict.recipe).loss(verdict.score)
 
-    def beats(self, orders: Orders, simpler: Orders, errors: float = 1.0) -> bool:
+    def beats(
+        self, orders: Orders, simpler: Orders, errors: float = 1.0, wary: bool = False
+    ) -> bool:
         """Whether `orders` are better by so many standard errors."""
         verdict, rival = self.verdict(orders), self.verdict(simpler)
         if verdict is None or rival is None:
             return rival is None
-        return self.judge.within(verdict.recipe).lead(verdict.score, rival.score) > errors
+        judge = self.judge.wary(self.ranking, self.arena.rows) if wary else self.judge
+        return judge.within(verdict.recipe).lead(verdict.score, rival.score) > errors
 
     def idle_inputs(self, orders: Orders) -> Mask:
         """(ny, nu): where holding the input at its mean costs nothing on held-out data."""
