@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from ..._checks import warn
-from ..._types import Ints
+from ..._types import Floats, Ints, Mask
 from ...dynamics.noise import NoiseModel
 from ..choosing.committee import Outcome
 from ..choosing.problem import Problem
 from ..choosing.selection import race
 from ..fitting.noise_model import fit_noise_model
+from ..fitting.record import Record
 from ..orders.ladder import Ladder
 from ..priors.signs import with_gain_signs
 from .balancing import balanced
@@ -23,6 +24,8 @@ from .order import choose_nx
 from .path import MOST_ROWS, objective_on, points_of
 from .realisation import Realisation
 from .recipes import state_recipes
+
+_LEAST_OFFSET = 0.5  # of the innovations' spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +76,18 @@ def train_state_space(
             problem, record, model.predictor, has_offset, gain_signs, light
         )
         model, notes = Realisation.of(signed), (*notes, note)
-    gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
-    noise = fit_noise_model(record, problem.estimation, model.predictor, has_offset, gains)
-    notes += (outcome.note,)
-    notes += (
-        tuple(f"drift: {n!r} has a slow offset" for n in data.output_names) * outcome.keeps_offset
-    )
+    noise = _noise_model(problem, record, model, points, has_offset)
+    drifting = np.compress(noise.offset_gain > 0, data.output_names).tolist()
+    notes += (outcome.note, *(f"drift: {name!r} has a slow offset" for name in drifting))
     return Trained(model, noise, outcome, notes)
+
+
+def _noise_model(
+    problem: Problem, record: Record, model: Realisation, points: Floats, has_offset: Mask
+) -> NoiseModel:
+    """A recipe with an offset can win by luck, so an offset stays only if it is large."""
+    gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
+    fit = partial(fit_noise_model, record, problem.estimation, model.predictor, gains=gains)
+    noise = fit(has_offset)
+    is_large = has_offset & (noise.offset_spread > _LEAST_OFFSET * noise.spread)
+    return noise if (is_large == has_offset).all() else fit(is_large)
