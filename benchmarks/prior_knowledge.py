@@ -56,7 +56,9 @@ def experiment(
 
 
 def rmse(model: Model, test: IdData) -> float:
-    return float(np.sqrt(np.mean((model.sim(test).y - test.y)[20:] ** 2)))
+    """Infinite if the run diverges."""
+    errors = np.nan_to_num((model.sim(test).y - test.y)[20:], nan=np.inf, posinf=np.inf)
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def steady_gains(model: Model, data: IdData, points: int) -> np.ndarray:
