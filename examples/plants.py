@@ -2,7 +2,7 @@
 
 import numpy as np
 from numba import njit
-from scipy.signal import resample
+from scipy.signal import butter, lfilter, resample
 
 from ehhnarx import IdData, iddata
 
@@ -83,3 +83,14 @@ def bouc_wen_data(samples: int = 8192, seed: int = 0, noise: float = 8e-6) -> Id
         input_names="force",
         input_units="N",
     )
+
+
+def wiener_hammerstein_data(samples: int = 4000, seed: int = 0, noise: float = 2e-3) -> IdData:
+    """A resonant filter, an amplifier that limits at −0.8 and 0.4 V, and a low-pass filter."""
+    rng = np.random.default_rng(seed)
+    drive = lfilter(*butter(1, 0.4), rng.normal(0, 1.5, samples + 100))
+    hidden = lfilter([0, 0.15, 0.1], [1, -1.45, 0.72], drive)
+    response = lfilter([0, 0.1, 0.05], [1, -1.3, 0.45], np.clip(hidden, -0.8, 0.4))
+    measured = response + rng.normal(0, noise, len(drive))
+    names = {"output_names": "response", "input_names": "drive"}
+    return iddata(measured[100:], drive[100:], 1e-3, output_units="V", input_units="V", **names)

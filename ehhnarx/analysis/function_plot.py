@@ -12,6 +12,7 @@ from ..network.network import EHHNetwork
 from .printout import node_reach, spell_out
 
 _MOST_VARIABLES = 3  # of one network
+_SLIGHT = 0.05  # of the leading variable; a cut along a slighter one shows that one's bends again
 
 
 def plot_functions(system: StateSpaceSystem, ax: Any) -> Any:
@@ -36,7 +37,8 @@ def _leading_variables(network: EHHNetwork) -> list[int]:
     for reach, sources in zip(node_reach(network), network.node_sources, strict=True):
         for source in sources:
             sizes[variables.of_direction[network.source_directions[source]]] += reach
-    ranked = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _MOST_VARIABLES)]
+    weighty = np.count_nonzero(sizes > _SLIGHT * sizes.max(initial=0))
+    ranked = np.argsort(-sizes, kind="stable")[: min(weighty, _MOST_VARIABLES)]
     return ranked.tolist() or [int(np.abs(network.linear).argmax())]
 
 

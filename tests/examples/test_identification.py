@@ -35,7 +35,9 @@ def test_narendra_li(run):
     assert (run("narendra_li.py").vaf > 65).all()
 
 
-@pytest.mark.parametrize("name", ["bouc_wen.py", "sippy_script.py", "mixing_tank.py"])
+@pytest.mark.parametrize(
+    "name", ["bouc_wen.py", "sippy_script.py", "mixing_tank.py", "wiener_hammerstein.py"]
+)
 def test_the_free_run_has_under_half_the_error_of_the_linear_model(run, name):
     ours, linear = run(name).rmse[:, -1]
     assert (ours < 0.5 * linear).all()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ehhnarx import Growth, ehh_narx, load
-from examples.plants import bouc_wen_data, narendra_li_data
+from ehhnarx import EHHNARX, Growth, ehh_narx, load
+from examples.plants import bouc_wen_data, narendra_li_data, wiener_hammerstein_data
 from examples.two_tank import TwoTank, two_tank_data
 from models import build
 
@@ -16,6 +16,7 @@ FRESH = {
     "narendra_li": (lambda: narendra_li_data()[1], 55),
     "bouc_wen": (lambda: bouc_wen_data(2048, seed=7, noise=0), 93),
     "two_tank": (lambda: two_tank_data(1000, seed=7, noise=0), 97),
+    "wiener_hammerstein": (lambda: wiener_hammerstein_data(1000, seed=7, noise=0), 99.8),
 }
 
 
@@ -30,7 +31,9 @@ def test_a_ready_model_is_small_and_simulates_fresh_data(name):
     path, (make_data, least_fit) = FOLDER / f"{name}.h5", FRESH[name]
     model, data = load(path), make_data()
     assert path.stat().st_size < 300_000
-    assert (model.na.item(), model.nb.item(), model.nk.item()) == build.RECIPES[name][1]
+    is_narx = isinstance(model, EHHNARX)
+    orders = (model.na.item(), model.nb.item(), model.nk.item()) if is_narx else (model.nx,)
+    assert orders == build.RECIPES[name][1]
     assert model.input_names + model.output_names == data.input_names + data.output_names
     assert free_run_fit(model, data) > least_fit
 

@@ -135,7 +135,9 @@ def prune(objective: Objective, count: int) -> Predictor:
     if model is None:
         return objective.fit.predictor
     adapts = objective.is_weight.copy()
-    for block in objective.program.blocks:
+    # An equation that reads a network stays: it would seem to make up for any loss of its weights.
+    for equation in objective.program.predictor.structure.bendable:
+        block = objective.program.blocks[equation]
         adapts[block.bias : block.linear.stop] = True
     places = np.flatnonzero(adapts)
     inverse = solve_damped(model.curvature[np.ix_(places, places)], np.eye(len(places)), 1e-3)
