@@ -14,7 +14,7 @@ from ..fitting.record import LEAD_IN, SPREAD
 from ..units import physical_noise
 from .realisation import Realisation, reading
 
-_SAMPLES_PER_STATE, _FEWEST_SAMPLES = 3, 10  # that find a start
+_SAMPLES_PER_STATE, _FEWEST_SAMPLES = 4, 10  # that find a start
 
 
 def physical_system(
