@@ -46,9 +46,7 @@ def train_state_space(
     record, waiting = arena.record, waiting_states(ladder)
     notes: tuple[str, ...] = ()
     if nx is None:
-        nx, contest = choose_nx(
-            arena, partial(state_contest, arena, ladder), recipes.probes, waiting
-        )
+        nx, contest = choose_nx(arena, partial(state_contest, arena, ladder), recipes, waiting)
         notes += (f"order chosen from the data: nx={nx}",)
     else:
         contest = state_contest(arena, ladder, nx)

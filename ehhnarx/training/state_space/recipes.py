@@ -41,13 +41,8 @@ class Recipes(NamedTuple):
     growing: list[Recipe]
     linear: list[Recipe]
 
-    @property
-    def probes(self) -> list[Recipe]:
-        """The few on which orders are compared."""
-        return (self.growing or self.linear)[:2]
 
-
-# Each list begins with the two that serve most plants.
+# Each list begins with those that serve most plants, since orders are compared on them.
 _FOR_SIMULATION = (
     StateRecipe(Gain.LIGHT, has_blocks=True),
     StateRecipe(Gain.FIRM, start=Start.ARMAX, has_blocks=True),
