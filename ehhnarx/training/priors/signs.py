@@ -29,6 +29,7 @@ from .steady_walk import Survey, survey
 
 _ROUNDS, _STEPS = 25, 4
 _TRUST = 2.0  # the least weight of the model as it stands, over that of the data
+_LOOSENING = 20.0  # of that weight, for a second try
 _URGENCY = 1.2  # the rise of that weight and of the demands in each round, so that steps shrink
 _WATCHED, _REMEMBERED = 150, 40  # the worst pieces of a round; and of its wrong ones, for good
 _ROUNDING = 1e-12
@@ -76,7 +77,12 @@ def keep_signs(
     gains, action = signed_gains(resting, found.patterns, factors), "met as estimated"
     if _is_wrong(gains).any() and not (first := _inexact(record, chosen, predictor)).diverged:
         wrongness = np.tensordot(found.shares + 1e-6, np.maximum(-gains, 0), 1)
-        last, found = _refined(first, wanted.box, found, factors, max(trust, _TRUST), rng)
+        trust, free = max(trust, _TRUST), found
+        last, found = _refined(first, wanted.box, free, factors, trust, rng)
+        if last.loss > first.loss:  # a model of few neurons has to move far to make up for it
+            looser = _refined(first, wanted.box, free, factors, trust / _LOOSENING, rng)
+            if looser[0].loss < last.loss and not _has_wrong(*looser, factors):
+                last, found = looser
         _warn_if_contradicted(first, last, wanted.listed(wrongness > wrongness.max() / 2))
         # A slow offset would hide a move of the level.
         moved = last.run.offsets.mean(axis=0) - first.run.offsets.mean(axis=0)
@@ -142,6 +148,11 @@ def _warn_if_contradicted(free: Objective, signed: Objective, pairs: str) -> Non
             f"the data contradict gain_signs for the gain {pairs}: with that sign the model's "
             f"error is {np.exp(rise / 2):.1f} times as large; check the sign, or leave it out"
         )
+
+
+def _has_wrong(objective: Objective, found: Survey, factors: Floats) -> bool:
+    gains = signed_gains(Resting(objective.fit.predictor), found.patterns, factors)
+    return bool(_is_wrong(gains).any())
 
 
 def _is_wrong(gains: Floats) -> Mask:
