@@ -95,7 +95,7 @@ def _thinned(contest: Contest, trial: Trial, predictor: Predictor) -> Predictor:
         return arena.rows * record.ny * loss + _PRICE * size
 
     best, least, misses = path.predictor, criterion(), 0
-    while path.predictor.n_neurons > 1 and not path.diverged and misses < _PATIENCE:
+    while path.predictor.n_neurons and not path.diverged and misses < _PATIENCE:
         path.thin(record)
         if (value := criterion()) < least:
             best, least, misses = path.predictor, value, 0

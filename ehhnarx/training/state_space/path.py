@@ -53,6 +53,9 @@ class StatePath(Path):
     recipe: StateRecipe
     _points: Floats | None = None  # of the last run, in the predictor's basis
 
+    def refine(self, record: Record, steps: int = _STEPS, rows: int = 0) -> None:
+        super().refine(record, steps, rows)
+
     def advance(self, record: Record, budget: Budget) -> None:
         """Open a network if that pays, and then add terms to all."""
         (nx, ny), rooms = self.predictor.gain.shape, budget.rooms(self.predictor, True)
@@ -62,6 +65,9 @@ class StatePath(Path):
             self._open(record)
         if self.predictor.n_neurons and not self.diverged:
             super().advance(record, replace(budget, adds_directions=not self.recipe.has_blocks))
+        # By turning the basis under a held gain, each round fits that gain anew. That is no
+        # evidence of a bend.
+        self.gained *= self.recipe.gain is Gain.FITTED
 
     def _open(self, record: Record) -> None:
         objective = self._objective(record, LEAST_ROWS / record.ny)
