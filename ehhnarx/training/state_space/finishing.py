@@ -11,7 +11,7 @@ from ..choosing.judge import Verdict
 from ..choosing.runaway import RunawayTest
 from ..choosing.scores import Score
 from ..choosing.selection import Standings, polished
-from ..choosing.trials import Snapshot, Trial
+from ..choosing.trials import Trial
 from ..fitting.predictor import Predictor
 from ..growing.path import Origin, Path
 from ..growing.recipe import Gain
@@ -59,12 +59,14 @@ def finished(contest: Contest, standings: Standings) -> Outcome:
 
 def _refits(contest: Contest, entries: Entries, verdict: Verdict) -> list[Outcome]:
     """Each fold's model on all the data."""
-
-    def refit(trial: Trial, snapshot: Snapshot) -> Path:
-        return polished(contest, trial, _thinned(contest, trial, snapshot.predictor))
-
-    paths = map(refit, entries[verdict.recipe], verdict.snapshots)
+    pairs = zip(entries[verdict.recipe], verdict.snapshots, strict=True)
+    jobs = [(contest, trial, snapshot.predictor) for trial, snapshot in pairs]
+    paths = contest.arena.problem.workers.map(_refit, jobs, "Polishing")
     return [_outcome(verdict, p.predictor, np.array(p.history)) for p in paths if not p.diverged]
+
+
+def _refit(contest: Contest, trial: Trial, predictor: Predictor) -> Path:
+    return polished(contest, trial, _thinned(contest, trial, predictor))
 
 
 def _outcome(verdict: Verdict, predictor: Predictor, history: Floats) -> Outcome:

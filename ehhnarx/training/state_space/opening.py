@@ -18,6 +18,7 @@ from .realisation import Realisation, affine
 _ALIKE = 0.99  # a correlation
 _COLUMNS = 300  # hinges × equations that get an exact score
 _THINNING = 3  # the best by the cheap score are much alike, so only one in so many is kept
+_BY_CHANCE = 3.0  # the most that a parameter of its entry or its direction gains, in squared σ
 _PRICE = 1.5  # a new network must gain so many times what the best hinge does in a present one
 
 
@@ -59,8 +60,8 @@ def opened(
         for entry in (model.entries.T / sizes)[takers, : len(own)]:
             cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
             rival_gain = max(rival_gain, (entry @ pull) ** 2 / cost)
-    # Each free weight gains about 1 by chance.
-    if best is None or (model.networks and best_gain < _PRICE * rival_gain + 2 * rows):
+    least_gain = _PRICE * rival_gain + _BY_CHANCE * sum(model.linear.shape)
+    if best is None or (model.networks and best_gain < least_gain):
         return None
     hinge, entry, reaches = best
     return model.with_network(hinge.added(), entry / np.linalg.norm(entry), reaches)

@@ -22,7 +22,7 @@ from .recipes import SETTLING, StateRecipe
 
 _FIRMNESS = 8.0  # a firm gain over a light one
 _STEPS = 12  # a round: states settle slowly, and hinges that are added too soon only patch them
-_ROWS_PER_PARAMETER, MOST_ROWS = 40, 40_000  # in a round; each costs far more than a NARX row
+_ROWS_PER_PARAMETER, MOST_ROWS = 40, 24_000  # in a round; each costs far more than a NARX row
 _POINTS = 4000  # that tell how the states spread
 
 
@@ -76,7 +76,7 @@ class StatePath(Path):
         if wider := opened(objective, self._damping, self.recipe.has_blocks, self._rng):
             self.predictor = wider.predictor
             objective = self._objective(record)
-            self._refine(objective)
+            self._refine(objective, _STEPS // 2)
             if not self.diverged:
                 self.gained += objective.gained
 
