@@ -69,7 +69,7 @@ def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
         contest = narx_contest(problem, orders)
         if probe is not None:
             contest = probe.contest(orders)
-            tied = {(v.recipe.gain, v.recipe.offset) for v in probe.judge.tied(probe.ranking, 3)}
+            tied = {(v.recipe.gain, v.recipe.offset) for v in probe.wary_judge.tied(probe.ranking, 3)}
             growing, linear = [r for r in growing if (r.gain, r.offset) in tied], growing + linear
         if outcome := select(contest, growing, linear):
             return outcome

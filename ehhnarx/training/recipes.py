@@ -12,13 +12,18 @@ from .growing.recipe import Gain, Recipe
 # and suits disturbances that enter the dynamics. Without joins, knots are placed better.
 _FOR_SIMULATION = (
     Recipe(Gain.LIGHT),
+    Recipe(Gain.LIGHT, joins=True),
+    Recipe(Gain.NONE),
     Recipe(Gain.FIRM, joins=True),
     Recipe(Gain.NONE, offset=True),
     Recipe(Gain.COPY, joins=True),
 )
-_FOR_LONG_RECORDS = (Recipe(Gain.LIGHT, joins=True),)
-# Under feedback an input follows the output, and a bend in one can stand in for a bend in the other.
-_UNDER_FEEDBACK = (Recipe(Gain.FITTED, bends_inputs=False), Recipe(Gain.LIGHT, bends_inputs=False))
+# Under feedback an input follows the output, so a bend in one can stand in for one in the other.
+_UNDER_FEEDBACK = (
+    Recipe(Gain.FITTED, bends_inputs=False),
+    Recipe(Gain.LIGHT, bends_inputs=False),
+    Recipe(Gain.COPY, joins=True, bends_inputs=False),
+)
 _FOR_PREDICTION = (Recipe(Gain.COPY, joins=True), Recipe(Gain.COPY))
 _LINEAR = (
     Recipe(Gain.NONE, stays_linear=True),
@@ -39,7 +44,8 @@ def recipes_for(problem: Problem, orders: Orders) -> tuple[list[Recipe], list[Re
     options, growing, linear = problem.options, list(_FOR_PREDICTION), []
     if simulates(problem, orders):
         growing, linear = list(_FOR_SIMULATION), list(_LINEAR)
-        growing += _FOR_LONG_RECORDS * (len(problem.data) > _LONG)
+        if len(problem.data) > _LONG:  # there a light gain is as good as none, and safer
+            growing.remove(Recipe(Gain.NONE))
         growing += _UNDER_FEEDBACK * problem.has_feedback
     on_axes = [replace(recipe, learns_directions=False) for recipe in growing]
     if options.directions == "axes":

@@ -49,7 +49,8 @@ class Verdict:
 class Judge:
     weights: Floats  # per measure
     runaway: RunawayTest | None = None
-    least_doubt: float = NO_GAIN / 2
+    evidence: float = math.inf  # the number of independent errors in long runs
+    has_feedback: bool = False
 
     @classmethod
     def of(cls, arena: Arena, entries: Entries) -> Judge:
@@ -69,17 +70,37 @@ class Judge:
     def lead(self, score: Score, rival: Score) -> float:
         """By how many standard errors `score` is better, beyond what does not matter anyway."""
         gain = self.loss(rival) - self.loss(score)
-        return gain / math.hypot(score.doubt(rival, self.weights), self.least_doubt)
+        return gain / self._standard_error(score, rival)
 
-    def wary(self, verdicts: Sequence[Verdict], rows: int) -> Judge:
+    def _standard_error(self, score: Score, rival: Score) -> float:
+        return math.hypot(score.doubt(rival, self.weights), max(self._doubt, NO_GAIN / 2))
+
+    @property
+    def _doubt(self) -> float:
+        """Half the standard error of one loss, since two models err much alike."""
+        return math.sqrt(0.5 / self.evidence)
+
+    def _merit(self, verdict: Verdict) -> float:
+        """The loss, with a standard error more for a recipe that is seldom right on such data."""
+        recipe = verdict.recipe
+        if recipe.stays_linear or not any(s.predictor.n_neurons for s in verdict.snapshots):
+            return self.loss(verdict.score)
+        is_unlikely = recipe.bends_inputs if self.has_feedback else not recipe.runs_far
+        return self.loss(verdict.score) + self._doubt * is_unlikely * (1 + self.has_feedback)
+
+    def wary(self, arena: Arena, entries: Entries) -> Judge:
         """Slow errors leave few independent ones, and models learn them from neighbouring blocks.
 
         Their time scale follows from how much larger they are than the innovations.
         """
-        reached = np.min([verdict.score.losses for verdict in verdicts], axis=0)
-        redundancy = 4 * np.expm1(np.clip(reached[LONG] - reached[FILTERED], 0, 20))
-        doubt = min(math.sqrt(2 * redundancy / rows), 1.0) * self.trusts_free_runs
-        return replace(self, least_doubt=max(doubt, self.least_doubt))
+        if not self.trusts_free_runs:
+            return self
+        scores = [Verdict.at(*entry, 0).score for entry in entries.items()]
+        scores += [verdict.score for verdict in sizes(entries)]
+        reached = np.min([score.losses for score in scores], axis=0)
+        redundancy = 1 + 4 * np.expm1(np.clip(reached[LONG] - reached[FILTERED], 0, 20))
+        evidence = max(arena.rows / redundancy, 2)
+        return replace(self, evidence=evidence, has_feedback=arena.problem.has_feedback)
 
     def within(self, recipe: Recipe) -> Judge:
         """For the models of one recipe. Drift blurs free runs, but not an offset's innovations."""
@@ -102,8 +123,13 @@ class Judge:
 
     def tied(self, verdicts: Sequence[Verdict], errors: float) -> list[Verdict]:
         """Best first, those within so many standard errors of it."""
-        ranked = sorted(verdicts, key=lambda verdict: self.loss(verdict.score))
-        return [v for v in ranked if self.lead(ranked[0].score, v.score) <= errors]
+        ranked = sorted(verdicts, key=self._merit)
+        return [
+            verdict
+            for verdict in ranked
+            if self._merit(verdict) - self._merit(ranked[0])
+            <= errors * self._standard_error(ranked[0].score, verdict.score)
+        ]
 
 
 def sizes(entries: Entries) -> list[Verdict]:

@@ -66,14 +66,17 @@ def race(
     linear = [Verdict.at(recipe, trials, 0) for recipe, trials in _begun_linear(everything).items()]
     # Under feedback, a free run gains by learning the controller; an innovation does not.
     linear_judge = Judge(BY_INNOVATIONS) if arena.problem.has_feedback else judge
-    linear = linear_judge.wary(linear, arena.rows).tied(linear, _TIE)
+    # A mean of linear fits is no larger than one, so only those that are plainly worse stay out.
+    linear = linear_judge.wary(arena, _begun_linear(everything)).tied(linear, 2 * _TIE)
     if entries and contest.budget.neurons > 0:
         runaway = RunawayTest(arena.record, linear[0].snapshots[0].predictor, arena.problem.rng())
-        finalists = [v.recipe for v in judge.tied(judge.ranked(entries), _TIE)]
+        ranked = judge.wary(arena, everything).tied(judge.ranked(entries), _TIE)
+        finalists = [verdict.recipe for verdict in ranked]
         finalists = finalists[: _FINALISTS if arena.is_short else 2]
         entries |= contest.run(finalists, folds, math.inf, "Growing")
         judge = Judge.of(arena, {**everything, **entries})
         if _shows_nonlinearity(contest, entries, _begun_linear(everything), judge):
+            judge = judge.wary(arena, {**everything, **entries})
             judge = replace(judge, runaway=runaway if judge.trusts_free_runs else None)
             entries = {recipe: entries[recipe] for recipe in finalists}
             return Standings(entries, judge.tied(judge.ranked(entries), _TIE), judge, False)
@@ -138,7 +141,8 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
     verdicts = judge.tied(judge.ranked(entries), _TIE)
     leader, trial = verdicts[0], entries[verdicts[0].recipe][0]
     if not arena.is_short:
-        if trial.path.rounds_at_full_size:  # size limits its error, not scarce data
+        is_ample = judge.evidence > leader.snapshots[0].predictor.n_parameters
+        if trial.path.rounds_at_full_size and is_ample:  # size limits its error, not scarce data
             path = polished(contest, trial, leader.snapshots[0].predictor)
             if judge.runaway and judge.runaway.runs_away(path.predictor):
                 path.predictor = leader.snapshots[0].predictor

@@ -41,6 +41,11 @@ class Recipe:
         )
 
     @property
+    def runs_far(self) -> bool:
+        """Whether it trains on errors that build up, as those of a simulation do."""
+        return self.gain in (Gain.NONE, Gain.LIGHT)
+
+    @property
     def directions(self) -> str:
         kind = "learned directions" if self.learns_directions else "axes"
         return kind if self.bends_inputs else f"{kind} among past outputs"

@@ -108,8 +108,9 @@ def choose_orders(
     if probe.loss(ladder.starting_early().rung(first)) < probe.loss(ladder.rung(first)):
         ladder = ladder.starting_early()
     # Few plants answer at once, so that needs firm proof.
-    if not probe.beats(ladder.rung(first), ladder.without_feedthrough().rung(first), wary=True):
-        ladder = ladder.without_feedthrough()
+    delayed = ladder.without_feedthrough()
+    if not probe.beats(ladder.rung(first), delayed.rung(first), errors=2, wary=True):
+        ladder = delayed
     if ladder.given[1] is None and data.nu > 1:
         ladder = _without_idle_inputs(ladder, first, probe)
     lags = _climb(ladder, [lags for lags in ladder.rungs(data) if lags <= rungs[-1]], first, probe)

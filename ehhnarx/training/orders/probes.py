@@ -45,6 +45,7 @@ class Probe:
             recipes, self.arena.first_folds, self._rounds, "Trying recipes"
         )
         self.judge = Judge.of(self.arena, entries) if entries else Judge(BY_INNOVATIONS)
+        self.wary_judge = self.judge.wary(self.arena, entries) if entries else self.judge
         self.ranking = self.judge.ranked(entries)
 
     def contest(self, orders: Orders) -> Contest:
@@ -74,7 +75,7 @@ class Probe:
         verdict, rival = self.verdict(orders), self.verdict(simpler)
         if verdict is None or rival is None:
             return rival is None
-        judge = self.judge.wary(self.ranking, self.arena.rows) if wary else self.judge
+        judge = self.wary_judge if wary else self.judge
         return judge.within(verdict.recipe).lead(verdict.score, rival.score) > errors
 
     def idle_inputs(self, orders: Orders) -> Mask:
