@@ -9,15 +9,17 @@ import numpy as np
 from ..._types import Floats
 from ..fitting.predictor import Predictor
 from ..fitting.record import EXACT
-from .contest import Contest
+from .contest import Arena, Contest
 from .distillation import Lesson, Student
 from .judge import Judge, Verdict
 from .scores import FILTERED, LONG
+from .surrogates import outputs_on
 
 # The squared distance that a student may keep from its committee: a share of the members' own,
 # but within these shares of their held-out error.
 _OF_DISAGREEMENT, _OF_ERROR = 0.05, (0.002, 0.01)
 _FAITHFUL = 4.0  # times that distance
+_ASTRAY = 2.0  # times the typical member's error on the data
 _AXES_ALLOWANCE = 1.5  # readability is worth this many times the parameters
 
 
@@ -83,8 +85,20 @@ def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcom
             (lesson.excess(mean) + 1, replace(typical, predictor=mean, note=f"the mean of {name}"))
         )
     ranked = [outcome for _, outcome in sorted(choices, key=lambda choice: choice[0])]
+    if judge.trusts_free_runs:
+        # A lesson starts at rest and has no noise, so it can miss a mode that real starts excite.
+        limit = _ASTRAY * _free_run_error(arena, typical.predictor)
+        ranked = [o for o in ranked if not _free_run_error(arena, o.predictor) > limit]
     runaway = judge.runaway
     return next((o for o in ranked if not (runaway and runaway.runs_away(o.predictor))), typical)
+
+
+def _free_run_error(arena: Arena, predictor: Predictor) -> float:
+    """The RMS on the data, from starts that are copied out of them."""
+    record = arena.record
+    runs = record.stretches(arena.problem.estimation).cut(record.segment_length)
+    outputs = np.nan_to_num(outputs_on(record, predictor.running_free(), runs), nan=3.0)
+    return float(np.sqrt(np.nanmean((outputs.clip(-3, 3) - record.targets[runs.rows]) ** 2)))
 
 
 def on_axes(contest: Contest, lesson: Lesson, rival: Student) -> Student | None:
