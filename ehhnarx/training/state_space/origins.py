@@ -14,10 +14,10 @@ from ..fitting.predictor import Predictor, Structure
 from ..fitting.record import Record, Segments
 from ..growing.budget import Budget
 from ..growing.linear import linear_origins
-from ..growing.path import FIRST_OFFSET_GAIN, LEAST_ROWS, Origin, Path
+from ..growing.path import FIRST_OFFSET_GAIN, Origin, Path
 from ..growing.recipe import Gain, Recipe
 from .balancing import balanced
-from .path import objective_on, with_gain
+from .path import enough_rows, objective_on, with_gain
 from .realisation import Realisation, affine, narx_states
 from .recipes import Start, StateRecipe
 
@@ -64,7 +64,7 @@ class Origins:
         self, armax: Origin, record: Record, chosen: Mask, recipe: StateRecipe
     ) -> Origin | None:
         rng, stretches = np.random.default_rng(self.seed), record.stretches(chosen)
-        segments = stretches.cut(record.segment_length).sample(LEAST_ROWS / record.ny, rng)
+        segments = stretches.cut(record.segment_length).sample(enough_rows(record), rng)
         narx = armax.predictor
         if recipe.start is Start.NARX:
             if not (origin := Origin.of(record, segments, narx, recipe)):

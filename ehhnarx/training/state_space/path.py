@@ -26,6 +26,12 @@ _ROWS_PER_PARAMETER, MOST_ROWS = 40, 24_000  # in a round; each costs far more t
 _POINTS = 4000  # that tell how the states spread
 
 
+def enough_rows(record: Record, parameters: int = 0) -> float:
+    """A slow plant needs many, or a round would see only a few of its moves."""
+    wanted = _ROWS_PER_PARAMETER * max(parameters / record.ny, record.pace)
+    return float(np.clip(wanted, LEAST_ROWS / record.ny, MOST_ROWS / record.ny))
+
+
 def objective_on(record: Record, predictor: Predictor, segments: Segments) -> Objective:
     fit = Fit.of(record, predictor, segments, record.opening)
     return Objective(record, fit, Freedom(settling=SETTLING))
@@ -70,7 +76,7 @@ class StatePath(Path):
         self.gained *= self.recipe.gain is Gain.FITTED
 
     def _open(self, record: Record) -> None:
-        objective = self._objective(record, LEAST_ROWS / record.ny)
+        objective = self._objective(record, enough_rows(record))
         if objective.diverged:
             return
         if wider := opened(objective, self._damping, self.recipe.has_blocks, self._rng):
@@ -81,8 +87,7 @@ class StatePath(Path):
                 self.gained += objective.gained
 
     def _objective(self, record: Record, rows: float = 0) -> Objective:
-        wanted = np.clip(_ROWS_PER_PARAMETER * self.predictor.n_parameters, LEAST_ROWS, MOST_ROWS)
-        return super()._objective(record, rows or wanted / record.ny)
+        return super()._objective(record, rows or enough_rows(record, self.predictor.n_parameters))
 
     def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:
         """In a fresh basis, and so with fresh scales: training moves the states far."""
