@@ -23,6 +23,7 @@ from .report import Report, assess
 from .state_space.estimator import train_state_space
 from .state_space.order import MAX_STATES, rows_needed
 from .state_space.units import physical_system
+from .step_test import step_test_orders
 from .task import Task
 from .workers import Workers, single_threaded_blas
 
@@ -55,8 +56,11 @@ def estimate(
         problem, notes, probe = prepared.problem, prepared.notes, None
         if orders is None:
             ladder = prepared.ladder
-            recipes = recipes_for(problem, ladder.rung(ladder.first_rung(problem.data)))[0]
-            orders, probe = choose_orders(problem, ladder, recipes)
+            if problem.is_step_test:
+                orders = step_test_orders(problem, ladder)
+            else:
+                recipes = recipes_for(problem, ladder.rung(ladder.first_rung(problem.data)))[0]
+                orders, probe = choose_orders(problem, ladder, recipes)
             _check_size(data, validation, orders, method)
             notes += _choices(orders, data)
         ranges = problem.ranges if start is None else problem.ranges.joined(start.ranges)

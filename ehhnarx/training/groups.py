@@ -38,15 +38,15 @@ class Group:
         return found
 
 
-def split(problem: Problem, orders: Orders) -> tuple[list[Group], bool]:
-    """Outputs that feed one another, and whether none of those had to be parted."""
+def split(problem: Problem, orders: Orders) -> list[Group]:
+    """Outputs that feed one another stay together, unless they have too many coefficients."""
     count, labels = connected_components(orders.na > 0, directed=False)
     members: list[list[int]] = []
     for label in range(count):
         outputs = np.flatnonzero(labels == label).tolist()
         too_wide = orders.counts[outputs].sum() > _MOST_JOINT_COEFFICIENTS
         members += [[output] for output in outputs] if too_wide else [outputs]
-    return [_group(problem, orders, outputs) for outputs in members], len(members) == count
+    return [_group(problem, orders, outputs) for outputs in members]
 
 
 def _group(problem: Problem, orders: Orders, outputs: list[int]) -> Group:

@@ -19,6 +19,7 @@ from .orders.ladder import FEWEST_ROWS, is_exactly_linear
 from .orders.probes import Probe, narx_contest
 from .priors.signs import with_gain_signs
 from .recipes import recipes_for, simulates
+from .step_test import fit_step_test
 from .task import Estimate, summed_histories
 from .units import physical_networks, physical_noise
 
@@ -27,7 +28,7 @@ def train_narx(
     problem: Problem, orders: Orders, probe: Probe | None, gain_signs: Ints | None = None
 ) -> Estimate:
     """Train each group of outputs, then fit one filter to the whole. `probe` chose the orders."""
-    groups, _ = split(problem, orders)
+    groups = split(problem, orders)
     outcomes = [
         _train(group.problem, group.orders, probe if len(groups) == 1 else None) for group in groups
     ]
@@ -65,11 +66,15 @@ def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
     can_hold_out = rows >= max(FEWEST_ROWS, ROWS_PER_PARAMETER * orders.counts.max())
     wants_arx = problem.options.max_neurons == 0 and not simulates(problem, orders)
     if can_hold_out and not wants_arx and not is_exactly_linear(problem, orders):
+        if problem.is_step_test and (outcome := fit_step_test(problem, orders)):
+            return outcome
         growing, linear = recipes_for(problem, orders)
         contest = narx_contest(problem, orders)
         if probe is not None:
             contest = probe.contest(orders)
-            tied = {(v.recipe.gain, v.recipe.offset) for v in probe.wary_judge.tied(probe.ranking, 3)}
+            tied = {
+                (v.recipe.gain, v.recipe.offset) for v in probe.wary_judge.tied(probe.ranking, 3)
+            }
             growing, linear = [r for r in growing if (r.gain, r.offset) in tied], growing + linear
         if outcome := select(contest, growing, linear):
             return outcome

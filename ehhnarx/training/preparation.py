@@ -75,7 +75,10 @@ def prepare(
     estimation = np.arange(len(trusted)) < len(data)
     ranges = Ranges.of(trusted.signals[estimation])
     has_feedback = bool(findings.controlled.any())
-    problem = Problem(trusted, estimation, ranges, levels, has_feedback, options, seed, workers)
+    is_step_test = findings.support_little and not findings.enslaved.any()
+    problem = Problem(
+        trusted, estimation, ranges, levels, has_feedback, options, seed, workers, is_step_test
+    )
     signals = np.hstack([data.signals[:, : data.ny], tame.signals[: len(data), data.ny :]])
     return Prepared(problem, ladder, findings, replace(data, signals=signals), suspect)
 

@@ -51,6 +51,7 @@ class Judge:
     runaway: RunawayTest | None = None
     evidence: float = math.inf  # the number of independent errors in long runs
     has_feedback: bool = False
+    least_rounds: int = 0  # of growth, in any model that it picks
 
     @classmethod
     def of(cls, arena: Arena, entries: Entries) -> Judge:
@@ -112,7 +113,8 @@ class Judge:
 
     def _pick(self, snapshots: list[Snapshot]) -> Snapshot:
         losses = [self.loss(s.score) + NO_GAIN / 10 * size for size, s in enumerate(snapshots)]
-        for size in np.argsort(losses, kind="stable"):
+        is_too_small = np.arange(len(snapshots)) < self.least_rounds
+        for size in np.lexsort([losses, is_too_small]):
             if self.runaway is None or not self.runaway.runs_away(snapshots[size].predictor):
                 return snapshots[size]
         return snapshots[0]

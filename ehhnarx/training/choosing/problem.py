@@ -29,6 +29,7 @@ class Problem:
     options: Growth
     seed: int
     workers: Workers
+    is_step_test: bool = False  # whether the inputs make only a step or two, in open loop
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *key])

@@ -19,7 +19,10 @@ from .runaway import RunawayTest
 from .trials import Trial
 
 HEAT_ROUNDS = 3  # about nine terms: enough to tell recipes and orders apart
-_FINALISTS = 3
+_FINALISTS = 4
+# Averaging undoes what members overfit, but not what they leave out. So each has grown for so many
+# rounds, and is joined by the model that it became so many rounds later.
+_MEMBER_ROUNDS = 2
 _TIE = 2.0  # standard errors
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
 
@@ -124,20 +127,22 @@ def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
 
 
 def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judge) -> Outcome:
-    """Each tied recipe, refitted to all the data."""
-    refits = []
-    for verdict in tied:
-        first = verdict.snapshots[0]
-        path = polished(contest, entries[verdict.recipe][0], first.predictor)
+    """Each tied recipe, fitted afresh to all the data: a fold may lack an input's only moves."""
+    arena, refits = contest.arena, []
+    recipes = [verdict.recipe for verdict in tied[: None if judge.trusts_free_runs else 1]]
+    origins = contest.origins(arena.record, arena.problem.estimation, recipes)
+    for verdict, origin in zip(tied, origins, strict=False):
+        first, trial = verdict.snapshots[0], entries[verdict.recipe][0]
+        path = _polished(
+            contest, verdict.recipe, origin or Origin(first.predictor, trial.path.scales)
+        )
         refitted = replace(first, predictor=path.predictor, cost_history=np.array(path.history))
         refits.append(Verdict(verdict.recipe, [refitted]))
-    if not judge.trusts_free_runs:
-        refits = refits[:1]
     return replace(distilled(contest, refits, judge), keeps_offset=keeps_offset(tied))
 
 
 def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
-    arena = contest.arena
+    arena, judge = contest.arena, replace(judge, least_rounds=_MEMBER_ROUNDS)
     verdicts = judge.tied(judge.ranked(entries), _TIE)
     leader, trial = verdicts[0], entries[verdicts[0].recipe][0]
     if not arena.is_short:
@@ -155,16 +160,27 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
                 leader.snapshots[0].predictor, leader.snapshots[0].cost_history, str(leader.recipe)
             )
         verdicts = judge.tied(judge.ranked(entries), _TIE)
-    return replace(distilled(contest, verdicts, judge), keeps_offset=keeps_offset(verdicts))
+    members = verdicts + [_later(v, entries[v.recipe]) for v in verdicts if arena.is_short]
+    return replace(distilled(contest, members, judge), keeps_offset=keeps_offset(verdicts))
+
+
+def _later(verdict: Verdict, trials: list[Trial]) -> Verdict:
+    snapshots = [
+        trial.snapshots[: trial.snapshots.index(picked) + _MEMBER_ROUNDS + 1][-1]
+        for picked, trial in zip(verdict.snapshots, trials, strict=True)
+    ]
+    return Verdict(verdict.recipe, snapshots)
 
 
 def polished(contest: Contest, trial: Trial, predictor: Predictor) -> Path:
     """Refined on all the data, the held-out blocks included."""
+    return _polished(contest, trial.path.recipe, Origin(predictor, trial.path.scales))
+
+
+def _polished(contest: Contest, recipe: Recipe, origin: Origin) -> Path:
     arena = contest.arena
     stretches = arena.record.stretches(arena.problem.estimation)
-    path = contest.path_type(
-        stretches, trial.path.recipe, Origin(predictor, trial.path.scales), arena.problem.rng()
-    )
+    path = contest.path_type(stretches, recipe, origin, arena.problem.rng())
     for _ in range(2):
         path.refine(arena.record, _POLISHING_STEPS, _POLISHED_ROWS)
     return path

@@ -25,6 +25,13 @@ def barely_moved(data: IdData) -> Mask:
     return found
 
 
+def resting_samples(data: IdData) -> int:
+    """Those before any input first leaves its level."""
+    inputs = data.signals[:, data.ny :]
+    spans = np.nanmax(inputs, axis=0) - np.nanmin(inputs, axis=0)
+    return int(np.argmax((np.abs(inputs - inputs[0]) > _MOVE * spans).any(axis=1)))
+
+
 def _moves(values: Floats) -> int:
     """How often the signal leaves its level clearly, up to what is enough."""
     count, size = 0, _MOVE * np.ptp(values) if len(values) else 0.0

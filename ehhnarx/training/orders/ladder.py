@@ -69,6 +69,11 @@ class Ladder:
     def without(self, unused: np.ndarray) -> Ladder:
         return replace(self, used=self.used * ~unused)
 
+    def apart(self) -> Ladder:
+        """No output reads another."""
+        ny, nu = self.delays.shape
+        return self.without(np.pad(~np.eye(ny, dtype=bool), [(0, 0), (0, nu)]))
+
     def rungs(self, data: IdData) -> list[int]:
         """Those that the data can support, and at least the lowest."""
 
@@ -115,9 +120,8 @@ def choose_orders(
         ladder = _without_idle_inputs(ladder, first, probe)
     lags = _climb(ladder, [lags for lags in ladder.rungs(data) if lags <= rungs[-1]], first, probe)
     if ladder.given[0] is None and data.ny > 1:
-        apart = ladder.without(np.pad(~np.eye(data.ny, dtype=bool), [(0, 0), (0, data.nu)]))
-        if not probe.beats(ladder.rung(lags), apart.rung(lags)):
-            ladder = apart
+        if not probe.beats(ladder.rung(lags), ladder.apart().rung(lags)):
+            ladder = ladder.apart()
     orders = ladder.rung(lags)
     shorter = replace(ladder, seasonal=()).rung(lags)
     if ladder.seasonal and not probe.beats(orders, shorter, errors=2):

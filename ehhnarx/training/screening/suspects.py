@@ -41,6 +41,8 @@ def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
 
     # A plant reaches a real peak by degrees; a fault is a jump away and a jump back.
     jumps = np.diff(readings, prepend=np.nan, append=np.nan)
+    if len(readings) > 2 and lengths[0] >= _HELD:  # a plant at rest may set off at full speed
+        jumps[1] -= jumps[2]
     edges = np.flatnonzero(np.diff(is_off, prepend=False, append=False))
     coming, going = jumps[edges[::2]], jumps[edges[1::2]]
     is_gradual = (np.fmin(np.abs(coming), np.abs(going)) < limit / 2) | (coming * going > 0)

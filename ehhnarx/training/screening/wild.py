@@ -63,6 +63,8 @@ def _far(values: Floats, gap: float) -> Mask:
 def _is_driven(data: IdData, output: int, far: Mask) -> bool:
     """Whether the jumps to the far values could be foreseen. A code is one value throughout."""
     values = data.signals[:, output]
+    if np.count_nonzero(far) > 2 and np.ptp(values[far]) == 0:
+        return False
     jumps = np.abs(np.diff(values, prepend=np.nan))
     shares = (np.abs(_residuals(data, output)) / np.where(jumps > 0, jumps, np.nan))[1:]
     shares = shares[far[1:] & ~far[:-1] & ~np.isnan(shares)]

@@ -9,6 +9,7 @@ from ehhnarx.training.choosing.folds import make_folds
 from ehhnarx.training.choosing.scores import FILTERED, LONG, Score
 from ehhnarx.training.fitting.least_squares import least_squares
 from ehhnarx.training.fitting.predictor import Structure
+from ehhnarx.training.fitting.record import LEAD_IN
 from tests.training import plants
 
 ORDERS = Orders.broadcast(1, 2, 1, 1, 1)
@@ -52,7 +53,10 @@ def test_a_score_is_the_error_on_the_held_out_rows_alone():
     one_step, free_run = y.copy(), y.copy()
     for t in np.flatnonzero(fold.held_out):
         one_step[t] = arx.networks[0]([y[t - 1], u[t - 1], u[t - 2]])
+    first, last = np.flatnonzero(fold.held_out)[[0, -1]]
+    for t in range(2 + LEAD_IN, last + 1):  # as early as a lead-in allows
         free_run[t] = arx.networks[0]([free_run[t - 1], u[t - 1], u[t - 2]])
+    assert first > 2 + LEAD_IN
     expected = [np.mean((y - run)[fold.held_out] ** 2) for run in (one_step, free_run)]
     np.testing.assert_allclose(np.exp(fold.score(record, arx).losses[[FILTERED, LONG]]), expected)
 
