@@ -32,6 +32,7 @@ class Arena:
     folds: list[Fold]
     rows: int
     is_short: bool
+    long_share: float = 0.5  # the weight of long free runs against short ones
 
     @classmethod
     def of(cls, problem: Problem, record: Record, short: int = _SHORT_RECORD) -> Arena:

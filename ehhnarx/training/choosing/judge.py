@@ -59,7 +59,7 @@ class Judge:
         by_steps = arena.problem.data.nu == 0 or all(r.gain is Gain.COPY for r in entries)
         if by_steps or _loses_track(arena, entries):
             return cls(BY_INNOVATIONS)
-        return cls(BY_FREE_RUNS)
+        return cls(np.array([0, 1 - arena.long_share, arena.long_share]))
 
     @property
     def trusts_free_runs(self) -> bool:

@@ -21,6 +21,7 @@ from .path import StatePath
 
 _HIGH_ORDER = 3  # times the lags that the states need
 _SHORT_RECORD = 2000  # rows × outputs²; folds make no committee here, so one serves sooner
+_LONG_SHARE = 0.9  # short runs mostly judge a recipe's gain, which the model does not keep
 _DOUBT = 2  # samples by which a dead time may have been overrated
 _CLEAR = 3.0  # standard errors
 
@@ -28,9 +29,8 @@ _CLEAR = 3.0  # standard errors
 def state_arena(problem: Problem) -> Arena:
     data = problem.data
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
-    return Arena.of(
-        problem, Record.of(data, problem.ranges, Structure.narx(present)), _SHORT_RECORD
-    )
+    record = Record.of(data, problem.ranges, Structure.narx(present))
+    return replace(Arena.of(problem, record, _SHORT_RECORD), long_share=_LONG_SHARE)
 
 
 def waiting_states(ladder: Ladder) -> int:

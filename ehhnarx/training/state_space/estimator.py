@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,18 +12,16 @@ from ..._types import Floats, Ints, Mask
 from ...dynamics.noise import NoiseModel
 from ..choosing.committee import Outcome
 from ..choosing.problem import Problem
-from ..choosing.selection import race
 from ..fitting.noise_model import fit_noise_model
 from ..fitting.record import Record
 from ..orders.ladder import Ladder
 from ..priors.signs import with_gain_signs
 from .balancing import balanced
-from .contests import promising, state_arena, state_contest, waiting_states
+from .contests import state_arena
 from .finishing import finished
-from .order import choose_nx
+from .order import OrderSearch
 from .path import MOST_ROWS, objective_on, points_of
 from .realisation import Realisation
-from .recipes import state_recipes
 
 _LEAST_OFFSET = 0.5  # of the innovations' spread
 
@@ -42,26 +40,26 @@ def train_state_space(
     problem: Problem, ladder: Ladder, nx: int | None, gain_signs: Ints | None = None
 ) -> Trained:
     """Settle the order, race the recipes, finish the winner, and fit its filter."""
-    data, arena, recipes = problem.data, state_arena(problem), state_recipes(problem)
-    record, waiting = arena.record, waiting_states(ladder)
+    data, arena = problem.data, state_arena(problem)
+    record, search = arena.record, OrderSearch(arena, ladder)
     notes: tuple[str, ...] = ()
     if nx is None:
-        nx, contest = choose_nx(arena, partial(state_contest, arena, ladder), recipes, waiting)
-        notes += (f"order chosen from the data: nx={nx}",)
+        used, standings = search.raced(search.chosen())
+        nx, notes = used, (f"order chosen from the data: nx={used}",)
     else:
-        contest = state_contest(arena, ladder, nx)
-    if nx <= waiting:
+        used, standings = search.raced(nx)
+        notes = (f"only {used} states are used, since more did no better",) * (used < nx)
+    if nx <= search.waiting:
         warn(
             f"a dead time of about {ladder.delays.max()} samples takes a state for each, and "
             f"nx={nx} cannot hold it; raise nx, shift the input, or use ehh_narx, whose nk costs "
             "nothing"
         )
-    standings = race(contest, promising(contest, recipes.growing), recipes.linear)
     if standings is None:
         raise ValueError(
             f"every model with nx={nx} diverges on these data; try another nx, or ehh_narx"
         )
-    outcome = finished(contest, standings)
+    outcome = finished(search.contest(used), standings)
 
     predictor = outcome.predictor
     segments = record.stretches(problem.estimation).cut(record.segment_length)
@@ -77,6 +75,8 @@ def train_state_space(
     noise = _noise_model(problem, record, model, points, has_offset)
     drifting = np.compress(noise.offset_gain > 0, data.output_names).tolist()
     notes += (outcome.note, *(f"drift: {name!r} has a slow offset" for name in drifting))
+    model = model.with_states(np.zeros((nx - used, used + data.nu)), np.zeros(nx - used))
+    noise = replace(noise, gain=np.pad(noise.gain, [(0, nx - used), (0, 0)]))
     return Trained(model, noise, outcome, notes)
 
 

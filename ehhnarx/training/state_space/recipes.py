@@ -51,7 +51,15 @@ _FOR_SIMULATION = (
     StateRecipe(Gain.LIGHT, start=Start.NARX),
     StateRecipe(Gain.NONE, start=Start.ARMAX, offset=True),
 )
-_UNDER_FEEDBACK = (StateRecipe(Gain.FITTED, start=Start.NARX, bends_inputs=False),)
+# Under feedback an input follows the output, so a bend in it can stand in for one in a state.
+_UNDER_FEEDBACK = (
+    StateRecipe(Gain.LIGHT, has_blocks=True, bends_inputs=False),
+    StateRecipe(Gain.FIRM, start=Start.ARMAX, has_blocks=True, bends_inputs=False),
+    StateRecipe(Gain.LIGHT, start=Start.NARX, bends_inputs=False),
+    StateRecipe(Gain.FITTED, start=Start.NARX, bends_inputs=False),
+    StateRecipe(Gain.FIRM, start=Start.ARMAX, has_blocks=True),
+    StateRecipe(Gain.FITTED, start=Start.ARMAX, joins=True),
+)
 _FOR_SERIES = (
     StateRecipe(Gain.FITTED, start=Start.NARX, joins=True),
     StateRecipe(Gain.FITTED, start=Start.ARMAX),
@@ -65,7 +73,8 @@ _LINEAR = (
 
 
 def state_recipes(problem: Problem) -> Recipes:
-    growing, linear = _FOR_SIMULATION + _UNDER_FEEDBACK * problem.has_feedback, list(_LINEAR)
+    growing: tuple[Recipe, ...] = _UNDER_FEEDBACK if problem.has_feedback else _FOR_SIMULATION
+    linear = list(_LINEAR)
     if problem.data.nu == 0:  # a free run means little without an input
         growing, linear = _FOR_SERIES, [r for r in linear if r.gain is Gain.FITTED]
     return Recipes([] if problem.options.max_neurons == 0 else list(growing), list(linear))
