@@ -37,8 +37,10 @@ def one_experiment(system: System, past: IdData, name: str) -> IdData:
     past = system.align(past, name)
     if len(past.start_times) > 1:
         raise ValueError(f"{name} has several experiments; pick one from .experiments")
-    if len(past) < system.max_lag:
-        raise ValueError(f"{name} has {len(past)} samples; the model needs {system.max_lag}")
+    # A hidden state is best found from `max_lag` samples, but one for each state will do.
+    needed = system.max_lag if isinstance(system, NarxSystem) else min(system.max_lag, system.nx)
+    if len(past) < needed:
+        raise ValueError(f"{name} has {len(past)} samples; the model needs {needed}")
     return past
 
 

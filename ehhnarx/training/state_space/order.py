@@ -67,7 +67,7 @@ class OrderSearch:
         """The number of states that the best models use, and those models.
 
         On a short or slow record spare states can spoil every fit. So unless the states clearly
-        pay, half as many race too.
+        pay, half as many race too, and win a tie.
         """
         fewer = (nx + self.waiting + 1) // 2
         is_doubtful = 2 <= fewer < nx and bool(self._recipes.growing) and not self._pays(nx, fewer)
@@ -75,7 +75,7 @@ class OrderSearch:
         if rival is None or standings is None:
             return (fewer, rival) if rival else (nx, standings)
         lead = rival.judge.lead(rival.tied[0].score, standings.tied[0].score)
-        return (fewer, rival) if lead > 0 and not rival.is_linear else (nx, standings)
+        return (fewer, rival) if lead > -1 and not rival.is_linear else (nx, standings)
 
     def _pays(self, nx: int, fewer: int) -> bool:
         rung, lower = self._tried(nx), self._tried(fewer)

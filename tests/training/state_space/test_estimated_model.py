@@ -58,6 +58,12 @@ def test_runs_and_predictions_follow_the_plant(model):
     assert 0.9 < np.mean((lower < TEST.y[50:]) & (TEST.y[50:] < upper)) < 0.995
 
 
+def test_fewer_samples_than_max_lag_still_find_a_start(model):
+    run = model.sim(TRUE.u[6:], init=model.findstates(TRUE[:6]))
+    assert model.max_lag > 6
+    assert_allclose(run, TRUE.y[6:], atol=4 * NOISE)
+
+
 def test_it_rests_and_linearises_as_the_plant_does(model):
     rests = [model.findop(u=u).y for u in (-1.0, 0.1, 1.0)]
     assert_allclose(np.ravel(rests), [-1, 0.2, 0.4], atol=NOISE)
