@@ -16,6 +16,7 @@ _FOR_SIMULATION = (
     Recipe(Gain.NONE),
     Recipe(Gain.FIRM, joins=True),
     Recipe(Gain.NONE, offset=True),
+    Recipe(Gain.LIGHT, offset=True),
     Recipe(Gain.COPY, joins=True),
 )
 # Under feedback an input follows the output, so a bend in one can stand in for one in the other.
@@ -45,7 +46,7 @@ def recipes_for(problem: Problem, orders: Orders) -> tuple[list[Recipe], list[Re
     if simulates(problem, orders):
         growing, linear = list(_FOR_SIMULATION), list(_LINEAR)
         if len(problem.data) > _LONG:  # there a light gain is as good as none, and safer
-            growing.remove(Recipe(Gain.NONE))
+            growing = [recipe for recipe in growing if recipe.gain is not Gain.NONE]
         growing += _UNDER_FEEDBACK * problem.has_feedback
     on_axes = [replace(recipe, learns_directions=False) for recipe in growing]
     if options.directions == "axes":
