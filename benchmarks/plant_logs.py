@@ -1,4 +1,4 @@
-"""Real plant logs, split as docs/benchmarks.md states, and the careful ARX that they are set against."""
+"""Real plant logs, split as docs/benchmarks.md states, and the careful ARX beside them."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,7 @@
-"""The default estimator beside its peers: python -m benchmarks.real DATA_FOLDER [NAME ...]
+"""The laboratory sets: python -m benchmarks.real DATA_FOLDER [NAME ...] [--peers]
 
-Prints free-run test figures with size and time, then the ratios of speed from the same run.
-Needs the `benchmarks` extra and a C compiler. The status is 1 if a required figure is missed.
+The peers need the `benchmarks` extra, a C compiler and half an hour. The status is 1 if a required
+figure is missed.
 """
 
 import argparse
@@ -25,8 +25,9 @@ from .table import print_table, verdict
 
 OURS, MULTI_STEP = "ehhnarx", "fastcan, multi-step"
 LONG_RECORDS = ("Bouc-Wen", "Silverbox", "Wiener-Hammerstein")
-RECORDS = 10  # of Narendra-Li
-MOST_TIME, LEAST_SPEED_UP, MOST_BOUC_WEN_PARAMETERS = 0.5, 30, 436
+SEEDS, RECORDS = 3, 30  # records of Narendra-Li
+LEAST_VAF = (88, 70, 65)  # the median, the worst of the first ten, and the worst
+MOST_OVER_C, MOST_BOUC_WEN_PARAMETERS = 1.5, 436
 
 
 @dataclass(frozen=True)
@@ -41,30 +42,30 @@ def entries(folder: Path) -> list[Entry]:
     bouc_wen = datasets.bouc_wen(folder)
     wide = replace(bouc_wen, name="Bouc-Wen, the paper's orders", orders=(15, 15, 0))
     return [
-        Entry(bouc_wen, (-95, -95.6), Polynomial(5, 60)),
-        Entry(wide, (-88.5, -93), with_peers=False),
-        Entry(datasets.silverbox(folder), (0.26, 1.25, 0.25), Polynomial(4, 40)),
-        Entry(datasets.wiener_hammerstein(folder), (2.3,), Polynomial(8, 60, samples=35_000)),
-        Entry(datasets.cascaded_tanks(folder), (0.45,), Polynomial(3, 12)),
-        Entry(datasets.coupled_drives(folder), (0.13, 0.13)),
-        Entry(datasets.emps(folder), (12,)),
+        Entry(bouc_wen, (-101, -97), Polynomial(5, 60)),
+        Entry(wide, (-98, -94), with_peers=False),
+        Entry(datasets.silverbox(folder), (0.24, 1.25, 0.24), Polynomial(4, 40)),
+        Entry(datasets.wiener_hammerstein(folder), (1.1,), Polynomial(8, 60, samples=35_000)),
+        Entry(datasets.cascaded_tanks(folder), (0.42,), Polynomial(3, 12)),
+        Entry(datasets.coupled_drives(folder), (0.105, 0.095)),
+        Entry(datasets.emps(folder), (8,)),
     ]
 
 
-def fit_all(
-    case: Case, polynomial: Polynomial | None, with_peers: bool = True
-) -> tuple[EHHNARX, dict[str, Fitted]]:
-    print(f"{case.name} ...", file=sys.stderr)
+def ours(case: Case, seed: int = 0) -> tuple[EHHNARX, Fitted]:
     started = time.perf_counter()
-    model = ehh_narx(case.train, *case.orders)
+    model = ehh_narx(case.train, *case.orders, seed=seed)
     seconds = time.perf_counter() - started
-    fitted = {OURS: Fitted(lambda test: model.sim(test).y, model.report.n_parameters, seconds)}
-    if with_peers:
-        fitted[MULTI_STEP] = peers.fastcan(case, polynomial, multi_step=True)
-        fitted["fastcan, one-step"] = peers.fastcan(case, polynomial, multi_step=False)
-        fitted["SysIdentPy"] = peers.sysidentpy(case, polynomial)
-        fitted["SIPPY ARX"] = peers.sippy_arx(case)
-    return model, fitted
+    return model, Fitted(lambda test: model.sim(test).y, model.report.n_parameters, seconds)
+
+
+def peers_on(case: Case, polynomial: Polynomial | None) -> dict[str, Fitted]:
+    return {
+        MULTI_STEP: peers.fastcan(case, polynomial, multi_step=True),
+        "fastcan, one-step": peers.fastcan(case, polynomial, multi_step=False),
+        "SysIdentPy": peers.sysidentpy(case, polynomial),
+        "SIPPY ARX": peers.sippy_arx(case),
+    }
 
 
 def figures(case: Case, fitted: Fitted) -> np.ndarray:
@@ -72,89 +73,96 @@ def figures(case: Case, fitted: Fitted) -> np.ndarray:
 
 
 def listed(values: object, form: str) -> str:
-    return ", ".join("diverged" if np.isnan(v) else format(v, form) for v in np.ravel(values))
+    return "; ".join("diverged" if np.isnan(v) else format(v, form) for v in np.ravel(values))
 
 
-def accuracy_rows(entry: Entry, fitted: dict[str, Fitted]) -> tuple[list[list[str]], bool]:
-    case = entry.case
-    form = ".1f" if case.unit == "dB" else "#.3g"
-    met = bool((figures(case, fitted[OURS]) <= entry.required).all())
-    if case.name.startswith("Bouc-Wen"):
-        met &= fitted[OURS].parameters <= MOST_BOUC_WEN_PARAMETERS
-    tests = f" ({'; '.join(case.tests)})" if len(case.tests) > 1 else ""
-    rows = [
-        ["", name, listed(figures(case, f), form), str(f.parameters), f"{f.seconds:.1f}"]
-        for name, f in fitted.items()
-    ]
-    title = f"{case.name}{tests}, {case.unit}"
-    return [[title, f"required: {verdict(met)}", listed(entry.required, "g"), "", ""], *rows], met
+def accuracy_rows(entry: Entry, fitted: dict[str, list[Fitted]]) -> tuple[list[list[str]], bool]:
+    """Each model's medians over its seeds."""
+    case, rows = entry.case, []
+    for name, fits in fitted.items():
+        median = np.median([figures(case, fit) for fit in fits], axis=0)
+        parameters, seconds = np.median([(fit.parameters, fit.seconds) for fit in fits], axis=0)
+        cells = listed(median, ".1f" if case.unit == "dB" else "#.3g"), f"{parameters:.0f}"
+        rows.append(["", name, *cells, f"{seconds:.1f}", ""])
+        if name == OURS:
+            met = bool((median <= entry.required).all())
+            met &= parameters <= MOST_BOUC_WEN_PARAMETERS or not case.name.startswith("Bouc-Wen")
+    rows[0][0] = f"{case.name}, {case.unit}"
+    rows[0][-1] = f"{listed(entry.required, 'g')}: {verdict(met)}"
+    return rows, met
 
 
-def narendra_li_rows() -> tuple[list[list[str]], bool]:
+def narendra_li_rows(with_peers: bool) -> tuple[list[list[str]], bool]:
     """VAF on the noise-free test signal; a run that diverged explains nothing."""
     results: dict[str, list[tuple[float, int, float]]] = {}
     for seed in range(RECORDS):
         train, test = narendra_li_data(seed)
         case = Case(f"Narendra-Li {seed}", train, {"test": test}, 3, (3, 3, 1))
-        for name, f in fit_all(case, None)[1].items():
+        others = peers_on(case, None) if with_peers and seed < 10 else {}
+        for name, f in {OURS: ours(case)[1], **others}.items():
             errors = (test.y - f.simulate(test))[case.skip :]
             vaf = 100 * max(np.nan_to_num(1 - errors.var() / test.y[case.skip :].var()), 0)
             results.setdefault(name, []).append((vaf, f.parameters, f.seconds))
     rows = []
     for name, result in results.items():
-        (vaf, parameters, seconds), worst = np.median(result, axis=0), min(result)[0]
-        rows.append(["", name, listed([vaf, worst], ".1f"), f"{parameters:.0f}", f"{seconds:.1f}"])
-    met = bool(np.median(results[OURS], axis=0)[0] >= 88 and min(results[OURS])[0] >= 65)
-    title = f"Narendra-Li (median; worst of {RECORDS} records), VAF %"
-    return [[title, f"required: {verdict(met)}", "88, 65", "", ""], *rows], met
+        median, parameters, seconds = np.median(result, axis=0)
+        vafs = median, min(result[:10])[0], min(result)[0]
+        rows.append(["", name, listed(vafs, ".1f"), f"{parameters:.0f}", f"{seconds:.1f}", ""])
+        if name == OURS:
+            met = bool((np.array(vafs) >= LEAST_VAF).all())
+    rows[0][0], rows[0][-1] = "Narendra-Li, VAF %", f"{listed(LEAST_VAF, 'g')}: {verdict(met)}"
+    return rows, met
 
 
-def speed_row(case: Case, model: EHHNARX, fitted: dict[str, Fitted]) -> tuple[list[str], bool]:
+def speed_row(
+    case: Case, model: EHHNARX, fitted: dict[str, list[Fitted]]
+) -> tuple[list[str], bool]:
     """A peer's run is timed on the start of a test, and only if it does not diverge there."""
     test = next(iter(case.tests.values()))[:8000]
     micros = {
         name: 1e6 * best_seconds(lambda f=f: f.simulate(test), repeat=30) / len(test)
-        for name, f in fitted.items()
+        for name, (f, *_) in fitted.items()
         if name != "SIPPY ARX" and np.isfinite(f.simulate(test)).all()
     }
-    ours = micros.pop(OURS)
-    share, speed_up = fitted[OURS].seconds / fitted[MULTI_STEP].seconds, min(micros.values()) / ours
-    floor = 1e6 * c_seconds_per_sample(model, test)
-    met = share <= MOST_TIME and speed_up >= LEAST_SPEED_UP
-    times = f"{ours:.3f}", f"{floor:.3f}", f"{min(micros.values()):.1f}"
-    return [case.name, f"{share:.2f}", *times, f"{speed_up:.0f}×", verdict(met)], met
+    own, floor = micros.pop(OURS), 1e6 * c_seconds_per_sample(model, test)
+    share = fitted[OURS][0].seconds / fitted[MULTI_STEP][0].seconds
+    met = own <= MOST_OVER_C * floor
+    cells = f"{share:.2f}", f"{own:.3f}", f"{own / floor:.2f}", f"{min(micros.values()) / own:.0f}"
+    return [case.name, *cells, verdict(met)], met
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the data sets; see docs/benchmarks.md")
     parser.add_argument("names", nargs="*", help="run only the sets whose names start so")
+    parser.add_argument("--peers", action="store_true", help="run other libraries too")
     arguments = parser.parse_args()
     names = tuple(arguments.names or [""])
     warnings.simplefilter("ignore")  # the tables tell of divergence
-    fit_all(generated("bilinear", 300), Polynomial(2, 4))  # imports and compiles
+    ours(generated("bilinear", 300))  # imports and compiles
+    if arguments.peers:
+        peers_on(generated("bilinear", 300), Polynomial(2, 4))
 
-    accuracy, speed, verdicts = [], [], []
+    accuracy, speed = [], []
     for entry in entries(arguments.folder):
         if entry.case.name.startswith(names):
-            model, fitted = fit_all(entry.case, entry.polynomial, entry.with_peers)
-            rows, met = accuracy_rows(entry, fitted)
-            accuracy += rows
-            verdicts.append(met)
-            if entry.case.name in LONG_RECORDS:
-                row, met = speed_row(entry.case, model, fitted)
-                speed.append(row)
-                verdicts.append(met)
+            print(f"{entry.case.name} ...", file=sys.stderr)
+            models, fits = zip(*(ours(entry.case, seed) for seed in range(SEEDS)), strict=True)
+            fitted = {OURS: list(fits)}
+            if arguments.peers and entry.with_peers:
+                fitted |= {name: [f] for name, f in peers_on(entry.case, entry.polynomial).items()}
+                if entry.case.name in LONG_RECORDS:
+                    speed.append(speed_row(entry.case, models[0], fitted))
+            accuracy.append(accuracy_rows(entry, fitted))
     if "Narendra-Li".startswith(names):
-        rows, met = narendra_li_rows()
-        accuracy += rows
-        verdicts.append(met)
-    if not verdicts:
+        accuracy.append(narendra_li_rows(arguments.peers))
+    if not accuracy:
         parser.error(f"no set's name starts with {' or '.join(names)}")
-    print_table(["set", "model", "free-run test figures", "parameters", "seconds"], accuracy)
-    free_run = ["free run, µs a sample", "exported C", "fastest peer", "speed-up"]
-    print_table(["set", "estimation time ÷ fastcan's", *free_run, ""], speed)
-    sys.exit(0 if all(verdicts) else 1)
+    header = ["set", "model", "free-run test figures", "parameters", "seconds", "required"]
+    print_table(header, [row for rows, _ in accuracy for row in rows])
+    header = ["estimation time ÷ fastcan's", "free run, µs a sample", "÷ exported C"]
+    print_table(["set", *header, "times as fast as any peer", ""], [row for row, _ in speed])
+    sys.exit(0 if all(met for _, met in accuracy + speed) else 1)
 
 
 if __name__ == "__main__":

@@ -111,8 +111,8 @@ class Lesson:
         return float(np.mean(self.distances(predictor) / self.tolerance))
 
     def teach(self, start: Predictor | Structure, recipe: Recipe, budget: Budget) -> Student | None:
-        """Grow from `start`, or from a linear model, until the excess is below 1; then shed terms."""
-        record, structure = self.record, getattr(start, "structure", start)
+        """Grow from `start`, or a linear model, until the excess is below 1; then shed terms."""
+        record, structure = self.record, start.structure if isinstance(start, Predictor) else start
         gain = Gain.COPY if self.by_steps else Gain.LIGHT
         recipe = replace(recipe, gain=gain, offset=False, ridge=_RIDGE)
         linear = least_squares(record, structure, record.usable).predictor

@@ -114,7 +114,7 @@ class Judge:
     def _pick(self, snapshots: list[Snapshot]) -> Snapshot:
         losses = [self.loss(s.score) + NO_GAIN / 10 * size for size, s in enumerate(snapshots)]
         is_too_small = np.arange(len(snapshots)) < self.least_rounds
-        for size in np.lexsort([losses, is_too_small]):
+        for size in np.lexsort(np.array([losses, is_too_small])):
             if self.runaway is None or not self.runaway.runs_away(snapshots[size].predictor):
                 return snapshots[size]
         return snapshots[0]

@@ -29,7 +29,7 @@ class Score:
 
     @cached_property
     def prefers_lead_in(self) -> Mask:
-        """For the short and the long runs. If not, the sensor is precise, or offsets do not last."""
+        """For the short and the long runs. If not, the sensor is precise, or offsets fade."""
         losses = np.log(self.runs.sum(axis=1) + EXACT).sum(axis=-1)
         return losses[1:3] <= losses[3:]
 

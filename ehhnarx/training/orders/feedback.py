@@ -70,7 +70,7 @@ def _trimmed_residuals(regressors: Floats, target: Floats) -> tuple[Floats, floa
 
 
 def enslaved_inputs(data: IdData) -> Mask:
-    """(nu,): those that a P or PI controller at a fixed set point would give, with nothing added."""
+    """(nu,): those that a P or PI controller at a fixed set point gives, with nothing added."""
     found = np.zeros(data.nu, dtype=bool)
     for channel in range(data.nu):
         for output in range(data.ny):

@@ -49,7 +49,7 @@ class Findings:
             found.append(
                 f"{self.listed(self.enslaved)} follows from the output alone, as under a feedback "
                 "controller at a fixed set point, so the data show the controller and not the "
-                "plant; record again with steps in the set point, or with a test signal on the input"
+                "plant; record again with steps in the set point, or a test signal on the input"
             )
         if self.support_little and self.barely_moved.any():
             found.append(

@@ -119,9 +119,9 @@ def choose_orders(
     if ladder.given[1] is None and data.nu > 1:
         ladder = _without_idle_inputs(ladder, first, probe)
     lags = _climb(ladder, [lags for lags in ladder.rungs(data) if lags <= rungs[-1]], first, probe)
-    if ladder.given[0] is None and data.ny > 1:
-        if not probe.beats(ladder.rung(lags), ladder.apart().rung(lags)):
-            ladder = ladder.apart()
+    may_part = ladder.given[0] is None and data.ny > 1
+    if may_part and not probe.beats(ladder.rung(lags), ladder.apart().rung(lags)):
+        ladder = ladder.apart()
     orders = ladder.rung(lags)
     shorter = replace(ladder, seasonal=()).rung(lags)
     if ladder.seasonal and not probe.beats(orders, shorter, errors=2):
@@ -150,7 +150,7 @@ def _without_idle_inputs(ladder: Ladder, lags: int, probe: Probe) -> Ladder:
     """Each time that some go, the model gets better, and so does the test of the rest."""
     while (idle := probe.idle_inputs(ladder.rung(lags))).any():
         ny = len(idle)
-        idle &= (ladder.used[:, ny:] * ~idle).any(axis=1)[:, None]  # an output keeps some input
+        idle &= (ladder.used[:, ny:] * ~idle).any(axis=1, keepdims=True)  # it keeps some input
         fewer = ladder.without(np.pad(idle, [(0, 0), (ny, 0)]))
         if not idle.any() or probe.beats(ladder.rung(lags), fewer.rung(lags)):
             break
