@@ -10,6 +10,8 @@ from .surrogates import made_up, outputs_on, replayed
 
 _SAMPLES = (2000, 10_000)
 _ALLOWED_RANGES = 3.0
+# Where a smooth input turns round, a sound model of high order can ring for a few samples.
+_BRIEF, _RINGING = 0.05, 30.0  # a share of the run; times the allowed distance
 
 
 class RunawayTest:
@@ -25,9 +27,10 @@ class RunawayTest:
         self._limit = max(_ALLOWED_RANGES, 2 * usual * (usual < 10 * _ALLOWED_RANGES))
 
     def _excursion(self, predictor: Predictor) -> float:
-        """The farthest that any output gets from its mean, in training ranges."""
-        distances = np.abs(outputs_on(self._record, predictor, self._runs))
-        return float(np.nan_to_num(distances, nan=np.inf).max())
+        """How far any output gets from its mean for more than a moment, in training ranges."""
+        distances = np.abs(outputs_on(self._record, predictor, self._runs)).max(axis=1)
+        distances = np.nan_to_num(distances, nan=1e300, posinf=1e300)
+        return float(max(np.quantile(distances, 1 - _BRIEF), distances.max() / _RINGING))
 
     def runs_away(self, predictor: Predictor) -> bool:
         return self._excursion(predictor) > self._limit
