@@ -82,12 +82,13 @@ class Judge:
         return math.sqrt(0.5 / self.evidence)
 
     def _merit(self, verdict: Verdict) -> float:
-        """The loss, with a standard error more for a recipe that is seldom right on such data."""
+        """The loss, with more for a recipe that is seldom right on such data."""
         recipe = verdict.recipe
         if recipe.stays_linear or not any(s.predictor.n_neurons for s in verdict.snapshots):
             return self.loss(verdict.score)
-        is_unlikely = recipe.bends_inputs if self.has_feedback else not recipe.runs_far
-        return self.loss(verdict.score) + self._doubt * is_unlikely * (1 + self.has_feedback)
+        if self.has_feedback:
+            return self.loss(verdict.score) + 2 * self._doubt * (recipe.bends_inputs > recipe.offset)
+        return self.loss(verdict.score) + self._doubt * (not recipe.runs_far)
 
     def wary(self, arena: Arena, entries: Entries) -> Judge:
         """Slow errors leave few independent ones, and models learn them from neighbouring blocks.
@@ -126,12 +127,14 @@ class Judge:
     def tied(self, verdicts: Sequence[Verdict], errors: float) -> list[Verdict]:
         """Best first, those within so many standard errors of it."""
         ranked = sorted(verdicts, key=self._merit)
-        return [
+        tied = [
             verdict
             for verdict in ranked
             if self._merit(verdict) - self._merit(ranked[0])
             <= errors * self._standard_error(ranked[0].score, verdict.score)
         ]
+        # A controller answers loads, and a free run gains by learning that. An offset prevents it.
+        return [verdict for verdict in tied if self.has_feedback and verdict.recipe.offset] or tied
 
 
 def sizes(entries: Entries) -> list[Verdict]:

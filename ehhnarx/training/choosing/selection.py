@@ -107,7 +107,12 @@ def _shows_nonlinearity(
 
     in_runs, in_innovations = lead(judge), lead(Judge(BY_INNOVATIONS))
     if contest.arena.problem.has_feedback:
-        return in_innovations > 1 and in_runs > 1
+        return (in_innovations > 1 and in_runs > 1) or any(
+            judge.within(recipe).lead(verdict.score, Verdict.at(recipe, trials, 0).score) > 2
+            for recipe, trials in _begun_linear(entries).items()
+            for verdict in sizes({recipe: trials})
+            if recipe.offset
+        )
     return in_runs > 2 or _bends_in_sample(contest, entries)
 
 
