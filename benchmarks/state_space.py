@@ -18,7 +18,7 @@ import numpy as np
 from ehhnarx import IdData, compare, ehh_narx, ehh_ss
 
 from . import datasets
-from .block_plants import CURVES, FAMILIES, SKIP, block_plant, linear_plant
+from .block_plants import FAMILIES, SKIP, block_plant, linear_plant
 from .datasets import Case
 from .table import print_table, verdict
 
@@ -30,6 +30,7 @@ SETS = {
     "Cascaded Tanks": (datasets.cascaded_tanks, 2, (0.42,)),
     "EMPS": (datasets.emps, 2, (8,)),
 }
+BLOCK_SEEDS = (0, 2, 3)  # a seed picks the filters and the curve: tanh, a limiter, a cubic
 LINEAR_SIZES = ((2, 1, 1), (4, 1, 1), (3, 2, 2), (6, 2, 2))  # states, inputs, outputs
 LINEAR_PLANTS = 16
 
@@ -68,13 +69,14 @@ def laboratory_row(name: str, folder: Path) -> list[str]:
 
 
 def block_row(family: str) -> list[str]:
-    """A plant for each curve. `ehh_ss` is told the order; `ehh_narx` chooses its own."""
-    cases = [block_plant(family, seed) for seed in range(len(CURVES))]
+    """`ehh_ss` is told the order; `ehh_narx` chooses its own."""
+    cases = [block_plant(family, seed) for seed in BLOCK_SEEDS]
     row = [family, str(FAMILIES[family].nx)]
     for estimate, orders in ((ehh_ss, [FAMILIES[family].nx]), (ehh_narx, [])):
         results = np.array([measured(case, estimate, *orders) for case in cases])
         error, parameters, seconds = np.median(results, axis=0)
         row += [f"{error:.2f}; {results[:, 0].max():.2f}", f"{parameters:.0f}", f"{seconds:.0f}"]
+    print(*row, file=sys.stderr)
     return row
 
 
