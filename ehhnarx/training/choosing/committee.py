@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.predictor import Predictor
+from ..fitting.predictor import Predictor, Structure
 from ..fitting.record import EXACT
+from ..growing.budget import Budget
+from ..growing.recipe import Recipe
 from .contest import Arena, Contest
 from .distillation import Lesson, Student
 from .judge import Judge, Verdict
@@ -20,7 +23,7 @@ from .surrogates import outputs_on
 _OF_DISAGREEMENT, _OF_ERROR = 0.05, (0.002, 0.01)
 _FAITHFUL = 4.0  # times that distance
 _ASTRAY = 2.0  # times the typical member's error on the data
-_AXES_ALLOWANCE = 1.5  # readability is worth this many times the parameters
+_AXES_ALLOWANCE = 1.5  # readability is worth this many times the size
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,12 @@ def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcom
         _OF_DISAGREEMENT * np.median(distances, axis=0), *np.outer(_OF_ERROR, held_out)
     )
     lesson = replace(lesson, tolerance=tolerance + EXACT)
-    nearest = snapshots[int(np.argmin((distances / lesson.tolerance).mean(axis=1)))]
+
+    def is_safe(predictor: Predictor) -> bool:
+        return not (judge.runaway and judge.runaway.runs_away(predictor))
+
+    by_distance = [snapshots[i] for i in np.argsort((distances / lesson.tolerance).mean(axis=1))]
+    nearest = next((s for s in by_distance if is_safe(s.predictor)), by_distance[0])
     recipe = replace(
         leader.recipe,
         joins=any(verdict.recipe.joins for verdict in verdicts),
@@ -63,8 +71,11 @@ def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcom
     )
     is_linear = not any(member.n_neurons for member in members)
     budget = replace(contest.budget, neurons=0) if is_linear else contest.budget
-    job = (nearest.predictor, recipe, budget)
-    (student,) = arena.problem.workers.map(lesson.teach, [job], "Simplifying")
+    jobs: list[tuple[Predictor | Structure, Recipe, Budget]] = [(nearest.predictor, recipe, budget)]
+    if not is_linear:  # a fresh start inherits no needless term
+        jobs.append((nearest.predictor.structure, replace(recipe, joins=False), budget))
+    students = arena.problem.workers.map(lesson.teach, jobs, "Simplifying")
+    student = min(filter(None, students), key=lambda student: student.cost, default=None)
     if student and student.excess < _FAITHFUL and student.predictor.n_neurons:
         student = on_axes(contest, lesson, student) or student
 
@@ -89,8 +100,7 @@ def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcom
         # A lesson starts at rest and has no noise, so it can miss a mode that real starts excite.
         limit = _ASTRAY * _free_run_error(arena, typical.predictor)
         ranked = [o for o in ranked if not _free_run_error(arena, o.predictor) > limit]
-    runaway = judge.runaway
-    return next((o for o in ranked if not (runaway and runaway.runs_away(o.predictor))), typical)
+    return next((outcome for outcome in ranked if is_safe(outcome.predictor)), typical)
 
 
 def _free_run_error(arena: Arena, predictor: Predictor) -> float:
@@ -107,7 +117,12 @@ def on_axes(contest: Contest, lesson: Lesson, rival: Student) -> Student | None:
     if problem.options.directions != "auto" or not rival.recipe.learns_directions:
         return None
     size = _AXES_ALLOWANCE * rival.predictor.n_parameters / len(networks)
-    budget = replace(contest.budget, parameters=min(size, contest.budget.parameters))
+    neurons = _AXES_ALLOWANCE * max(network.n_neurons for network in networks)
+    budget = replace(
+        contest.budget,
+        neurons=min(math.ceil(neurons), contest.budget.neurons),
+        parameters=min(size, contest.budget.parameters),
+    )
     job = (
         rival.predictor.structure,
         replace(rival.recipe, learns_directions=False, joins=True),

@@ -7,6 +7,7 @@ to it without overfitting.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -23,11 +24,12 @@ from ..workers import checkpoint
 from .contest import Arena
 from .surrogates import made_up, outputs_on, replayed
 
-_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 16, 12, (200, 800)
+_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
 # Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
 _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 2000
 _SLOW_PROGRESS = 0.8  # of the excess, left after two rounds
+_DOUBLING = 2.0  # the fall in the excess that is worth twice the neurons
 _RIDGE = 0.003  # a lesson has no noise to overfit
 
 
@@ -37,6 +39,10 @@ class Student:
     recipe: Recipe
     cost_history: Floats
     excess: float  # its mean squared distance from the committee, over the lesson's tolerance
+
+    @property
+    def cost(self) -> float:
+        return self.excess + _DOUBLING * math.log2(1 + self.predictor.n_neurons)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,10 +149,10 @@ class Lesson:
                 break
             checkpoint(path.share_used(budget))
             path.advance(record, budget)
-        best = min(students, key=lambda student: student.excess)
-        while best is students[-1] and best.excess < _SLOW_PROGRESS and best.predictor.n_neurons:
+        best = min(students, key=lambda student: student.cost)
+        while best is students[-1] and best.predictor.n_neurons and not path.diverged:
             path.thin(record)
-            if examined().excess < 1 and path.predictor.n_parameters < best.predictor.n_parameters:
+            if examined().cost < best.cost and path.predictor.n_neurons < best.predictor.n_neurons:
                 best = students[-1]
         return best
 

@@ -87,7 +87,9 @@ class Judge:
         if recipe.stays_linear or not any(s.predictor.n_neurons for s in verdict.snapshots):
             return self.loss(verdict.score)
         if self.has_feedback:
-            return self.loss(verdict.score) + 2 * self._doubt * (recipe.bends_inputs > recipe.offset)
+            return self.loss(verdict.score) + 2 * self._doubt * (
+                recipe.bends_inputs > recipe.offset
+            )
         return self.loss(verdict.score) + self._doubt * (not recipe.runs_far)
 
     def wary(self, arena: Arena, entries: Entries) -> Judge:

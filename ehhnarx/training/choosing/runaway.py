@@ -6,7 +6,7 @@ import numpy as np
 
 from ..fitting.predictor import Predictor
 from ..fitting.record import Record
-from .surrogates import made_up, outputs_on, replayed
+from .surrogates import made_up, outputs_on, shuffled
 
 _SAMPLES = (2000, 10_000)
 _ALLOWED_RANGES = 3.0
@@ -20,7 +20,7 @@ class RunawayTest:
     def __init__(self, record: Record, linear: Predictor, rng: np.random.Generator) -> None:
         lag = linear.structure.max_lag
         length = int(np.clip(4 * len(record.signals), *_SAMPLES))
-        self._record = made_up(record, lag, [replayed(record, lag, length, rng)])
+        self._record = made_up(record, lag, [shuffled(record, lag, length, rng)])
         self._runs = self._record.stretches(self._record.usable)
         # An integrating plant wanders far by right, and its linear model tells how far.
         usual = self._excursion(linear)

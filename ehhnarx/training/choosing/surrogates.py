@@ -11,6 +11,7 @@ from ..fitting.record import Record, Segments
 from ..fitting.runs import Course, Run
 
 _TURNS = 3  # on average, in one record
+_STEP = 0.1  # of an input's range
 
 
 def replayed(
@@ -28,6 +29,23 @@ def replayed(
     before = np.minimum(places.astype(int), last - 1)
     share = (places - before)[:, None]
     played = (1 - share) * record.signals[before] + share * record.signals[before + 1]
+    return _after(record, start, lag, played)
+
+
+def shuffled(record: Record, lag: int, length: int, rng: np.random.Generator) -> Floats:
+    """As `replayed`; but where the inputs move mostly in steps, any level may follow any other."""
+    moves = np.nan_to_num(np.abs(np.diff(record.signals[:, record.ny :], axis=0)))
+    is_step = (moves > _STEP) & (np.roll(moves, 1, axis=0) < _STEP / 10)
+    firsts = 1 + np.flatnonzero(is_step.any(axis=1))
+    if len(firsts) < 3 or ((moves * is_step).sum(axis=0) < moves.sum(axis=0) / 2).any():
+        return replayed(record, lag, length, rng)
+    holds = np.minimum(np.diff(firsts), length // _TURNS)
+    levels = rng.choice(firsts, length)
+    rows = levels[np.searchsorted(np.cumsum(rng.choice(holds, length)), np.arange(length), "right")]
+    return _after(record, rng.choice(np.flatnonzero(record.usable)), lag, record.signals[rows])
+
+
+def _after(record: Record, start: int, lag: int, played: Floats) -> Floats:
     history = record.signals[start - lag : start].copy()
     history[:, : record.ny] = record.signals[start - 1, : record.ny]  # level, as noise has no place
     # A missing sample becomes the channel's mean.
