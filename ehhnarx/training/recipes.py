@@ -15,8 +15,8 @@ _FOR_SIMULATION = (
     Recipe(Gain.LIGHT, joins=True),
     Recipe(Gain.NONE),
     Recipe(Gain.FIRM, joins=True),
-    Recipe(Gain.NONE, offset=True),
     Recipe(Gain.LIGHT, offset=True),
+    Recipe(Gain.NONE, offset=True),
     Recipe(Gain.COPY, joins=True),
 )
 # Under feedback an input follows the output, so a bend in one can stand in for one in the other.

@@ -14,7 +14,7 @@ from ..growing.budget import Budget
 from ..growing.recipe import Recipe
 from .contest import Arena, Contest
 from .distillation import Lesson, Student
-from .judge import Judge, Verdict
+from .judge import BY_FREE_RUNS, Judge, Verdict
 from .scores import FILTERED, LONG
 from .surrogates import outputs_on
 
@@ -37,9 +37,11 @@ class Outcome:
 
 
 def keeps_offset(verdicts: list[Verdict]) -> bool:
-    """Whether an offset, once found, lasts through a long run."""
-    best = verdicts[0]
-    return best.recipe.offset and bool(best.score.prefers_lead_in[LONG - 1])
+    """Whether an offset gains more than luck would and, once found, lasts through a long run."""
+    best, judge = verdicts[0], Judge(BY_FREE_RUNS).within(verdicts[0].recipe)
+    rivals = [verdict.score for verdict in verdicts if not verdict.recipe.offset]
+    gains = all(judge.lead(best.score, rival) > 1 for rival in rivals)
+    return best.recipe.offset and gains and bool(best.score.prefers_lead_in[LONG - 1])
 
 
 def distilled(contest: Contest, verdicts: list[Verdict], judge: Judge) -> Outcome:

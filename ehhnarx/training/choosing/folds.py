@@ -83,7 +83,7 @@ class Fold:
         )
         cells = kinds * batches + batch
         counts = _sums(course.weights, cells, batches)
-        relative = levels / np.exp(np.log(levels).mean(axis=0))
+        relative = levels * np.sqrt(np.mean(levels**-2.0, axis=0))  # the quietest set the scale
         course.weights /= relative[record.experiment[segments.rows]] ** 2
         # Short runs may cover only some of the samples.
         course.weights *= (counts[0].sum(axis=0) / np.maximum(counts.sum(axis=1), 1))[kinds]

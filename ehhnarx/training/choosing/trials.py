@@ -17,6 +17,7 @@ from .scores import Score
 
 _PATIENCE = 3  # rounds without a better held-out score
 _PROGRESS = 0.02  # the least fall in a loss that counts as better
+_BY_CHANCE = 2.0  # what a parameter may gain by fitting noise, as Akaike counts it
 _ROUNDS_AT_FULL_SIZE = 3
 
 
@@ -40,7 +41,11 @@ class Trial:
         losses = np.array([snapshot.score.losses for snapshot in self.snapshots])
         if self.path.diverged or losses[-1].max() < np.log(4 * EXACT):
             return True
-        recent, earlier = losses[-_PATIENCE:], losses[:-_PATIENCE]
+        # Once the training errors too have stopped falling, only noise is left to learn.
+        before, last = self.snapshots[-2:][0], self.snapshots[-1]
+        added = last.predictor.n_parameters - before.predictor.n_parameters
+        patience = _PATIENCE - (last.gained - before.gained < _BY_CHANCE * added)
+        recent, earlier = losses[-patience:], losses[:-patience]
         return len(earlier) > 1 and not (recent.min(0) < earlier.min(0) - _PROGRESS).any()
 
 

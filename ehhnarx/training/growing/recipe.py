@@ -46,6 +46,11 @@ class Recipe:
         return self.gain in (Gain.NONE, Gain.LIGHT)
 
     @property
+    def family(self) -> tuple[Gain, bool, bool]:
+        """Recipes of one family suit the same data."""
+        return Gain.LIGHT if self.runs_far else self.gain, self.offset, self.bends_inputs
+
+    @property
     def directions(self) -> str:
         kind = "learned directions" if self.learns_directions else "axes"
         return kind if self.bends_inputs else f"{kind} among past outputs"

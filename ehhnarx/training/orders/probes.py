@@ -31,7 +31,7 @@ def narx_contest(problem: Problem, orders: Orders, arena: Arena | None = None) -
 class Probe:
     """All orders are scored on the samples that the `widest` can use, with one recipe.
 
-    That is the recipe which does best at the `first` orders.
+    That is the best at the `first` orders, among the first recipe of each family.
     """
 
     def __init__(
@@ -41,8 +41,12 @@ class Probe:
         self._contests: dict[str, Contest] = {}
         self._verdicts: dict[str, Verdict | None] = {}
         self._rounds = HEAT_ROUNDS * (1 if self.arena.is_short else 2)
+        scouts = {recipe.family: recipe for recipe in reversed(recipes)}
         entries = self.contest(first).run(
-            recipes, self.arena.first_folds, self._rounds, "Trying recipes"
+            [recipe for recipe in recipes if recipe in scouts.values()],
+            self.arena.first_folds,
+            self._rounds,
+            "Trying recipes",
         )
         self.judge = Judge.of(self.arena, entries) if entries else Judge(BY_INNOVATIONS)
         self.wary_judge = self.judge.wary(self.arena, entries) if entries else self.judge
