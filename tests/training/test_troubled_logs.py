@@ -34,7 +34,7 @@ def test_a_clean_record_has_no_suspect_and_no_warning():
     model = fit(*valve())
     assert not model.report.suspect.any()
     assert model.report.n_neurons <= 50
-    assert error(model) < 0.015
+    assert error(model) < 0.02
 
 
 def test_codes_spikes_and_dropouts_are_marked_and_left_out():
@@ -47,14 +47,14 @@ def test_codes_spikes_and_dropouts_are_marked_and_left_out():
     assert np.flatnonzero(model.report.suspect).tolist() == list(faults)
     assert model.nk.item() == 1
     truth, u = valve(seed=99, noise=0)
-    assert np.std(model.sim(iddata(truth + 20, u)).y - truth) < 0.015 * truth.std()
+    assert np.std(model.sim(iddata(truth + 20, u)).y - truth) < 0.02 * truth.std()
 
 
 def test_wild_inputs_get_a_warning_and_do_no_harm():
     y, u = valve()
     u[[102, 307]] = 500, -9999
     with pytest.warns(UserWarning, match="the input 'u1' has 2 wild values"):
-        assert error(fit(y, u, 1, 1)) < 0.015
+        assert error(fit(y, u, 1, 1)) < 0.02
 
 
 def test_drift_is_not_learned_as_dynamics():

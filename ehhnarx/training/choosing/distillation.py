@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from ..._types import Floats
 from ..fitting.least_squares import least_squares
 from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import Record, Segments
+from ..fitting.record import SPREAD, Record, Segments
 from ..growing.budget import Budget
 from ..growing.path import Origin, Path
 from ..growing.recipe import Gain, Recipe
@@ -30,6 +31,7 @@ _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 2000
 _SLOW_PROGRESS = 0.8  # of the excess, left after two rounds
 _DOUBLING = 2.0  # the fall in the excess that is worth twice the neurons
+_LINEAR_REFINEMENTS = 4
 _RIDGE = 0.003  # a lesson has no noise to overfit
 
 
@@ -69,6 +71,10 @@ class Lesson:
         length = int(np.clip(_PACES_PER_RUN * data.pace, *_RUN_LENGTHS))
         variations = np.resize(_VARIATIONS, (_RUNS, 2))
         parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
+        if not any(member.n_neurons for member in members):
+            # Linear models hold at any level, and a record may never have shown an input's alone.
+            for part in parts:
+                part[:, ny:] += rng.normal(0, SPREAD, part.shape[1] - ny)
         record = made_up(data, lag, parts)
         runs = record.stretches(record.usable)
         outputs = [outputs_on(record, member.running_free(), runs) for member in members]
@@ -119,7 +125,8 @@ class Lesson:
     def teach(self, start: Predictor | Structure, recipe: Recipe, budget: Budget) -> Student | None:
         """Grow from `start`, or a linear model, until the excess is below 1; then shed terms."""
         record, structure = self.record, start.structure if isinstance(start, Predictor) else start
-        gain = Gain.COPY if self.by_steps else Gain.LIGHT
+        # A correction steadies a network's training, at the cost of its slowest responses.
+        gain = Gain.COPY if self.by_steps else Gain.LIGHT if budget.neurons else Gain.NONE
         recipe = replace(recipe, gain=gain, offset=False, ridge=_RIDGE)
         linear = least_squares(record, structure, record.usable).predictor
         segments = self.training.cut(record.segment_length)
@@ -128,7 +135,7 @@ class Lesson:
             return None
         if isinstance(start, Predictor):
             origin = origin._replace(predictor=replace(origin.predictor, networks=start.networks))
-        path = Path(self.training, recipe, origin, self.rng)
+        path = Path(self.training, recipe, origin, deepcopy(self.rng))  # jobs share no generator
         students: list[Student] = []
 
         def examined() -> Student:
@@ -138,7 +145,8 @@ class Lesson:
             )
             return students[-1]
 
-        path.refine(record)
+        for _ in range(1 if budget.neurons else _LINEAR_REFINEMENTS):
+            path.refine(record)
         while (
             examined().excess > 1
             and budget.neurons

@@ -24,6 +24,7 @@ _FINALISTS = 4
 # rounds, and is joined by the model that it became so many rounds later.
 _MEMBER_ROUNDS = 2
 _TIE = 2.0  # standard errors
+_BEST_OF_MANY = 3.0  # standard errors, by which the best of all sizes and recipes must lead
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
 
 
@@ -113,7 +114,7 @@ def _shows_nonlinearity(
             for verdict in sizes({recipe: trials})
             if recipe.offset
         )
-    return in_runs > 2 or _bends_in_sample(contest, entries)
+    return in_runs > _BEST_OF_MANY or _bends_in_sample(contest, entries)
 
 
 def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
@@ -134,6 +135,8 @@ def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
 def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judge) -> Outcome:
     """Each tied recipe, fitted afresh to all the data: a fold may lack an input's only moves."""
     arena, refits = contest.arena, []
+    families = [verdict.recipe.family for verdict in tied]
+    tied = [tied[families.index(family)] for family in dict.fromkeys(families)]  # one vote each
     recipes = [verdict.recipe for verdict in tied[: None if judge.trusts_free_runs else 1]]
     origins = contest.origins(arena.record, arena.problem.estimation, recipes)
     for verdict, origin in zip(tied, origins, strict=False):
@@ -147,7 +150,9 @@ def _linear(contest: Contest, entries: Entries, tied: list[Verdict], judge: Judg
 
 
 def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
-    arena, judge = contest.arena, replace(judge, least_rounds=_MEMBER_ROUNDS)
+    arena = contest.arena
+    if arena.problem.estimation.all():  # else the user's validation data have the last word
+        judge = replace(judge, least_rounds=_MEMBER_ROUNDS)
     verdicts = judge.tied(judge.ranked(entries), _TIE)
     leader, trial = verdicts[0], entries[verdicts[0].recipe][0]
     if not arena.is_short:

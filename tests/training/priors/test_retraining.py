@@ -65,7 +65,7 @@ def test_an_unchanged_plant_keeps_its_model(old, samples):
 
 def test_signs_hold_over_the_old_range_too(old):
     def dipping(u):
-        return saturating(u) - 0.06 * lag(u[:, 0])
+        return saturating(u) - 0.1 * lag(u[:, 0])
 
     data, whole = upper_half(dipping), experiment(saturating, 1, 1500, 0)
     free, signed = (ehh_narx(data, old, gain_signs=given, n_jobs=1) for given in (None, {"u": 1}))
