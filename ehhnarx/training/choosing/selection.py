@@ -114,7 +114,8 @@ def _shows_nonlinearity(
             for verdict in sizes({recipe: trials})
             if recipe.offset
         )
-    return in_runs > _BEST_OF_MANY or _bends_in_sample(contest, entries)
+    has_validation = not contest.arena.problem.estimation.all()
+    return in_runs > _BEST_OF_MANY or (not has_validation and _bends_in_sample(contest, entries))
 
 
 def _bends_in_sample(contest: Contest, entries: Entries) -> bool:
