@@ -72,8 +72,7 @@ def _train(problem: Problem, orders: Orders, probe: Probe | None) -> Outcome:
         contest = narx_contest(problem, orders)
         if probe is not None:
             contest = probe.contest(orders)
-            tied = {verdict.recipe.family for verdict in probe.wary_judge.tied(probe.ranking, 3)}
-            growing, linear = [r for r in growing if r.family in tied], growing + linear
+            growing, linear = probe.promising(growing), growing + linear
         if outcome := select(contest, growing, linear):
             return outcome
     record = Record.of(problem.data, problem.ranges, structure)

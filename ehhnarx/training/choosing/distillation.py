@@ -29,7 +29,6 @@ _RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
 # Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
 _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 2000
-_SLOW_PROGRESS = 0.8  # of the excess, left after two rounds
 _DOUBLING = 2.0  # the fall in the excess that is worth twice the neurons
 _LINEAR_REFINEMENTS = 4
 _RIDGE = 0.003  # a lesson has no noise to overfit
@@ -152,8 +151,8 @@ class Lesson:
             and budget.neurons
             and not (path.diverged or path.rounds_at_full_size)
         ):
-            excesses = [student.excess for student in students]
-            if len(students) > 3 and min(excesses[-2:]) > _SLOW_PROGRESS * min(excesses[:-2]):
+            costs = [student.cost for student in students]
+            if len(students) > 2 and min(costs[-2:]) > min(costs[:-2]):
                 break
             checkpoint(path.share_used(budget))
             path.advance(record, budget)

@@ -241,7 +241,7 @@ def differentiate(
     own: int,
     extra: Floats,
     extra_equations: Ints,
-    group: int,
+    groups: Ints,
     work: Floats,
     slopes: Floats,
     jacobian: Floats,
@@ -253,8 +253,8 @@ def differentiate(
     would-be nodes whose values `extra` (columns, rows) holds. Linear terms and directions are
     differentiated in the coordinates in which the regressors are `whitened`.
 
-    `jacobian[s]` gets the sum of each `group` rows times `shares`, and `gradient[s]` the sum of
-    all rows times `pulls`.
+    `jacobian[s]` gets the sum of each group of rows times `shares`, where `groups` gives the group
+    by a row's place in its segment. `gradient[s]` gets the sum of all rows times `pulls`.
     """
     ny, equations = np.uint64(pulls.shape[1]), np.uint64(len(layout))
     states, size = np.uint64(len(state)), np.uint64(gradient.shape[1])
@@ -262,7 +262,7 @@ def differentiate(
     gain_at = np.uint64(len(theta)) - states * ny
     drift_at = gain_at - ny
     fits_gain, has_offset, depth = own > gain_at, own > drift_at, ONE
-    corrects, newest = fits_gain, np.zeros(len(equation_of), np.uint64)
+    corrects, newest = fits_gain, np.empty(len(equation_of), np.uint64)
     for k in range(states):
         depth = max(depth, state[k, 1] + ONE)
         if state[k, 1] == 1:
@@ -275,11 +275,16 @@ def differentiate(
     # for every prediction with its offset. After those come the offsets, and zeros.
     lines = equations + ny * np.uint64(has_offset)
     offsets_at = depth * lines * size
-    ring, back = np.empty(offsets_at + (ny + ONE) * size), np.empty(len(work))
-    totals = np.empty(ny, np.uint64)
+    ring, back = np.empty(np.int64(offsets_at + (ny + ONE) * size)), np.empty(len(work))
+    totals = np.empty(pulls.shape[1], np.uint64)
     for output in range(ny):
         totals[output] = equations + output if has_offset else equation_of[output]
-    uses, by_gain = np.zeros((depth, lines)), np.zeros(states * ny)
+    uses, by_gain = np.empty((depth, lines)), np.empty(len(state) * pulls.shape[1])
+    for ago in range(depth):  # np.zeros and slices would each add a tenth of a second to compile
+        for line in range(lines):
+            uses[ago, line] = 0.0
+    for p in range(len(by_gain)):
+        by_gain[p] = 0.0
     places, factors = np.empty(uses.size + 4, np.uint64), np.empty(uses.size + 4)
 
     for s in range(np.uint64(len(edges) - 1)):
@@ -348,7 +353,7 @@ def differentiate(
                         ring[offset_at + theta_at + drift_at - ny + output] += innovation
                         ring[offset_at + theta_at + drift_at + output] += 1.0
                 pull, share = pulls[r, output], shares[r, output]
-                summed = age // np.uint64(group) * ny + output
+                summed = groups[age] * ny + output
                 for p in range(size):
                     gradient[s, p] += pull * ring[total_at + p]
                     jacobian[s, summed, p] += share * ring[total_at + p]

@@ -16,7 +16,7 @@ from .predictor import Predictor
 from .record import Record
 from .starts import Fit
 
-_ROWS = 20_000
+_ROWS = 6000
 _MOST_GAINS = 200  # with more, the best guess stays as it is
 _WORTH_A_GAIN = 0.02  # the least fall in the log of the squared innovations
 _FIRST_OFFSET_GAIN = 0.1

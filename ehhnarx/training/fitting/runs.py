@@ -102,7 +102,7 @@ class Run:
         """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
         program, course = self.program, self.course
         slopes = np.zeros_like(self.fed)
-        for _ in self._jacobians(0, None, None, len(slopes), slopes):
+        for _ in self._jacobians(0, None, None, np.zeros(len(slopes), np.int64), slopes):
             pass
         result = np.empty((len(slopes), len(program.layout)))
         kernels.pull_on_equations(
@@ -137,14 +137,16 @@ class Run:
         width, ny = self.starts.shape[1], self.predicted.shape[1]
         size = own + (0 if extra is None else len(extra.equations))
         group = int(np.count_nonzero(self.course.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
-        if prior.opening:
-            group = min(group, prior.opening * ny // (_ROWS_PER_STATE * width))
         group = max(group, 1) if size else 1
-        opening = -(-prior.opening // group) * ny
+        # The rows that tell a start are few, so fewer of them are summed.
+        fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
+        ages, opening = np.arange(self.course.segments.lengths.max()), -(-prior.opening // fine)
+        groups = np.minimum(ages // fine, opening) + np.maximum(ages - opening * fine, 0) // group
+        opening *= ny
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
         solutions, pulls = np.empty((len(self.starts), width, size + 1)), prior.pulls(self.starts)
         is_single = size >= _SINGLE_PRECISION_FROM
-        for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, group):
+        for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, groups):
             pulls[part] += gradients[:, :width]
             rows = np.empty((lines.sum() + width * len(lines), size))
             kernels.eliminate_starts(
@@ -164,7 +166,7 @@ class Run:
         own: int,
         whitening: Floats | None,
         extra: ExtraColumns | None,
-        group: int,
+        groups: Ints,
         slopes: Floats | None = None,
     ) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
         """Weighted Jacobians and gradients by segment, for a few segments at a time."""
@@ -174,7 +176,7 @@ class Run:
         ny, size = structure.ny, width + own + len(equations)
         innovations, pulls = course.shown - self.predicted, course.weights * self.errors
         shares = np.sqrt(course.weights) * course.signs
-        lines = -(-segments.lengths // group) * ny
+        lines = (groups[segments.lengths - 1] + 1) * ny
         for part in _blocks(lines, size):
             checkpoint()
             edges = segments.edges[part.start : part.stop + 1]
@@ -197,7 +199,7 @@ class Run:
                 own,
                 np.zeros((0, 0), np.float32) if extra is None else extra.values(rows),
                 equations,
-                group,
+                groups.astype(np.uint64),
                 self._work,
                 np.empty_like(fed) if slopes is None else slopes[rows],
                 jacobian,

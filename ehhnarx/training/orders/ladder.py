@@ -23,7 +23,7 @@ from .probes import Probe
 
 _RUNGS = (1, 2, 3, 4, 6, 8, 12)
 _FIRST_RUNG = 3  # where recipes, dead times and inputs are put to the test
-_PATIENCE = 2  # rungs without a gain
+_PATIENCE = 2  # rungs without a clear gain; on a short record, one loss is enough
 _MOST_REGRESSORS = 60
 _ROWS_PER_REGRESSOR = 12
 _EXACT_ROWS = 20_000
@@ -164,7 +164,9 @@ def _climb(ladder: Ladder, rungs: list[int], first: int, probe: Probe) -> int:
     for lags in rungs[rungs.index(first) + 1 :]:
         if probe.beats(ladder.rung(lags), ladder.rung(best), errors=1.5):
             best, misses = lags, 0
-        elif (misses := misses + 1) == _PATIENCE:
+        elif (misses := misses + 1) == _PATIENCE or (
+            probe.arena.is_short and probe.loss(ladder.rung(lags)) > probe.loss(ladder.rung(best))
+        ):
             break
     chosen = best
     for lags in reversed(rungs[: rungs.index(first)] if best == first else []):

@@ -52,6 +52,12 @@ class Probe:
         self.wary_judge = self.judge.wary(self.arena, entries) if entries else self.judge
         self.ranking = self.judge.ranked(entries)
 
+    def promising(self, recipes: Sequence[Recipe]) -> list[Recipe]:
+        """Those of the families that did well. An offset can always tie, so it has to lead."""
+        tied = [verdict.recipe for verdict in self.wary_judge.tied(self.ranking, 3)]
+        families = {recipe.family for recipe in tied if recipe.offset <= tied[0].offset}
+        return [recipe for recipe in recipes if recipe.family in families]
+
     def contest(self, orders: Orders) -> Contest:
         if str(orders) not in self._contests:
             self._contests[str(orders)] = narx_contest(self.arena.problem, orders, self.arena)
