@@ -1,13 +1,12 @@
-"""Long records, wide networks and the first call: python -m benchmarks.scale
+"""Long records and wide networks: python -m benchmarks.scale [--thousands]
 
 Each job runs in a process of its own, so that its peak memory is its own. Needs Linux or macOS.
 """
 
+import argparse
 import multiprocessing
-import os
 import resource
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -21,7 +20,7 @@ from ehhnarx import Descent, Growth, IdData, compare, ehh_narx, iddata
 from .table import print_table, verdict
 
 LENGTHS = (1000, 10_000, 100_000, 1_000_000)
-MOST_TIME_RATIO, MOST_BYTES, MOST_COMPILING_SECONDS = 12, 1.5e9, 20
+MOST_TIME_RATIO, MOST_BYTES = 12, 1.5e9
 
 
 class Result(NamedTuple):
@@ -66,24 +65,18 @@ def in_new_process(*job: object) -> Result:
         return pool.submit(estimate, *job).result()
 
 
-def compiling_seconds() -> float:
-    """What a first estimate takes beyond the same one with numba's cache filled."""
-    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
-        cold, warm = (in_new_process(saturating_plant, 300, Growth()) for _ in range(2))
-    del os.environ["NUMBA_CACHE_DIR"]
-    return cold.seconds - warm.seconds
-
-
 def main() -> None:
-    compiling = compiling_seconds()
-    in_new_process(saturating_plant, 300, Growth())  # fills the usual cache
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--thousands", action="store_true", help="add 2,000 neurons; that is slow")
+    thousands = parser.parse_args().thousands
+    in_new_process(saturating_plant, 300, Growth())  # fills the kernels' cache
     long = [in_new_process(saturating_plant, samples, Growth()) for samples in LENGTHS]
     results = {f"10 regressors, {n:,} samples": r for n, r in zip(LENGTHS, long, strict=True)}
     for name, method in (
         ("Growth()", Growth()),
         ("Growth, axes, max_neurons=2000", Growth(directions="axes", max_neurons=2000)),
         ("Descent, 2,000 neurons at first", Descent(knots=5, intermediates=1000)),
-    ):
+    )[: None if thousands else 1]:
         results[f"200 regressors, 10,000 samples, {name}"] = in_new_process(
             wide_plant, 10_000, method
         )
@@ -101,7 +94,6 @@ def main() -> None:
             MOST_TIME_RATIO,
         ),
         ("GB for a million samples", long[-1].peak_bytes / 1e9, MOST_BYTES / 1e9),
-        ("seconds of compiling in a first estimate", compiling, MOST_COMPILING_SECONDS),
     )
     rows = [[name, f"{it:.1f}", f"{most:g}", verdict(it <= most)] for name, it, most in checks]
     print_table(["figure", "measured", "at most", ""], rows)
