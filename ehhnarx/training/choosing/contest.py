@@ -21,6 +21,7 @@ Origins = Callable[[Record, Mask, Sequence[Recipe]], list[Origin | None]]
 Entries = dict[Recipe, list[Trial]]  # a trial for each fold
 
 _SHORT_RECORD = 5000  # rows × outputs²; up to here every recipe can afford every fold
+_FEW_ROWS = 1500  # one fold of so few tells too little, whatever the others cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Arena:
     @classmethod
     def of(cls, problem: Problem, record: Record, short: int = _SHORT_RECORD) -> Arena:
         rows = int(np.count_nonzero(record.scored & problem.estimation))
-        is_short = rows * record.ny**2 <= short
+        is_short = rows * record.ny**2 <= short or rows <= _FEW_ROWS
         folds = make_folds(record, problem.estimation, problem.levels, 4 if is_short else 12)
         return cls(problem, record, folds, rows, is_short)
 

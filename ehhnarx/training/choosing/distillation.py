@@ -25,11 +25,11 @@ from ..workers import checkpoint
 from .contest import Arena
 from .surrogates import made_up, outputs_on, replayed
 
-_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 24, 12, (200, 800)
+_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
 # Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
 _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 2000
-_DOUBLING = 2.0  # the fall in the excess that is worth twice the neurons
+_DOUBLING = 1.5  # the fall in the excess that is worth twice the neurons
 _LINEAR_REFINEMENTS = 4
 _RIDGE = 0.003  # a lesson has no noise to overfit
 

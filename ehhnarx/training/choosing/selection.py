@@ -172,7 +172,9 @@ def _grown(contest: Contest, entries: Entries, judge: Judge) -> Outcome:
                 leader.snapshots[0].predictor, leader.snapshots[0].cost_history, str(leader.recipe)
             )
         verdicts = judge.tied(judge.ranked(entries), _TIE)
-    members = verdicts + [_later(v, entries[v.recipe]) for v in verdicts if arena.is_short]
+    # Where an offset does best, the other recipes have learned the drift as dynamics.
+    members = [v for v in verdicts if v.recipe.offset >= verdicts[0].recipe.offset]
+    members += [_later(v, entries[v.recipe]) for v in members if arena.is_short]
     return replace(distilled(contest, members, judge), keeps_offset=keeps_offset(verdicts))
 
 

@@ -23,6 +23,7 @@ _FULL = 0.95  # of the budget
 _STEPS_PER_ROUND = 5
 FIRST_OFFSET_GAIN = 0.1
 _ROWS_PER_PARAMETER = 80
+_PACES_PER_ROUND = 60  # an oversampled record needs more rows to show as much
 LEAST_ROWS, _MOST_ROWS = 8000, 40_000  # in a round, where the record has more
 
 
@@ -107,7 +108,8 @@ class Path:
         if not rows:
             learns = self.recipe.learns_directions
             size = sum(stored_size(network, learns) for network in self.predictor.networks)
-            rows = np.clip(_ROWS_PER_PARAMETER * size, LEAST_ROWS, _MOST_ROWS) / record.ny
+            wanted = max(_ROWS_PER_PARAMETER * size, _PACES_PER_ROUND * record.pace)
+            rows = np.clip(wanted, LEAST_ROWS, _MOST_ROWS) / record.ny
         return self._sampled(record, rows, self.scales)
 
     def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:

@@ -53,9 +53,14 @@ class Probe:
         self.ranking = self.judge.ranked(entries)
 
     def promising(self, recipes: Sequence[Recipe]) -> list[Recipe]:
-        """Those of the families that did well. An offset can always tie, so it has to lead."""
-        tied = [verdict.recipe for verdict in self.wary_judge.tied(self.ranking, 3)]
-        families = {recipe.family for recipe in tied if recipe.offset <= tied[0].offset}
+        """Those of the families that did well. An offset can always tie, so it has to gain."""
+        tied, by_innovations = self.wary_judge.tied(self.ranking, 3), Judge(BY_INNOVATIONS)
+        families = {
+            verdict.recipe.family
+            for verdict in tied
+            if verdict.recipe.offset <= tied[0].recipe.offset
+            or by_innovations.lead(verdict.score, tied[0].score) > 2
+        }
         return [recipe for recipe in recipes if recipe.family in families]
 
     def contest(self, orders: Orders) -> Contest:

@@ -48,6 +48,9 @@ def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
     is_gradual = (np.fmin(np.abs(coming), np.abs(going)) < limit / 2) | (coming * going > 0)
     is_abrupt = np.zeros_like(is_off)
     is_abrupt[is_off] = np.repeat(~is_gradual, np.diff(edges)[::2])
+    # The errors beside a fault can be large too, which hides its edges.
+    turns = (jumps[:-1] * jumps[1:] < 0) & (np.minimum(abs(jumps[:-1]), abs(jumps[1:])) > 2 * limit)
+    is_abrupt |= is_off & turns
     # But a sensor freezes without one. At either end of the range that is saturation.
     is_inside = (readings > readings.min()) & (readings < readings.max())
     is_frozen = is_off & is_inside & (lengths >= _HELD * np.mean(lengths))
