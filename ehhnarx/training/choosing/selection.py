@@ -26,7 +26,7 @@ _MEMBER_ROUNDS = 2
 _TIE = 2.0  # standard errors
 _BEST_OF_MANY = 3.0  # standard errors, by which the best of all sizes and recipes must lead
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
-_AMPLE_ROWS = 50_000  # from here on, a second pass of polishing no longer repays its time
+_AMPLE_ROWS = 50_000  # from here on, a second pass of polishing gains a NARX model little
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +195,7 @@ def _polished(contest: Contest, recipe: Recipe, origin: Origin) -> Path:
     arena = contest.arena
     stretches = arena.record.stretches(arena.problem.estimation)
     path = contest.path_type(stretches, recipe, origin, arena.problem.rng())
-    for _ in range(1 if arena.rows > _AMPLE_ROWS else 2):
+    has_hidden_states = len(origin.predictor.structure.targets) > arena.record.ny
+    for _ in range(2 if has_hidden_states or arena.rows <= _AMPLE_ROWS else 1):
         path.refine(arena.record, _POLISHING_STEPS, _POLISHED_ROWS)
     return path

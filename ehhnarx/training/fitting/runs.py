@@ -140,6 +140,9 @@ class Run:
         group = max(group, 1) if size else 1
         # The rows that tell a start are few, so fewer of them are summed.
         fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
+        structure = self.program.predictor.structure
+        if prior.opening and len(structure.targets) > ny:  # hidden states need a finer curvature
+            group = fine
         ages, opening = np.arange(self.course.segments.lengths.max()), -(-prior.opening // fine)
         groups = np.minimum(ages // fine, opening) + np.maximum(ages - opening * fine, 0) // group
         opening *= ny
