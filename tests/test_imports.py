@@ -16,7 +16,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 # A layer may import those before it. "private" stands for the top-level _*.py modules.
-LAYERS = "private data network dynamics mpc training export analysis model sippy cli".split()  # noqa: SIM905
+LAYERS = "private data diagnostics network dynamics mpc training export analysis model sippy cli"
+LAYERS = LAYERS.split()
 ENTRY_POINTS = ("ehhnarx.__init__", "ehhnarx.__main__")
 
 

@@ -20,7 +20,7 @@ def write_report(file: h5py.File, report: Report) -> None:
     estimator = next(k for k, kind in _ESTIMATORS.items() if isinstance(report.options, kind))
     options = {"estimator": estimator, **fields_of(report.options), "gain_signs": report.gain_signs}
     store(file.create_group("options"), options)
-    plain = fields_of(report, "output_names", "options", "suspect", "gain_signs")
+    plain = fields_of(report, "output_names", "options", "suspect", "gain_signs", "members")
     store(file.create_group("report"), plain | _runs_of(report.suspect))
 
 

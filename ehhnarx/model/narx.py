@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import warn
 from .._types import Ints
+from .._workers import Workers
 from ..data.durations import duration_text, same_sample_time
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders, order_array
 from ..dynamics.system import NarxSystem
 from ..training.options import Descent, Growth
-from ..training.workers import Workers
 from .base import Model
 from .knowledge import (
     GainSigns,

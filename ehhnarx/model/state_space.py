@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from .._checks import whole_number
+from .._workers import Workers
 from ..data.iddata import IdData, require_iddata
 from ..dynamics.state_space import StateSpaceSystem
 from ..training.options import Growth
-from ..training.workers import Workers
 from .base import Model
 from .knowledge import GainSigns, sign_matrix
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from .._checks import warn
 from .._types import Ints
+from .._workers import Workers, single_threaded_blas
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
+from ..diagnostics.statistics import FEWEST_ROWS
 from ..dynamics.state_space import StateSpaceSystem
 from ..dynamics.system import NarxSystem, align
 from .descent.estimator import train_descent
-from .fitting.predictor import Structure
 from .narx import train_narx
 from .options import Descent, Growth
-from .orders.ladder import FEWEST_ROWS, choose_orders
+from .orders.ladder import choose_orders
+from .pem.predictor import Structure
 from .preparation import prepare
 from .priors.retraining import retrain_narx
 from .recipes import recipes_for
@@ -25,7 +27,6 @@ from .state_space.order import MAX_STATES, rows_needed
 from .state_space.units import physical_system
 from .step_test import step_test_orders
 from .task import Task
-from .workers import Workers, single_threaded_blas
 
 MAX_REGRESSORS = 1000  # per output
 

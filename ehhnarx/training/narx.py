@@ -6,17 +6,18 @@ import numpy as np
 
 from .._types import Ints
 from ..data.orders import Orders
+from ..diagnostics.statistics import FEWEST_ROWS
 from ..network.network import EHHNetwork
 from .choosing.committee import Outcome
 from .choosing.problem import ROWS_PER_PARAMETER, Problem
 from .choosing.selection import select
-from .fitting.least_squares import least_squares
-from .fitting.noise_model import fit_noise_model
-from .fitting.predictor import Predictor, Structure
-from .fitting.record import Record
 from .groups import split
-from .orders.ladder import FEWEST_ROWS, is_exactly_linear
+from .orders.ladder import is_exactly_linear
 from .orders.probes import Probe, narx_contest
+from .pem.least_squares import least_squares
+from .pem.noise_model import fit_noise_model
+from .pem.predictor import Predictor, Structure
+from .pem.record import Record
 from .priors.signs import with_gain_signs
 from .recipes import recipes_for, simulates
 from .step_test import fit_step_test

@@ -9,16 +9,19 @@ import numpy as np
 
 from .._checks import warn
 from .._types import Mask
+from .._workers import Workers
 from ..data.iddata import IdData, merge
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..diagnostics.findings import Findings
+from ..diagnostics.missing import hiding, without
+from ..diagnostics.statistics import FEWEST_ROWS
+from ..diagnostics.suspects import spikes
+from ..diagnostics.wild import wild_values
 from .choosing.problem import Problem
 from .options import Growth
-from .orders.findings import Findings
-from .orders.ladder import FEWEST_ROWS, Ladder
-from .screening.pilot import fly_pilot, hiding, spikes
-from .screening.wild import wild_values, without
-from .workers import Workers
+from .orders.ladder import Ladder
+from .screening.pilot import fly_pilot
 
 _WORTH_A_WARNING = 0.005  # of an output's samples
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..data.orders import Orders
 from .choosing.problem import Problem
-from .growing.recipe import Gain, Recipe
+from .growth.recipe import Gain, Recipe
 
 # Light correction lets no output noise into the model; firm correction is easier to optimise,
 # and suits disturbances that enter the dynamics. Without joins, knots are placed better.

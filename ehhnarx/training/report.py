@@ -48,6 +48,8 @@ class Report:
     notes: tuple[str, ...]  # what was chosen from the data
     suspect: Mask  # (samples, ny): those that the estimator distrusted
     gain_signs: Ints | None = None  # (ny, nu) of -1, 0 and 1, if any were given
+    # The ensemble: member k was estimated without the k-th of len(members) parts of the data.
+    members: tuple[System, ...] = ()
 
     def __repr__(self) -> str:
         lines = [
@@ -80,7 +82,8 @@ class Report:
         """A row per output; figures of the whole model repeat."""
         import pandas as pd
 
-        left_out = ("output_names", "cost_history", "options", "notes", "suspect", "gain_signs")
+        left_out = {"output_names", "cost_history", "options", "notes", "suspect"}
+        left_out |= {"gain_signs", "members"}
         columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
         return pd.DataFrame(columns, index=pd.Index(self.output_names, name="output"))
 

@@ -14,15 +14,15 @@ import numpy as np
 
 from ..data.iddata import IdData, merge
 from ..data.orders import Orders
+from ..diagnostics.excitation import resting_samples
 from .choosing.committee import Outcome
 from .choosing.problem import Problem
-from .fitting.least_squares import least_squares
-from .fitting.minimise import best_refined, minimise
-from .fitting.objective import Freedom, Objective
-from .fitting.predictor import Structure
-from .fitting.record import LEAD_IN, Record
-from .orders.excitation import resting_samples
 from .orders.ladder import Ladder, is_exactly_linear
+from .pem.least_squares import least_squares
+from .pem.minimise import best_refined, minimise
+from .pem.objective import Freedom, Objective
+from .pem.predictor import Structure
+from .pem.record import LEAD_IN, Record
 
 _STEPS = 30
 _REACH = 5  # samples by which a dead time may move from the regressions' guess

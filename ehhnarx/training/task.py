@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats
+from .._workers import Workers
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
@@ -14,7 +15,6 @@ from ..dynamics.noise import NoiseModel
 from ..dynamics.system import NarxSystem
 from ..network.network import EHHNetwork
 from .report import free_run_fit
-from .workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from .._types import Floats
 from ..data.ranges import Ranges
 from ..dynamics.noise import NoiseModel
 from ..dynamics.system import NarxSystem
-from .fitting.predictor import Networks, Predictor, Structure
+from .pem.predictor import Networks, Predictor, Structure
 
 
 def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:

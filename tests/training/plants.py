@@ -4,8 +4,8 @@ import numpy as np
 
 from ehhnarx import Growth, ehh_narx, iddata
 from ehhnarx.data.ranges import Ranges
-from ehhnarx.training.fitting.predictor import Structure
-from ehhnarx.training.fitting.record import Record
+from ehhnarx.training.pem.predictor import Structure
+from ehhnarx.training.pem.record import Record
 
 
 def record(step, samples, seed, noise, lag=2):

@@ -11,10 +11,10 @@ import numpy as np
 from ..._types import Floats, Ints, Mask
 from ...data.codes import well_known_codes
 from ...data.iddata import IdData
-from ...training.fitting.errors import robust_spread
-from ...training.screening.pilot import hiding
-from ...training.screening.suspects import suspects
-from ...training.screening.wild import wild_values, without
+from ...diagnostics.missing import hiding, without
+from ...diagnostics.statistics import robust_spread
+from ...diagnostics.suspects import suspects
+from ...diagnostics.wild import wild_values
 from .regression import Arx
 from .result import Finding
 

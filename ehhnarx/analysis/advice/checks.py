@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ..._workers import single_threaded_blas
 from ...data.durations import duration_text
 from ...data.iddata import IdData, require_iddata
-from ...training.orders.dead_time import find_dead_times
-from ...training.orders.findings import Findings
-from ...training.orders.ladder import FEWEST_ROWS
-from ...training.screening.pilot import hiding, spikes
-from ...training.workers import single_threaded_blas
+from ...diagnostics.dead_time import find_dead_times
+from ...diagnostics.findings import Findings
+from ...diagnostics.missing import hiding
+from ...diagnostics.statistics import FEWEST_ROWS
+from ...diagnostics.suspects import spikes
 from .bad_samples import without_faults, without_wild_values
 from .experiment import constant_channels, dead_time, excitation, feedback
 from .nonlinearity import nonlinearity

@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Floats, Ints
 from ...data.durations import duration_text
 from ...data.iddata import IdData
-from ...training.orders.findings import Findings
+from ...diagnostics.findings import Findings
 from .result import Finding
 
 _NOTABLE_DELAY = 4  # samples; under noise, a second lag in the plant passes for two or three

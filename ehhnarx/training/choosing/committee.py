@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import EXACT
-from ..growing.budget import Budget
-from ..growing.recipe import Recipe
+from ..growth.budget import Budget
+from ..growth.recipe import Recipe
+from ..pem.predictor import Predictor, Structure
+from ..pem.record import EXACT
 from .contest import Arena, Contest
 from .distillation import Lesson, Student
 from .judge import BY_FREE_RUNS, Judge, Verdict

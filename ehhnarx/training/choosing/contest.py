@@ -9,10 +9,10 @@ from zlib import crc32
 import numpy as np
 
 from ..._types import Mask
-from ..fitting.record import Record
-from ..growing.budget import Budget
-from ..growing.path import Origin, Path
-from ..growing.recipe import Recipe
+from ..growth.budget import Budget
+from ..growth.path import Origin, Path
+from ..growth.recipe import Recipe
+from ..pem.record import Record
 from .folds import FOLDS, Fold, make_folds
 from .problem import Problem
 from .trials import Trial, extended

@@ -15,13 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.least_squares import least_squares
-from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import SPREAD, Record, Segments
-from ..growing.budget import Budget
-from ..growing.path import Origin, Path
-from ..growing.recipe import Gain, Recipe
-from ..workers import checkpoint
+from ..._workers import checkpoint
+from ...diagnostics.statistics import SPREAD
+from ..growth.budget import Budget
+from ..growth.path import Origin, Path
+from ..growth.recipe import Gain, Recipe
+from ..pem.least_squares import least_squares
+from ..pem.predictor import Predictor, Structure
+from ..pem.record import Record, Segments
 from .contest import Arena
 from .surrogates import made_up, outputs_on, replayed
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Ints, Mask
-from ..fitting.predictor import Predictor, Program
-from ..fitting.record import LEAD_IN, Record, Segments
-from ..fitting.runs import Course, Run
-from ..fitting.starts import Fit
+from ..pem.predictor import Predictor, Program
+from ..pem.record import LEAD_IN, Record, Segments
+from ..pem.runs import Course, Run
+from ..pem.starts import Fit
 from .scores import Score
 
 FOLDS = 4

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.record import EXACT
-from ..growing.recipe import Gain, Recipe
+from ..growth.recipe import Gain, Recipe
+from ..pem.record import EXACT
 from .contest import Arena, Entries
 from .runaway import RunawayTest
 from .scores import FILTERED, LONG, Score

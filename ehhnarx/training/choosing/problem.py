@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Mask
+from ..._workers import Workers
 from ...data.iddata import IdData
 from ...data.ranges import Ranges
-from ..growing.budget import Budget
+from ..growth.budget import Budget
 from ..options import Growth
-from ..workers import Workers
 
 _PARAMETERS = 430  # a step then takes a fraction of a microsecond, and training seconds
 _MOST_PARAMETERS = 12_000  # whatever `max_neurons` allows: their JᵀJ takes a gigabyte

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..fitting.predictor import Predictor
-from ..fitting.record import Record
+from ..pem.predictor import Predictor
+from ..pem.record import Record
 from .surrogates import made_up, outputs_on, shuffled
 
 _SAMPLES = (2000, 10_000)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Floats, Mask
-from ..fitting.record import EXACT
+from ..pem.record import EXACT
 
 # The measures: the predictor's own errors, short free runs, and free runs through whole blocks.
 FILTERED, SHORT, LONG = range(3)

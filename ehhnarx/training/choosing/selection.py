@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fitting.predictor import Predictor
-from ..growing.path import Origin, Path
-from ..growing.recipe import Recipe
+from ..growth.path import Origin, Path
+from ..growth.recipe import Recipe
+from ..pem.predictor import Predictor
 from .committee import Outcome, distilled, keeps_offset
 from .contest import Contest, Entries
 from .folds import FOLDS

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.predictor import Predictor, Program
-from ..fitting.record import Record, Segments
-from ..fitting.runs import Course, Run
+from ..pem.predictor import Predictor, Program
+from ..pem.record import Record, Segments
+from ..pem.runs import Course, Run
 
 _TURNS = 3  # on average, in one record
 _STEP = 0.1  # of an input's range

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.predictor import Predictor
-from ..fitting.record import EXACT, Record
-from ..growing.budget import Budget
-from ..growing.path import Path
-from ..workers import checkpoint
+from ..._workers import checkpoint
+from ..growth.budget import Budget
+from ..growth.path import Path
+from ..pem.predictor import Predictor
+from ..pem.record import EXACT, Record
 from .folds import Fold
 from .scores import Score
 

@@ -15,12 +15,12 @@ from itertools import product
 import numpy as np
 
 from ..._types import Floats
+from ..._workers import checkpoint
 from ...network import graph
 from ...network.gcv import gcv
 from ...network.network import EHHNetwork
 from ..options import MAX_NEURONS, Descent
 from ..task import Estimate, Task, mean_free_run_fit, summed_histories
-from ..workers import checkpoint
 from .lasso import Fit, Lasso
 from .random_network import random_network
 from .rewiring import sweep

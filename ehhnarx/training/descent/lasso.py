@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats
-from ..workers import checkpoint
+from ..._workers import checkpoint
 from .active_set import ActiveSet
 
 _BLOCK_VALUES = 1 << 21  # centred at once

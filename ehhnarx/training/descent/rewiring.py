@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Floats, Ints
+from ..._workers import checkpoint
 from ...network import graph
 from ...network.network import EHHNetwork
-from ..workers import checkpoint
 
 _BLOCK = 256  # samples between two chances to give a candidate up
 _KEPT_AT_ONCE = 4  # parents whose values stay in the cache while their partners pass

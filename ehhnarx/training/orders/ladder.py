@@ -11,13 +11,14 @@ import numpy as np
 from ..._types import Ints
 from ...data.iddata import IdData
 from ...data.orders import Orders
+from ...diagnostics.dead_time import find_dead_times
+from ...diagnostics.findings import Findings
+from ...diagnostics.statistics import FEWEST_ROWS
 from ..choosing.problem import Problem
-from ..fitting.least_squares import least_squares
-from ..fitting.predictor import Structure
-from ..fitting.record import Record
-from ..growing.recipe import Recipe
-from .dead_time import find_dead_times
-from .findings import Findings
+from ..growth.recipe import Recipe
+from ..pem.least_squares import least_squares
+from ..pem.predictor import Structure
+from ..pem.record import Record
 from .long_lags import LongLags, long_lags, with_long_lags
 from .probes import Probe
 
@@ -27,7 +28,6 @@ _PATIENCE = 2  # rungs without a clear gain; on a short record, one loss is enou
 _MOST_REGRESSORS = 60
 _ROWS_PER_REGRESSOR = 12
 _EXACT_ROWS = 20_000
-FEWEST_ROWS = 40  # from which some can be held out
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Floats, Ints, Mask
 from ...data.orders import Orders
-from ..fitting.record import Record
+from ..pem.record import Record
 
 _LONGEST = 400  # and at most a fifth of the longest experiment
 _NEARBY = 3  # the next few lags only make a noise filter or a higher order

@@ -15,10 +15,10 @@ from ..choosing.judge import BY_INNOVATIONS, NO_GAIN, Judge, Verdict
 from ..choosing.problem import Problem
 from ..choosing.scores import Score
 from ..choosing.selection import HEAT_ROUNDS
-from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import Record
-from ..growing.linear import linear_origins
-from ..growing.recipe import Recipe
+from ..growth.linear import linear_origins
+from ..growth.recipe import Recipe
+from ..pem.predictor import Predictor, Structure
+from ..pem.record import Record
 
 
 def narx_contest(problem: Problem, orders: Orders, arena: Arena | None = None) -> Contest:

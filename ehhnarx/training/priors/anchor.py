@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats, Mask
+from ...diagnostics.statistics import SPREAD
 from ..choosing.problem import Problem
-from ..fitting.noise_model import fit_noise_model
-from ..fitting.objective import Freedom, Objective
-from ..fitting.predictor import Predictor
-from ..fitting.record import SPREAD, Record, Segments
-from ..fitting.runs import NormalEquations
-from ..fitting.scales import Scales
-from ..fitting.starts import Fit
-from ..growing.recipe import Gain
+from ..growth.recipe import Gain
+from ..pem.noise_model import fit_noise_model
+from ..pem.objective import Freedom, Objective
+from ..pem.predictor import Predictor
+from ..pem.record import Record, Segments
+from ..pem.runs import NormalEquations
+from ..pem.scales import Scales
+from ..pem.starts import Fit
 
 _ROWS = 12_000
 _LOST = 2 * np.log(0.8 * SPREAD)  # the loss of runs that tell little more than the mean

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..._types import Floats, Ints
-from ..fitting.minimise import solve_damped
-from ..fitting.objective import Objective
-from ..fitting.runs import NormalEquations
+from ..pem.minimise import solve_damped
+from ..pem.objective import Objective
+from ..pem.runs import NormalEquations
 from .pieces import Resting
 from .steady_walk import walls_of
 

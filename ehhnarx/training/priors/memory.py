@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._types import Floats
 from ..choosing.surrogates import made_up, outputs_on
-from ..fitting.objective import Objective
-from ..fitting.starts import Fit
+from ..pem.objective import Objective
+from ..pem.starts import Fit
 from .anchor import Anchor
 
 _RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 40, 10, (40, 300)

@@ -15,7 +15,7 @@ from scipy.sparse import block_diag
 
 from ..._types import Floats, Ints, Mask
 from ...network.network import EHHNetwork
-from ..fitting.predictor import Predictor, Program
+from ..pem.predictor import Predictor, Program
 
 _LEAK = 1e-11  # keeps an exact integrator's matrix invertible
 _FAR = 100.0  # in ranges

@@ -10,20 +10,20 @@ import numpy as np
 from ..._checks import warn
 from ..._types import Floats, Ints, Mask
 from ...data.ranges import Ranges
+from ...diagnostics.statistics import FEWEST_ROWS
 from ...dynamics.system import NarxSystem
 from ..choosing.contest import Arena
 from ..choosing.judge import BY_FREE_RUNS, BY_INNOVATIONS, Judge
 from ..choosing.problem import Problem
 from ..choosing.scores import Score
-from ..fitting.errors import redundancy
-from ..fitting.minimise import minimise
-from ..fitting.noise_model import fit_noise_model
-from ..fitting.objective import Objective
-from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import Record
-from ..fitting.runs import ExtraColumns
-from ..growing.recipe import Gain
-from ..orders.ladder import FEWEST_ROWS
+from ..growth.recipe import Gain
+from ..pem.errors import redundancy
+from ..pem.minimise import minimise
+from ..pem.noise_model import fit_noise_model
+from ..pem.objective import Objective
+from ..pem.predictor import Predictor, Structure
+from ..pem.record import Record
+from ..pem.runs import ExtraColumns
 from ..task import Estimate
 from ..units import box_of, physical_networks, physical_noise, training_networks, units_of
 from .anchor import Anchor, corrected, objective_around

@@ -15,11 +15,11 @@ from ..._checks import warn
 from ..._types import Floats, Ints, Mask
 from ...data.channels import Channels
 from ..choosing.problem import Problem
-from ..fitting.errors import redundancy
-from ..fitting.minimise import minimise
-from ..fitting.objective import Objective
-from ..fitting.predictor import Predictor
-from ..fitting.record import Record
+from ..pem.errors import redundancy
+from ..pem.minimise import minimise
+from ..pem.objective import Objective
+from ..pem.predictor import Predictor
+from ..pem.record import Record
 from ..units import box_of
 from .anchor import corrected, objective_around
 from .demands import Demands, signed_gains

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats, Ints
-from ..workers import checkpoint
+from ..._workers import checkpoint
 from .pieces import Resting
 
 _STARTS, _STARTS_IN_SPACE = 300, 3000  # with up to two inputs, and with more

@@ -13,7 +13,7 @@ import numpy as np
 from ..._types import Floats
 from ...data.ranges import Ranges
 from ...dynamics.system import NarxSystem
-from ..fitting.predictor import Networks
+from ..pem.predictor import Networks
 
 # Typical changes: the logs of a stretch and of the speed, and a shift in ranges.
 _STRETCH, _SPEED, _SHIFT = 0.2, 0.3, 0.1

@@ -10,32 +10,21 @@ from ..._types import Floats, Mask
 from ...data.iddata import IdData
 from ...data.orders import Orders
 from ...data.ranges import Ranges
-from ..fitting.errors import noise_levels
-from ..fitting.predictor import Predictor, Program, Structure
-from ..fitting.record import SPREAD, Record
-from ..fitting.runs import Course, Run
-from ..fitting.starts import Fit
-from ..growing.budget import Budget
-from ..growing.linear import linear_origins
-from ..growing.path import Path
-from ..growing.recipe import Gain, Recipe
-from .suspects import suspects
-from .wild import without
+from ...diagnostics.missing import hiding
+from ...diagnostics.statistics import SPREAD
+from ...diagnostics.suspects import suspects
+from ..growth.budget import Budget
+from ..growth.linear import linear_origins
+from ..growth.path import Path
+from ..growth.recipe import Gain, Recipe
+from ..pem.errors import noise_levels
+from ..pem.predictor import Predictor, Program, Structure
+from ..pem.record import Record
+from ..pem.runs import Course, Run
+from ..pem.starts import Fit
 
-_SPIKE_WINDOW, _DRIFT_WINDOW = 11, 101
+_DRIFT_WINDOW = 101
 _ROUNDS = 3  # before each of the two looks at the errors
-
-
-def spikes(data: IdData) -> Mask:
-    """(samples, ny): readings that stand out from their neighbours, real or not."""
-    measured = data.signals[:, : data.ny]
-    low, high = np.nanquantile(measured, [0.02, 0.98], axis=0)
-    measured = measured / np.where(high > low, high - low, np.inf)
-    return suspects(measured, measured, data.bounds, _SPIKE_WINDOW)
-
-
-def hiding(data: IdData, outputs: Mask) -> IdData:
-    return without(data, np.pad(outputs, [(0, 0), (0, data.nu)]))
 
 
 def fly_pilot(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, Floats]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.record import SPREAD
+from ...diagnostics.statistics import SPREAD
 from .realisation import Realisation
 
 _LEAST_SPREAD = 1e-6  # of a combination of states that still gets the usual spread

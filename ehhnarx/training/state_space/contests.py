@@ -12,10 +12,10 @@ from ..choosing.contest import Arena, Contest
 from ..choosing.judge import Judge, Verdict
 from ..choosing.problem import Problem
 from ..choosing.selection import HEAT_ROUNDS
-from ..fitting.predictor import Structure
-from ..fitting.record import Record
-from ..growing.recipe import Recipe
+from ..growth.recipe import Recipe
 from ..orders.ladder import Ladder
+from ..pem.predictor import Structure
+from ..pem.record import Record
 from .origins import Origins, Source
 from .path import StatePath
 

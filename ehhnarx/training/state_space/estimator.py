@@ -12,9 +12,9 @@ from ..._types import Floats, Ints, Mask
 from ...dynamics.noise import NoiseModel
 from ..choosing.committee import Outcome
 from ..choosing.problem import Problem
-from ..fitting.noise_model import fit_noise_model
-from ..fitting.record import Record
 from ..orders.ladder import Ladder
+from ..pem.noise_model import fit_noise_model
+from ..pem.record import Record
 from ..priors.signs import with_gain_signs
 from .balancing import balanced
 from .contests import state_arena

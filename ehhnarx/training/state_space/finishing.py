@@ -12,9 +12,9 @@ from ..choosing.runaway import RunawayTest
 from ..choosing.scores import Score
 from ..choosing.selection import Standings, polished
 from ..choosing.trials import Trial
-from ..fitting.predictor import Predictor
-from ..growing.path import Origin, Path
-from ..growing.recipe import Gain
+from ..growth.path import Origin, Path
+from ..growth.recipe import Gain
+from ..pem.predictor import Predictor
 from .path import MOST_ROWS, StatePath, objective_on
 from .realisation import Realisation
 from .recipes import StateRecipe

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Floats, Mask
-from ..fitting.minimise import solve_damped
-from ..fitting.objective import Objective
-from ..fitting.record import SPREAD
-from ..fitting.runs import ExtraColumns
-from ..fitting.scales import Scale
-from ..growing.candidates import Candidates, shortlist
-from ..growing.directions import new_directions
-from ..growing.greedy import beyond_own
+from ...diagnostics.statistics import SPREAD
+from ..growth.candidates import Candidates, shortlist
+from ..growth.directions import new_directions
+from ..growth.greedy import beyond_own
+from ..pem.minimise import solve_damped
+from ..pem.objective import Objective
+from ..pem.runs import ExtraColumns
+from ..pem.scales import Scale
 from .realisation import Realisation, affine
 
 _ALIKE = 0.99  # a correlation

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ...data.orders import Orders
-from ..fitting.predictor import Predictor, Structure
-from ..fitting.record import Record, Segments
-from ..growing.budget import Budget
-from ..growing.linear import linear_origins
-from ..growing.path import FIRST_OFFSET_GAIN, Origin, Path
-from ..growing.recipe import Gain, Recipe
+from ..growth.budget import Budget
+from ..growth.linear import linear_origins
+from ..growth.path import FIRST_OFFSET_GAIN, Origin, Path
+from ..growth.recipe import Gain, Recipe
+from ..pem.predictor import Predictor, Structure
+from ..pem.record import Record, Segments
 from .balancing import balanced
 from .path import enough_rows, objective_on, with_gain
 from .realisation import Realisation, affine, narx_states

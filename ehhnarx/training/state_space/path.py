@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats
-from ..fitting.objective import Freedom, Objective
-from ..fitting.predictor import Predictor
-from ..fitting.record import Record, Segments
-from ..fitting.scales import Scales
-from ..fitting.starts import Fit
-from ..growing.budget import Budget
-from ..growing.path import LEAST_ROWS, Path
-from ..growing.recipe import Gain
+from ..growth.budget import Budget
+from ..growth.path import LEAST_ROWS, Path
+from ..growth.recipe import Gain
+from ..pem.objective import Freedom, Objective
+from ..pem.predictor import Predictor
+from ..pem.record import Record, Segments
+from ..pem.scales import Scales
+from ..pem.starts import Fit
 from .balancing import balanced
 from .opening import opened
 from .realisation import Realisation

@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Floats, Mask
 from ...dynamics.local_models import kalman_gain
 from ...network.network import EHHNetwork
-from ..fitting.predictor import Networks, Predictor, Structure
+from ..pem.predictor import Networks, Predictor, Structure
 
 _SLOPE_SAMPLES, _SLOPE_STEP = 400, 1e-7
 

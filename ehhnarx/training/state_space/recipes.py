@@ -7,8 +7,8 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..choosing.problem import Problem
-from ..fitting.objective import Freedom
-from ..growing.recipe import Gain, Recipe
+from ..growth.recipe import Gain, Recipe
+from ..pem.objective import Freedom
 
 # A few samples tell a fast state poorly. Its errors there cross kinks, and would stall training.
 SETTLING = 12

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...data.iddata import IdData
 from ...data.ranges import Ranges
+from ...diagnostics.statistics import SPREAD
 from ...dynamics.noise import NoiseModel
 from ...dynamics.state_space import StateSpaceSystem
-from ..fitting.record import LEAD_IN, SPREAD
+from ..pem.record import LEAD_IN
 from ..units import physical_noise
 from .realisation import Realisation, reading
 

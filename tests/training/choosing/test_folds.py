@@ -7,9 +7,9 @@ from ehhnarx import iddata, merge
 from ehhnarx.data.orders import Orders
 from ehhnarx.training.choosing.folds import make_folds
 from ehhnarx.training.choosing.scores import FILTERED, LONG, Score
-from ehhnarx.training.fitting.least_squares import least_squares
-from ehhnarx.training.fitting.predictor import Structure
-from ehhnarx.training.fitting.record import LEAD_IN
+from ehhnarx.training.pem.least_squares import least_squares
+from ehhnarx.training.pem.predictor import Structure
+from ehhnarx.training.pem.record import LEAD_IN
 from tests.training import plants
 
 ORDERS = Orders.broadcast(1, 2, 1, 1, 1)

@@ -6,7 +6,7 @@ import pytest
 from ehhnarx.training.choosing.judge import BY_FREE_RUNS, Judge, Verdict
 from ehhnarx.training.choosing.scores import Score
 from ehhnarx.training.choosing.trials import Snapshot
-from ehhnarx.training.growing.recipe import Gain, Recipe
+from ehhnarx.training.growth.recipe import Gain, Recipe
 
 
 class Bent:

@@ -6,7 +6,7 @@ import pytest
 from ehhnarx import EHHNetwork
 from ehhnarx.data.orders import Orders
 from ehhnarx.training.choosing.runaway import RunawayTest
-from ehhnarx.training.fitting.predictor import Predictor, Structure
+from ehhnarx.training.pem.predictor import Predictor, Structure
 from tests.training import plants
 
 ORDERS = Orders.broadcast(1, 1, 1, 1, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ehhnarx import iddata
-from ehhnarx.training.orders.dead_time import find_dead_times
+from ehhnarx.diagnostics.dead_time import find_dead_times
 from tests.training import plants
 from tests.training.plants import error, estimate
 

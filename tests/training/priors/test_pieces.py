@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ehhnarx.data.orders import Orders
-from ehhnarx.training.fitting.predictor import Predictor, Program, Structure
+from ehhnarx.training.pem.predictor import Predictor, Program, Structure
 from ehhnarx.training.priors.pieces import Resting
 from ehhnarx.training.priors.steady_walk import survey, walls_of
 from tests.random_models import random_network

@@ -15,8 +15,8 @@ from benchmarks.prior_knowledge import (
 from ehhnarx import EHHNetwork, Growth, ehh_narx, ehh_ss, iddata
 from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
-from ehhnarx.training.fitting.predictor import Predictor, Structure
-from ehhnarx.training.fitting.record import Record
+from ehhnarx.training.pem.predictor import Predictor, Structure
+from ehhnarx.training.pem.record import Record
 from ehhnarx.training.priors import signs
 from ehhnarx.training.units import box_of, physical_networks, training_networks
 from tests.random_models import model_of

@@ -3,8 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from ehhnarx import iddata, merge
-from ehhnarx.training.screening.suspects import suspects
-from ehhnarx.training.screening.wild import wild_values
+from ehhnarx.diagnostics.suspects import suspects
+from ehhnarx.diagnostics.wild import wild_values
 
 
 def lag(u, noise=0.01):

@@ -1,0 +1,1 @@
+"""Tests of the data alone: outliers, excitation, feedback and dead time."""

@@ -1,0 +1,57 @@
+"""Whether the inputs move enough, and apart enough, to show what each of them does."""
+
+from __future__ import annotations
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from .._types import Floats, Mask
+from ..data.iddata import IdData
+
+_MOVE = 0.1  # of an input's range
+_FEWEST_MOVES = 3
+_TOGETHER = 0.99  # the correlation of two inputs, and of their changes
+
+
+def barely_moved(data: IdData) -> Mask:
+    """(nu,): the inputs that do move, but only in a step or a pulse."""
+    found = np.zeros(data.nu, dtype=bool)
+    for channel, values in enumerate(data.signals[:, data.ny :].T):
+        moves = len(data.bounds) - 2  # each experiment may be at a level of its own
+        for first, stop in pairwise(data.bounds):
+            moves += _moves(values[first:stop][~np.isnan(values[first:stop])])
+        found[channel] = np.nanmax(values) > np.nanmin(values) and moves < _FEWEST_MOVES
+    return found
+
+
+def resting_samples(data: IdData) -> int:
+    """Those before any input first leaves its level."""
+    inputs = data.signals[:, data.ny :]
+    spans = np.nanmax(inputs, axis=0) - np.nanmin(inputs, axis=0)
+    return int(np.argmax((np.abs(inputs - inputs[0]) > _MOVE * spans).any(axis=1)))
+
+
+def _moves(values: Floats) -> int:
+    """How often the signal leaves its level clearly, up to what is enough."""
+    count, size = 0, _MOVE * np.ptp(values) if len(values) else 0.0
+    while (
+        count < _FEWEST_MOVES and len(values) and (away := np.abs(values - values[0]) > size).any()
+    ):
+        values, count = values[np.argmax(away) :], count + 1
+    return count
+
+
+def moving_together(data: IdData) -> list[tuple[int, int]]:
+    """Pairs of inputs, by their number among the inputs, that differ yet go in step."""
+    inputs = data.signals[:, data.ny :]
+    inputs = inputs[~np.isnan(inputs).any(axis=1)]
+    if data.nu < 2 or len(inputs) < 10:
+        return []
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant input has no correlation
+        alike = np.abs(np.corrcoef(inputs.T)) > _TOGETHER
+    return [
+        (a, b)
+        for a, b in combinations(range(data.nu), 2)
+        if alike[a, b] and not np.array_equal(inputs[:, a], inputs[:, b])
+    ]

@@ -1,0 +1,163 @@
+"""Adding the nodes that lower an objective most, and removing those that earn least."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Floats
+from ...network.network import EHHNetwork
+from ..pem.minimise import solve_damped
+from ..pem.objective import Objective
+from ..pem.predictor import Predictor
+from ..pem.runs import ExtraColumns, NormalEquations
+from .budget import Budget, Room, direction_price
+from .candidates import Candidates, shortlist
+from .directions import new_directions
+
+_LEAST_PLACES = 20  # on the shortlist of each network, whose candidates get an exact score
+_PLACES_PER_TERM = 10
+_MOST_PLACES = 100  # unless a round adds more than a quarter as many
+
+
+def grow(
+    objective: Objective, count: int, budget: Budget, damping: float, rng: np.random.Generator
+) -> Predictor:
+    """The objective's predictor with up to `count` more terms, at zero weight.
+
+    Candidates are taken one by one, by the fall in the Gauss-Newton cost once all present
+    parameters have adapted. For one-step error that is orthogonal least squares.
+    """
+    predictor = objective.fit.predictor
+    bendable = np.array(predictor.structure.bendable)
+    lists = _shortlists(objective, predictor, count, budget, rng)
+    owners = np.repeat(np.arange(len(lists)), [len(listed) for listed in lists])
+    extra = ExtraColumns(
+        bendable[owners], lambda rows: np.vstack([listed.values(rows) for listed in lists])
+    )
+    model = objective.quadratic_model(extra) if len(owners) else None
+    if model is None:
+        return predictor
+    novelty, pull = beyond_own(model, len(objective.sizes), max(damping, objective.redundancy))
+
+    learns = objective.freedom.directions
+    rooms = budget.rooms(predictor, learns)
+    ledgers = [_Ledger(listed, room, learns) for listed, room in zip(lists, rooms, strict=True)]
+    firsts = np.searchsorted(owners, np.arange(len(lists)))
+    unexplained = novelty.diagonal().copy()
+    cholesky = np.zeros((count, len(owners)))
+    for taken in range(count):
+        gains = np.divide(pull**2, unexplained, np.zeros_like(pull), where=unexplained > 0)
+        # New directions and knots earn more than their first score, so they pay only the root.
+        merits = gains / np.sqrt(np.concatenate([ledger.prices() for ledger in ledgers]))
+        best = int(np.argmax(merits))
+        if not merits[best] > 0:
+            break
+        ledgers[owners[best]].take(best - firsts[owners[best]])
+        norm = np.sqrt(unexplained[best])
+        cholesky[taken] = (novelty[best] - cholesky[:, best] @ cholesky) / norm
+        pull = pull - cholesky[taken] * pull[best] / norm
+        unexplained -= cholesky[taken] ** 2
+    networks = list(predictor.networks)
+    for equation, ledger in zip(bendable, ledgers, strict=True):
+        networks[equation] = ledger.network()
+    return replace(predictor, networks=tuple(networks))
+
+
+def beyond_own(model: NormalEquations, own: int, damping: float) -> tuple[Floats, Floats]:
+    """Curvature and gradient of the extra columns, once the `own` parameters have adapted."""
+    curvature, gradient = model.curvature, model.gradient
+    adapted = solve_damped(curvature[:own, :own], curvature[:own, own:], max(damping, 1))
+    novelty = curvature[own:, own:] - curvature[own:, :own] @ adapted
+    novelty.flat[:: len(novelty) + 1] += 1e-9 * curvature.diagonal()[own:]
+    return novelty, gradient[own:] - adapted.T @ gradient[:own]
+
+
+def _shortlists(
+    objective: Objective, predictor: Predictor, count: int, budget: Budget, rng: np.random.Generator
+) -> list[Candidates]:
+    structure, pulls = predictor.structure, objective.run.equation_pulls()
+    if not (np.abs(pulls) < 1e100).all():
+        return []
+    shared = max(min(_PLACES_PER_TERM * count, _MOST_PLACES), 4 * count)
+    places = shared // len(structure.bendable) + _LEAST_PLACES
+    lists = []
+    for equation in structure.bendable:
+        network, scale = predictor.networks[equation], objective.scales[equation]
+        x, pull = objective.run.fed[:, structure.fed[equation]].T, pulls[:, equation]
+        channels, learned = structure.regressors[equation][0], objective.freedom.directions
+        allowed = objective.may_bend(equation)
+        directions = network.directions[:0]
+        if budget.adds_directions:
+            directions = new_directions(network, scale, learned, allowed, channels, x, pull, rng)
+        lists.append(shortlist(network, directions, x, pull, places, budget.order, rng))
+    return lists
+
+
+class _Ledger:
+    """Counts the neurons and parameters that the chosen candidates add to one network."""
+
+    def __init__(self, candidates: Candidates, room: Room, learns_directions: bool) -> None:
+        network = candidates.network
+        self._candidates = candidates
+        self._taken: list[int] = []
+        self._room = room
+        self._operand_prices = np.zeros(len(candidates.table))
+        unused = slice(len(network.directions), len(candidates.directions))
+        self._operand_prices[unused] = direction_price(network, learns_directions)
+
+    def prices(self) -> Floats:
+        """The parameters that each candidate would add; infinite if it may not be added."""
+        neurons, is_join = self._candidates.new_neurons, ~self._candidates.is_source
+        left, right = self._operand_prices[self._candidates.operands.T]
+        prices = 2 * neurons - is_join + left + right * is_join  # a join has no knot
+        prices[(neurons > self._room.neurons) | (prices > self._room.parameters)] = np.inf
+        prices[self._taken] = np.inf
+        return prices
+
+    def take(self, candidate: int) -> None:
+        self._room.parameters -= self.prices()[candidate]
+        self._room.neurons -= self._candidates.new_neurons[candidate]
+        self._operand_prices[self._candidates.operands[candidate]] = 0
+        self._taken.append(candidate)
+
+    def network(self) -> EHHNetwork:
+        return self._candidates.subset(np.array(self._taken, dtype=int)).added()
+
+
+def prune(objective: Objective, count: int) -> Predictor:
+    """Zero the `count` weights that are missed least once the others have adapted.
+
+    This is Hassibi and Stork's optimal brain surgeon, on the parameters that enter linearly.
+    """
+    model = objective.quadratic_model()
+    if model is None:
+        return objective.fit.predictor
+    adapts = objective.is_weight.copy()
+    # An equation that reads a network stays: it would seem to make up for any loss of its weights.
+    for equation in objective.program.predictor.structure.bendable:
+        block = objective.program.blocks[equation]
+        adapts[block.bias : block.linear.stop] = True
+    places = np.flatnonzero(adapts)
+    inverse = solve_damped(model.curvature[np.ix_(places, places)], np.eye(len(places)), 1e-3)
+    start = objective.run.theta[places] / objective.sizes[places]
+    values, removable = start.copy(), objective.is_weight[places]
+    removed = []
+    for _ in range(count):
+        removable &= inverse.diagonal() > 0
+        if not removable.any():
+            break
+        losses = np.full(len(places), np.inf)
+        weakest = int(np.divide(values**2, inverse.diagonal(), losses, where=removable).argmin())
+        column = inverse[:, weakest] / inverse[weakest, weakest]
+        values -= column * values[weakest]
+        inverse -= np.outer(column, inverse[weakest])
+        removable[weakest] = False
+        removed.append(weakest)
+    step = np.zeros(len(objective.sizes))
+    step[places] = values - start
+    theta = objective.moved(step)
+    theta[places[removed]] = 0.0
+    thinned = objective.program.unpacked(theta)
+    return replace(thinned, networks=tuple(network.pruned() for network in thinned.networks))

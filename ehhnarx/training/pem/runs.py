@@ -1,0 +1,251 @@
+"""A program's run through segments of a record, and the Gauss-Newton model of its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..._workers import checkpoint
+from . import kernels
+from .predictor import Program
+from .record import Record, Segments
+
+_ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to about a third
+_ROWS_PER_STATE = 4  # and the same for a start
+# Large products take half the time in float32. Raising the diagonal keeps them positive definite.
+_SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
+_BLOCK_VALUES = 1 << 17  # of the Jacobian at once: fits a cache, and bounds memory
+_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], 1 << 14)
+
+
+class ExtraColumns(NamedTuple):
+    """Would-be nodes, whose weights join the parameters."""
+
+    equations: Ints
+    values: Callable[[slice], np.ndarray]  # float32 (columns, rows) on a slice of the run's rows
+
+
+@dataclass(eq=False)
+class Course:
+    """What a run has to follow, with a row for each sample of the segments."""
+
+    signals: Floats
+    segments: Segments
+    shown: Floats
+    targets: Floats  # 0 where there is none
+    weights: Floats  # of the squared errors; 0 where there is no target
+
+    @cached_property
+    def signs(self) -> Floats:
+        return _SIGNS.take(self.segments.rows[:, None], mode="wrap")
+
+    @classmethod
+    def of(cls, record: Record, segments: Segments) -> Course:
+        targets = record.targets[segments.rows]
+        missing = np.isnan(targets)
+        targets[missing] = 0.0
+        return cls(record.signals, segments, record.shown[segments.rows], targets, 1.0 - missing)
+
+
+class Run:
+    """One pass of a program with the parameters `theta`. It ends early if it passes `budget`."""
+
+    def __init__(
+        self,
+        program: Program,
+        course: Course,
+        starts: Floats,
+        theta: Floats | None = None,
+        budget: float = np.inf,
+    ) -> None:
+        checkpoint()
+        structure, segments = program.predictor.structure, course.segments
+        self.program, self.course, self.starts = program, course, starts
+        self.theta = program.theta if theta is None else theta
+        self.fed = np.empty((segments.size, structure.fed[-1].stop))  # each equation's regressors
+        self.predicted, self.offsets = np.empty((2, *course.targets.shape))
+        self._lag = structure.max_lag
+        self._tape = np.empty((self._lag + segments.lengths.max(initial=0), len(structure.depths)))
+        self._work = np.empty(program.work_size)
+        self.cost: float = kernels.run(
+            program.layout,
+            program.index,
+            structure.state,
+            self.theta,
+            course.signals,
+            segments.firsts,
+            segments.edges,
+            starts,
+            course.shown,
+            course.targets,
+            course.weights,
+            float(budget),
+            self._lag,
+            self._tape,
+            self._work,
+            self.fed,
+            self.predicted,
+            self.offsets,
+        )
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(rows, ny), and 0 where there is no target."""
+        return np.where(self.course.weights > 0, self.course.targets - self.predicted, 0.0)
+
+    def equation_pulls(self) -> Floats:
+        """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
+        program, course = self.program, self.course
+        slopes = np.zeros_like(self.fed)
+        for _ in self._jacobians(0, None, None, np.zeros(len(slopes), np.int64), slopes):
+            pass
+        result = np.empty((len(slopes), len(program.layout)))
+        kernels.pull_on_equations(
+            program.layout,
+            program.index,
+            program.predictor.structure.state,
+            self.theta,
+            course.segments.edges,
+            slopes,
+            course.shown - self.predicted,
+            course.weights * self.errors,
+            self._lag,
+            self._tape,
+            result,
+        )
+        return result
+
+    def normal_equations(
+        self,
+        prior: StartPrior,
+        own: int = 0,
+        whitening: Floats | None = None,
+        extra: ExtraColumns | None = None,
+    ) -> NormalEquations:
+        """For the first `own` entries of theta and the `extra` weights, with the starts adapting.
+
+        A start acts on its own segment alone, so it is eliminated there, as in a Schur complement.
+
+        On a long record neighbouring rows are summed with random signs. That leaves JᵀJ right on
+        average at a fraction of the cost; the gradient, and so the optimum, stay exact.
+        """
+        width, ny = self.starts.shape[1], self.predicted.shape[1]
+        size = own + (0 if extra is None else len(extra.equations))
+        group = int(np.count_nonzero(self.course.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
+        group = max(group, 1) if size else 1
+        # The rows that tell a start are few, so fewer of them are summed.
+        fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
+        structure = self.program.predictor.structure
+        if prior.opening and len(structure.targets) > ny:  # hidden states need a finer curvature
+            group = fine
+        ages, opening = np.arange(self.course.segments.lengths.max()), -(-prior.opening // fine)
+        groups = np.minimum(ages // fine, opening) + np.maximum(ages - opening * fine, 0) // group
+        opening *= ny
+        curvature, gradient = np.zeros((size, size)), np.zeros(size)
+        solutions, pulls = np.empty((len(self.starts), width, size + 1)), prior.pulls(self.starts)
+        is_single = size >= _SINGLE_PRECISION_FROM
+        for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, groups):
+            pulls[part] += gradients[:, :width]
+            rows = np.empty((lines.sum() + width * len(lines), size))
+            kernels.eliminate_starts(
+                jacobian, lines, opening, prior.precisions[part], pulls[part], solutions[part], rows
+            )
+            if size:
+                rows = rows.astype(np.float32) if is_single else rows
+                curvature += rows.T @ rows
+                gradient += gradients[:, width:].sum(axis=0)
+        gradient -= (pulls.ravel() @ solutions.reshape(pulls.size, size + 1))[:size]
+        if is_single:
+            curvature.flat[:: size + 1] *= 1 + _ROUNDING
+        return NormalEquations(curvature, gradient, solutions[:, :, :size], solutions[:, :, size])
+
+    def _jacobians(
+        self,
+        own: int,
+        whitening: Floats | None,
+        extra: ExtraColumns | None,
+        groups: Ints,
+        slopes: Floats | None = None,
+    ) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
+        """Weighted Jacobians and gradients by segment, for a few segments at a time."""
+        program, course, segments = self.program, self.course, self.course.segments
+        structure, width = program.predictor.structure, self.starts.shape[1]
+        equations = np.zeros(0, np.uint64) if extra is None else extra.equations.astype(np.uint64)
+        ny, size = structure.ny, width + own + len(equations)
+        innovations, pulls = course.shown - self.predicted, course.weights * self.errors
+        shares = np.sqrt(course.weights) * course.signs
+        lines = (groups[segments.lengths - 1] + 1) * ny
+        for part in _blocks(lines, size):
+            checkpoint()
+            edges = segments.edges[part.start : part.stop + 1]
+            rows = slice(edges[0], edges[-1])
+            fed = self.fed[rows]
+            jacobian = np.zeros((len(edges) - 1, lines[part].max(), size))
+            gradients = np.zeros((len(jacobian), size))
+            kernels.differentiate(
+                program.layout,
+                program.index,
+                structure.state,
+                structure.equation_of,
+                self.theta,
+                edges - edges[0],
+                fed,
+                fed if whitening is None else fed @ whitening,
+                innovations[rows],
+                pulls[rows],
+                shares[rows],
+                own,
+                np.zeros((0, 0), np.float32) if extra is None else extra.values(rows),
+                equations,
+                groups.astype(np.uint64),
+                self._work,
+                np.empty_like(fed) if slopes is None else slopes[rows],
+                jacobian,
+                gradients,
+            )
+            yield part, lines[part], jacobian, gradients
+
+
+def _blocks(lines: Ints, size: int) -> Iterator[slice]:
+    """Neighbouring segments whose Jacobians, padded to the longest, fit in one block."""
+    if lines.max() * len(lines) * size <= _BLOCK_VALUES:
+        yield slice(0, len(lines))
+        return
+    first = 0
+    while first < len(lines):
+        padded = np.maximum.accumulate(lines[first:]) * np.arange(1, len(lines) - first + 1)
+        count = max(int(np.searchsorted(padded, _BLOCK_VALUES // size)), 1)
+        yield slice(first, first + count)
+        first += count
+
+
+class StartPrior(NamedTuple):
+    """What decides a start: this, and the first `opening` samples of its segment.
+
+    Later samples have no say. If they had, a start could cancel an unstable mode exactly, and
+    training would not notice that the mode is there.
+    """
+
+    means: Floats  # (segments, states + ny)
+    precisions: Floats
+    opening: int
+
+    def costs(self, starts: Floats) -> Floats:
+        return np.sum(self.precisions * (starts - self.means) ** 2, axis=1)
+
+    def pulls(self, starts: Floats) -> Floats:
+        return self.precisions * (self.means - starts)
+
+
+class NormalEquations(NamedTuple):
+    """cost(step) ≈ cost − 2 gradientᵀ step + stepᵀ curvature step."""
+
+    curvature: Floats
+    gradient: Floats
+    couplings: Floats  # the starts move by −couplings · step
+    start_steps: Floats  # the starts' own Gauss-Newton steps, if the openings are all there is
