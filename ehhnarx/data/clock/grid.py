@@ -83,7 +83,7 @@ def _long_gaps(times: Floats, step: float) -> Mask:
     if len(steps) == 0:
         return np.zeros(0, bool)
     around = median_filter(np.pad(steps, 2), 5)[2:-2]
-    usual = np.quantile(steps, 0.5, method="lower")
+    usual = float(np.quantile(steps, 0.5, method="lower"))
     return steps > LONG_GAP * np.maximum(around, max(step, usual))
 
 

@@ -54,7 +54,8 @@ def in_order(rows: Rows, clock: Clock) -> Rows:
     is_lost = (earlier != later) & ~np.isnan(earlier) & ~np.isnan(later)
     if clock.resample is None and not few(is_lost.any(axis=1).sum(), len(rows.times), 0.25):
         steps = np.diff(rows.times)
-        raise clock.needs_grid(f"repeats at {where}, and often", np.median(steps[steps > 0]))
+        usual = float(np.median(steps[steps > 0]))
+        raise clock.needs_grid(f"repeats at {where}, and often", usual)
     clock.done.append(
         f"has {counted(len(repeats), 'repeated stamp')} at {where}; the last value was kept"
     )

@@ -51,7 +51,7 @@ def _joined(groups: Sequence[Rows], clock: Clock) -> Rows:
     # An output may be measured seldom, but between the stamps of an input it must be held.
     is_coarse = any((np.diff(rows.times) == 0).any() for rows in groups)
     if is_coarse or shared.sum() < 2 or (is_present[shared, clock.ny :].mean(axis=0) < 0.75).any():
-        step = np.median(np.diff(groups[0].times)) if len(groups[0].times) > 1 else 1
+        step = float(np.median(np.diff(groups[0].times))) if len(groups[0].times) > 1 else 1
         raise clock.needs_grid("has other stamps for each channel", step or 1)
     outcomes = ["values were matched by stamp"]
     if not shared.all():
