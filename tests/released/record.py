@@ -1,148 +1,59 @@
 """Record a release: saved models with their outputs, and the public interface.
 
-    PYTHONPATH=<the release> python record.py <folder>
+    PYTHONPATH=<the release> python record.py <folder named after its commit>
 
-The files beside this script come from commit 68eb3cc. Never regenerate them: a later release
-gets a folder of its own.
+Never regenerate a release's folder. For the next release, put models that use what is new in it
+into `MODELS`, and its new kinds of result into `interface.public_objects`.
 """
 
-import argparse
 import inspect
 import json
-import math
 import sys
 from pathlib import Path
 
 import numpy as np
+from interface import commands_of, estimates_of, outputs_of, parameters_of, public_objects
 
 import ehhnarx
-from ehhnarx import Descent, Growth, compare, ehh_narx, iddata, load, resid
+from ehhnarx import Growth, ehh_narx, ehh_ss, iddata, load
 from ehhnarx.cli.arguments import build_parser
 
 SAMPLES, KEPT = 500, 60
+CONSTRUCTED = ("EHHNARX", "EHHStateSpace", "EHHNetwork", "Growth", "Descent")
 
 
-def learned_directions(rng):
-    u, y = np.repeat(rng.uniform(-2, 2, SAMPLES // 2), 2), np.zeros(SAMPLES)
-    for t in range(2, SAMPLES):
-        y[t] = 0.3 * y[t - 2] + np.tanh(0.5 * y[t - 1] + u[t - 1] - 0.7 * u[t - 2])
+def state_space(rng):
+    u, x = np.repeat(rng.uniform(-2, 2, SAMPLES // 5), 5), np.zeros((SAMPLES, 2))
+    for t in range(1, SAMPLES):
+        x[t, 0] = 0.6 * x[t - 1, 0] + 0.4 * np.clip(u[t - 1], -1, 1)
+        x[t, 1] = 0.7 * x[t - 1, 1] + 0.3 * x[t - 1, 0]
+    data = iddata(x[:, 1] + rng.normal(0, 0.01, SAMPLES), u, ts=0.1)
+    return ehh_ss(data, 2, max_neurons=4, n_jobs=1), data
+
+
+def lags_and_signs(rng):
+    u, y = np.repeat(rng.uniform(0, 1, SAMPLES // 4), 4), np.zeros(SAMPLES)
+    for t in range(6, SAMPLES):
+        y[t] = 0.5 * y[t - 1] + 0.2 * y[t - 6] - min(u[t - 1], 0.6) - 0.3 * u[t - 4]
     data = iddata(y + rng.normal(0, 0.01, SAMPLES), u, ts=0.1)
-    return ehh_narx(data, 2, 2, method=Growth(directions="learned", max_neurons=8)), data
+    knowledge = {"lags": {"y1": [1, 6], "u1": [1, 4]}, "gain_signs": {"u1": -1}}
+    return ehh_narx(data, **knowledge, method=Growth(max_neurons=4), n_jobs=1), data
 
 
-def feedthrough(rng):
-    u, y = np.repeat(rng.uniform(0, 1, (SAMPLES // 4, 2)), 4, axis=0), np.zeros((SAMPLES, 2))
-    for t in range(3, SAMPLES):
-        y[t, 0] = 0.6 * y[t - 1, 0] + u[t, 0] * u[t - 2, 1]
-        y[t, 1] = 0.5 * y[t - 1, 1] + 0.3 * y[t - 1, 0] + abs(u[t, 1] - 0.4)
-    data = iddata(
-        y + rng.normal(0, 0.01, y.shape),
-        u,
-        ts=2,
-        output_names=["level", "température"],
-        input_names=["feed", "steam"],
-        output_units=["m", "°C"],
-        input_units=["kg/s", "%"],
-        time_unit="min",
-    )
-    orders = [[1, 0], [1, 1]], [[1, 1], [0, 2]], [[0, 2], [0, 0]]
-    return ehh_narx(data, *orders, method=Descent(knots=3, intermediates=6)), data
-
-
-def time_series(rng):
-    y = np.zeros(SAMPLES)
-    for t in range(2, SAMPLES):
-        y[t] = 0.5 - 0.8 * abs(y[t - 1]) + 0.2 * y[t - 2] + rng.normal(0, 0.3)
-    data = iddata(y)
-    return ehh_narx(data, 2, method=Growth(max_neurons=4)), data
-
-
-def outputs_of(model, y, u):
-    """What a model computes from a record, by name."""
-    data = iddata(y, u, model.ts, time_unit="min" if y.ndim == 2 else "s")
-    past, future = data[:20], [None] * 10 if u is None else u[20:30]
-    stepper = model.stepper(past)
-    return {
-        "one_step": model.predict(data).y,
-        "five_steps": model.predict(data, 5).y,
-        "free_run": model.sim(data).y,
-        "forecast": model.forecast(past, 10, None if u is None else future).y,
-        "state": model.data2state(past),
-        "stepped": np.array([stepper.step(*pair) for pair in zip(future, y[20:30], strict=True)]),
-        "fit_one_step": model.report.fit_one_step,
-        "n_neurons": np.array(model.report.n_neurons),
-    }
-
-
-def public_objects(model, data):
-    """The exported names, and one of each kind of result, whose classes are not exported."""
-    anova = model.anova(data)
-    exported = {name: getattr(ehhnarx, name) for name in ehhnarx.__all__}
-    plugin = {f"sippy.{name}": getattr(ehhnarx.sippy, name) for name in ehhnarx.sippy.__all__}
-    results = {
-        "data": data,
-        "model": model,
-        "report": model.report,
-        "network": model.networks[0],
-        "ahh": model.networks[0].to_ahh(),
-        "stepper": model.stepper(data),
-        "operating point": model.findop(u=0.5),
-        "comparison": compare(data, model, k=[1, math.inf]),
-        "residuals": resid(data, model),
-        "anova": anova,
-        "anova part": anova[0],
-        "anova term": anova.terms[0],
-        "growth": Growth(),
-        "descent": Descent(),
-    }
-    return exported | plugin | results
-
-
-def parameters_of(function):
-    """[name, kind, default] of each parameter. A default that is an object gives its class."""
-
-    def shown(default):
-        if default is inspect.Parameter.empty:
-            return None
-        plain = default is None or isinstance(default, str | int | float)
-        return repr(default) if plain else type(default).__name__
-
-    found = inspect.signature(function).parameters.values()
-    return [[each.name, each.kind.name, shown(each.default)] for each in found]
-
-
-def commands_of(parser):
-    """For each command, its positional arguments in order, and its options by flag."""
-
-    def described(action):
-        return {
-            "action": type(action).__name__,
-            "nargs": action.nargs,
-            "required": action.required,
-            "default": action.default,
-            "choices": list(action.choices or ()),
-        }
-
-    (commands,) = (a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
-    return {
-        name: {
-            "positional": [described(a) for a in command._actions if not a.option_strings],
-            "options": {flag: described(a) for a in command._actions for flag in a.option_strings},
-        }
-        for name, command in commands.choices.items()
-    }
+MODELS = (state_space, lags_and_signs)
 
 
 def documented_interface(objects, manual):
     """The parameters of each public callable; None for a member that is a value."""
     interface = {}
     for name, found in objects.items():
-        if inspect.isfunction(found) or name in ("EHHNARX", "EHHNetwork", "Growth", "Descent"):
+        if inspect.isfunction(found) or name in CONSTRUCTED:
             interface[name] = parameters_of(found)
         elif inspect.isclass(found) or name == "__version__":
             interface[name] = None
         else:
-            for member in dir(found):
+            inherited = dir(np.ndarray) if isinstance(found, np.ndarray) else ()
+            for member in sorted(set(dir(found)) - set(inherited)):
                 spellings = (f"`{member}`", f"`{member}(", f".{member}`", f".{member}(")
                 if not member.startswith("_") and any(each in manual for each in spellings):
                     value = getattr(found, member)
@@ -157,15 +68,16 @@ def write_lines(path, entries):
 
 
 def main(folder):
-    for build in (time_series, feedthrough, learned_directions):
+    for build in MODELS:
         model, data = build(np.random.default_rng(0))
         path = folder / f"{build.__name__}.h5"
         model.save(path)
-        y, u = data.y[-KEPT:], None if data.u is None else data.u[-KEPT:]
-        record = {"y": y} | ({} if u is None else {"u": u})
-        np.savez(path.with_suffix(".npz"), **record, **outputs_of(load(path), y, u))
+        y, u, model = data.y[-KEPT:], data.u[-KEPT:], load(path)
+        results = outputs_of(model, y, u) | estimates_of(model, y, u)
+        np.savez(path.with_suffix(".npz"), y=y, u=u, **results)
+    objects = public_objects(model, data) | {"state-space model": load(folder / "state_space.h5")}
     manual = (Path(ehhnarx.__file__).parents[1] / "docs" / "reference.md").read_text("utf-8")
-    write_lines(folder / "calls.json", documented_interface(public_objects(model, data), manual))
+    write_lines(folder / "calls.json", documented_interface(objects, manual))
     write_lines(folder / "commands.json", commands_of(build_parser()))
 
 

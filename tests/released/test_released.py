@@ -1,36 +1,80 @@
 """What a release promised still holds. Additions are allowed."""
 
 import json
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ehhnarx import iddata, load
+from ehhnarx import load
 from ehhnarx.cli.arguments import build_parser
-from tests.released.record import commands_of, outputs_of, parameters_of, public_objects
+from tests.export.compiled import cc
+from tests.released.interface import (
+    commands_of,
+    data_for,
+    estimates_of,
+    outputs_of,
+    parameters_of,
+    public_objects,
+)
 
 HERE = Path(__file__).parent
-CALLS = json.loads((HERE / "calls.json").read_text())
-COMMANDS = json.loads((HERE / "commands.json").read_text())
+RELEASES = ("68eb3cc", "605a34e")
+MODELS = {path.stem: path for release in RELEASES for path in (HERE / release).glob("*.h5")}
+COMMANDS = {
+    f"{name} in {release}": (name, arguments)
+    for release in RELEASES
+    for name, arguments in json.loads((HERE / release / "commands.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", ["learned_directions", "feedthrough", "time_series"])
+def recorded_with(name):
+    """The record's outputs and inputs, and the release's results on it."""
+    results = dict(np.load(MODELS[name].with_suffix(".npz")))
+    return results.pop("y"), results.pop("u", None), results
+
+
+@pytest.mark.parametrize("name", sorted(MODELS))
 def test_a_saved_model_gives_its_outputs_also_when_saved_again(name, tmp_path):
-    recorded = dict(np.load(HERE / f"{name}.npz"))
-    y, u = recorded.pop("y"), recorded.pop("u", None)
-    model = load(HERE / f"{name}.h5")
+    y, u, recorded = recorded_with(name)
+    model = load(MODELS[name])
     model.save(tmp_path / "again.h5")
     for each in (model, load(tmp_path / "again.h5")):
-        found = outputs_of(each, y, u)
-        assert found.keys() == recorded.keys()
+        exact = outputs_of(each, y, u)
+        filtered = estimates_of(each, y, u) if "band" in recorded else {}
         for what, expected in recorded.items():
-            assert found[what].shape == expected.shape, what
-            np.testing.assert_allclose(found[what], expected, rtol=1e-10, atol=1e-12, err_msg=what)
+            found = np.asarray((exact | filtered)[what])
+            tolerance = 1e-12 if what in exact else 0.01 * np.ptp(y)
+            assert found.shape == expected.shape, what
+            np.testing.assert_allclose(found, expected, rtol=1e-10, atol=tolerance, err_msg=what)
+
+
+def test_a_saved_model_keeps_its_lags_and_signs():
+    model = load(MODELS["lags_and_signs"])
+    assert model.regressors[0] == ("y1(t-1)", "y1(t-6)", "u1(t-1)", "u1(t-4)")
+    assert model.report.gain_signs.tolist() == [[-1]]
+    assert (model.max_lag, model.method.max_neurons) == (6, 4)
+
+
+def test_a_saved_state_space_model_keeps_its_kind():
+    model = load(MODELS["state_space"])
+    assert (type(model).__name__, model.nx, model.ts) == ("EHHStateSpace", 2, 0.1)
+
+
+@pytest.mark.parametrize("name", ["state_space", "lags_and_signs"])
+@pytest.mark.parametrize("dtype", ["double", "float"])
+def test_a_c_client_of_the_observer_still_works(name, dtype, tmp_path):
+    model = load(MODELS[name])
+    _, source = model.to_c(tmp_path, "plant", dtype=dtype, observer=True)
+    cc("-I", tmp_path, HERE / "605a34e/observer_client.c", source, "-o", tmp_path / "client")
+    start = map(str, model.findop(u=0.5).x)
+    ran = subprocess.run([tmp_path / "client", *start], capture_output=True, text=True)
+    assert (ran.returncode, ran.stdout) == (0, "")
 
 
 def test_a_saved_model_keeps_its_names_and_settings():
-    model = load(HERE / "feedthrough.h5")
+    model = load(MODELS["feedthrough"])
     assert (model.output_names, model.input_names) == (("level", "température"), ("feed", "steam"))
     assert (model.ts, model.method.knots, model.method.intermediates) == (2, 3, 6)
     assert model.regressors[0] == ("level(t-1)", "feed(t)", "steam(t-2)")
@@ -67,12 +111,13 @@ def test_a_broken_signature_is_noticed(present, broken):
     assert broken_parameters(released, parameters_of(present)) == broken
 
 
-def test_public_names_keep_their_signatures():
-    recorded = np.load(HERE / "learned_directions.npz")
-    data = iddata(recorded["y"], recorded["u"], ts=0.1)
-    objects = public_objects(load(HERE / "learned_directions.h5"), data)
+@pytest.mark.parametrize("release", RELEASES)
+def test_public_names_keep_their_signatures(release):
+    model, (y, u, _) = load(MODELS["lags_and_signs"]), recorded_with("lags_and_signs")
+    objects = public_objects(model, data_for(model, y, u))
+    objects["state-space model"] = load(MODELS["state_space"])
     broken = {}
-    for name, released in CALLS.items():
+    for name, released in json.loads((HERE / release / "calls.json").read_text()).items():
         owner, _, member = name.partition(":")
         found = getattr(objects[owner], member) if member else objects[owner]
         if released is not None:
@@ -82,7 +127,8 @@ def test_public_names_keep_their_signatures():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_keeps_its_arguments(command):
-    released, present = COMMANDS[command], commands_of(build_parser())[command]
+    name, released = COMMANDS[command]
+    present = commands_of(build_parser())[name]
     kept = len(released["positional"])
     pairs = list(zip(released["positional"], present["positional"][:kept], strict=True))
     pairs += [(old, present["options"].pop(flag)) for flag, old in released["options"].items()]
