@@ -8,6 +8,7 @@ No other module touches numba's internals. If they change, kernels still run, wi
 """
 
 import hashlib
+import math
 import os
 import pickle
 import sys
@@ -33,11 +34,12 @@ def cache_folder() -> Path:
 
 
 class KernelCache:
-    """What a numba dispatcher asks of its cache. Each signature has files of its own."""
+    """The interface of `numba.core.caching._Cache`. Each signature has files of its own."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
         self._name = f"{kernel.__module__}.{kernel.__name__}"
+        self._is_enabled = True
 
     @classmethod
     def attach(cls, kernel: Any) -> None:
@@ -47,7 +49,19 @@ class KernelCache:
     def cache_path(self) -> str:
         return str(cache_folder())
 
+    def enable(self) -> None:
+        self._is_enabled = True
+
+    def disable(self) -> None:
+        self._is_enabled = False
+
+    def flush(self) -> None:
+        """Forget every version of the kernel, as its `recompile()` asks."""
+        self._remove_files(written_before=math.inf)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if not self._is_enabled:
+            return None
         with suppress(Exception):
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
@@ -59,6 +73,8 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not self._is_enabled:
+            return
         with suppress(Exception):
             from numba.core.serialize import dumps
 
@@ -69,7 +85,7 @@ class KernelCache:
             files = self._files(signature, compiled.target_context)
             files.flush()  # a damaged index cannot be added to
             files.save(self._name, (hashlib.sha256(payload).digest(), payload))
-            self._remove_old_versions()
+            self._remove_files(written_before=time.time() - _KEEP_SECONDS)
 
     def _files(self, signature: Any, context: Any) -> Any:
         from numba.core.caching import IndexDataCacheFile
@@ -78,7 +94,8 @@ class KernelCache:
         digest = fingerprint(self._kernel, signature, versions, context.codegen().magic_tuple())
         return IndexDataCacheFile(self.cache_path, f"{self._name}-{digest}", digest)
 
-    def _remove_old_versions(self) -> None:
-        for path in cache_folder().glob(f"{self._name}-*"):
-            if path.stat().st_mtime < time.time() - _KEEP_SECONDS:
-                path.unlink()
+    def _remove_files(self, written_before: float) -> None:
+        with suppress(OSError, RuntimeError):  # a read-only cache, or no home folder
+            for path in cache_folder().glob(f"{self._name}-*"):
+                if path.stat().st_mtime < written_before:
+                    path.unlink(missing_ok=True)

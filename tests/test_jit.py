@@ -10,8 +10,10 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.core.caching import NullCache
 
 import ehhnarx
+from ehhnarx._kernel_cache import KernelCache
 
 SCRIPT = """
 import sys, ehhnarx
@@ -155,6 +157,29 @@ def test_old_versions_of_a_kernel_are_removed(package):
     (package / "small/helpers.py").write_text(MODULES["helpers"].replace("2.0", "5.0"))
     run_afresh()
     assert [path.exists() for path in old] == [False, False]
+    assert len(list(package.rglob("*total*"))) == 2
+
+
+def test_the_cache_has_all_of_numbas_interface():
+    assert {name for name in dir(NullCache) if not name.startswith("_")} <= set(dir(KernelCache))
+
+
+def test_recompile_compiles_afresh_and_fills_the_cache_again(package):
+    assert [run_afresh(), run_afresh()] == [(1102, False), (1102, True)]
+    total = sys.modules["small.loops"].total
+    total.recompile()
+    assert (total.stats.cache_hits.total(), total.stats.cache_misses.total()) == (1, 1)
+    assert run_afresh() == (1102, True)
+
+
+def test_a_disabled_cache_is_not_written(package):
+    run_afresh()
+    total = sys.modules["small.loops"].total
+    total._cache.disable()
+    total.recompile()
+    assert not list(package.rglob("*total*"))
+    total._cache.enable()
+    total.recompile()
     assert len(list(package.rglob("*total*"))) == 2
 
 
