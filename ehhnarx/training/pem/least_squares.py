@@ -26,6 +26,21 @@ class LeastSquares(NamedTuple):
         return not self.is_bridged and bool(self.residuals.max() ** 2 < EXACT)
 
 
+class Regression(NamedTuple):
+    """One output's regression, reduced to as many rows as it has columns. All are centred."""
+
+    regressors: Floats
+    target: Floats  # |target − regressors @ θ| is the RMS error of the coefficients θ
+    means: Floats  # of the regressors, then of the target
+    rows: int
+    is_bridged: bool
+
+    def network(self, linear: Floats) -> EHHNetwork:
+        linear = linear * self.regressors.any(axis=0)  # a constant regressor tells nothing
+        bias, n = self.means[-1] - self.means[:-1] @ linear, len(linear)
+        return EHHNetwork.affine(np.zeros(n), np.ones(n), linear, bias)
+
+
 def least_squares(
     record: Record, structure: Structure, chosen: Mask, smoothing: float = 0.0
 ) -> LeastSquares:
@@ -34,9 +49,21 @@ def least_squares(
     Noise on past outputs biases it. Filtering all signals alike, twice through a lag of
     `smoothing` samples, leaves the plant's equation as it is and takes most of that noise away.
     """
+    listed, networks, residuals = regressions(record, structure, chosen, smoothing), [], []
+    for regression in listed:
+        linear = np.linalg.lstsq(regression.regressors, regression.target, rcond=1e-10)[0]
+        networks.append(regression.network(linear))
+        residuals.append(np.linalg.norm(regression.target - regression.regressors @ linear))
+    is_bridged = any(regression.is_bridged for regression in listed)
+    return LeastSquares(Predictor.free(structure, tuple(networks)), np.array(residuals), is_bridged)
+
+
+def regressions(
+    record: Record, structure: Structure, chosen: Mask, smoothing: float = 0.0
+) -> list[Regression]:
+    """For each output, on its complete rows or, if gaps leave few of those, on bridged ones."""
     signals = _smoothed(record, smoothing) if smoothing else record.signals
-    missing = np.isnan(record.shown)
-    networks, residuals, is_bridged = [], [], False
+    missing, listed = np.isnan(record.shown), []
     for output, (channels, lags) in enumerate(structure.regressors):
         usable = chosen & record.usable & ~missing[:, output]
         complete = usable.copy()
@@ -44,32 +71,28 @@ def least_squares(
             if channel < record.ny and missing[:, channel].any():
                 complete &= ~np.roll(missing[:, channel], lag)
         rows = complete if complete.sum() > max(usable.sum() // 4, len(lags) + 1) else usable
-        network, residual = _regression(signals, output, channels, lags, np.flatnonzero(rows))
-        networks.append(network)
-        residuals.append(residual)
-        is_bridged |= bool((rows != complete).any())
-    return LeastSquares(Predictor.free(structure, tuple(networks)), np.array(residuals), is_bridged)
+        factor = _triangular_factor(signals, output, channels, lags, np.flatnonzero(rows))
+        centred = factor[1:, 1:-1]
+        centred[:, np.linalg.norm(centred, axis=0) < 1e-13] = 0.0
+        means, is_bridged = factor[0, 1:] / (factor[0, 0] or 1.0), bool((rows != complete).any())
+        listed.append(Regression(centred, factor[1:, -1], means, int(rows.sum()), is_bridged))
+    return listed
 
 
-def _regression(
+def _triangular_factor(
     signals: Floats, output: int, channels: Ints, lags: Ints, rows: Ints
-) -> tuple[EHHNetwork, float]:
-    """A running QR factorisation neither squares the condition number nor holds all regressors."""
-    n = len(channels)
-    factor = np.zeros((n + 2, n + 2))
+) -> Floats:
+    """R of [1, regressors, target] / √rows.
+
+    A running QR factorisation neither squares the condition number nor holds all regressors.
+    """
+    factor = np.zeros((len(channels) + 2, len(channels) + 2))
     for block in np.array_split(rows, 1 + len(rows) // _BLOCK_ROWS):
         checkpoint()
         regressors = signals[block[:, None] - lags, channels]
         table = np.column_stack([np.ones(len(block)), regressors, signals[block, output]])
         factor = np.asarray(np.linalg.qr(np.vstack([factor, table]), mode="r"))
-    factor /= np.sqrt(max(len(rows), 1))
-    centred, target = factor[1:, 1:-1], factor[1:, -1]
-    constant = np.linalg.norm(centred, axis=0) < 1e-13
-    centred[:, constant] = 0.0
-    linear = np.linalg.lstsq(centred, target, rcond=1e-10)[0] * ~constant
-    bias = (factor[0, -1] - factor[0, 1:-1] @ linear) / (factor[0, 0] or 1.0)
-    network = EHHNetwork.affine(np.zeros(n), np.ones(n), linear, bias)
-    return network, float(np.linalg.norm(target - centred @ linear))
+    return factor / np.sqrt(max(len(rows), 1))
 
 
 def _smoothed(record: Record, samples: float) -> Floats:
