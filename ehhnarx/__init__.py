@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .analysis.compare import compare
     from .analysis.resid import resid
     from .data.read import read_data
+    from .data.signals import idinput
 
 __all__ = [
     "EHHNARX",
@@ -30,6 +31,7 @@ __all__ = [
     "ehh_narx",
     "ehh_ss",
     "iddata",
+    "idinput",
     "load",
     "merge",
     "read_data",
@@ -42,6 +44,7 @@ _LAZY = {
     "compare": ".analysis.compare",
     "resid": ".analysis.resid",
     "read_data": ".data.read",
+    "idinput": ".data.signals",
 }
 
 
