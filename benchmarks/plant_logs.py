@@ -13,6 +13,10 @@ from ehhnarx import IdData, iddata
 WARM_UP = 50
 _BAD_CODE = -9999
 _ARX_LAGS = (1, 2, 4, 8)
+_FIELD_RECORDS = (
+    *("sulphur_recovery", "radiator_room", "river_flow", "race_car", "battery", "throttle"),
+    *("ship", "steering_mirror", "rf_amplifier", "office_co2", "wind_turbine", "soft_robot"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,7 @@ class Log:
         return float(np.exp(np.mean(np.log(np.nanmean(errors**2, axis=0))) / 2))
 
     def model_error(self, model) -> float:
-        past = self.past[-WARM_UP:] if model.max_lag < WARM_UP else self.past
-        return self.error(model.sim(self.future.u, init=model.findstates(past)))
+        return self.error(model.sim(self.future.u, init=model.findstates(self.past)))
 
     def arx_error(self) -> float:
         y, u = _mended(self.train)
@@ -121,4 +124,13 @@ def plant_logs(folder: Path) -> list[Log]:
         Log.split("actuator", iddata(actuator["p"], actuator["u"]), 0.5),
         Log.split("two_tanks", iddata(tanks["y"].T, tanks["u"].T), 0.5),
         Log.split("disk", iddata(disk["th"], disk["u"]), 0.75),
+        *(_field_record(Path(folder, "field", f"{name}.npz")) for name in _FIELD_RECORDS),
     ]
+
+
+def _field_record(path: Path) -> Log:
+    """A test that follows its training part begins with that part's last samples."""
+    found = np.load(path)
+    train, test = (iddata(found[f"y_{part}"], found[f"u_{part}"]) for part in ("train", "test"))
+    follows = np.array_equal(train.signals[-WARM_UP:], test.signals[:WARM_UP], equal_nan=True)
+    return Log(path.stem, train, train if follows else test[:WARM_UP], test[WARM_UP:])

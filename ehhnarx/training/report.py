@@ -50,6 +50,9 @@ class Report:
     gain_signs: Ints | None = None  # (ny, nu) of -1, 0 and 1, if any were given
     # The ensemble: member k was estimated without the k-th of len(members) parts of the data.
     members: tuple[System, ...] = ()
+    # The RMSE on held-out data, of the chosen method and of the best linear model.
+    held_out_rmse: Floats | None = None
+    linear_held_out_rmse: Floats | None = None
 
     def __repr__(self) -> str:
         lines = [
@@ -83,7 +86,7 @@ class Report:
         import pandas as pd
 
         left_out = {"output_names", "cost_history", "options", "notes", "suspect"}
-        left_out |= {"gain_signs", "members"}
+        left_out |= {"gain_signs", "members", "held_out_rmse", "linear_held_out_rmse"}
         columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
         return pd.DataFrame(columns, index=pd.Index(self.output_names, name="output"))
 

@@ -83,7 +83,7 @@ def test_a_loaded_model_is_the_same_start_and_the_result_is_saved(old, tmp_path)
 
 @pytest.mark.parametrize("name", ["feedthrough", "learned_directions"])
 def test_a_file_of_version_1_is_a_start(name):
-    earlier, rng = load(TESTS / "released" / f"{name}.h5"), np.random.default_rng(0)
+    earlier, rng = load(TESTS / "released" / "68eb3cc" / f"{name}.h5"), np.random.default_rng(0)
     system = earlier._system
     ends = system.ranges.lower[system.ny :], system.ranges.upper[system.ny :]
     u = rng.uniform(*ends, (600, system.nu))
