@@ -52,7 +52,7 @@ class Weights(NamedTuple):
             x_span=span[system.state_layout[0]],
             u_span=span[ny + settings.manipulated],
             y_span=span[:ny].copy(),
-            outputs=np.outer(counts, settings.output_weights / largest),
+            outputs=counts[:, None] * (settings.output_weights / largest),
             moves=np.maximum(settings.move_weights / largest, _LEAST_MOVE_WEIGHT),
             excess=_EXCESS_WEIGHT * counts,
             y_min=settings.y_min,
