@@ -1,6 +1,7 @@
 """Systems for python-control."""
 
 import math
+import re
 from typing import Any
 
 import control
@@ -10,27 +11,29 @@ from .._checks import warn
 from .._types import Floats
 from ..dynamics.kernels.loops import run
 from ..dynamics.kernels.program import pack
-from ..dynamics.steady import OperatingPoint
+from ..dynamics.operating_points import checked_state_and_input
+from ..dynamics.piece import Piece
 from ..dynamics.system import DivergenceWarning, NarxSystem, System
-from ..dynamics.vectors import require_finite, vector
+from .continuous import to_continuous
 
+_INDEXED = re.compile(r"(?P<vector>[\w$]+)\[(?P<index>\d+|\d*:\d*)\]$")
 _CEILING = 1e100  # far past divergence, yet a controller can still compute with it
 
 
-def linearize(system: System, op: OperatingPoint) -> control.StateSpace:
+def linearize(system: System, op: Any, *, continuous: bool = False) -> control.StateSpace:
     """The linear piece that holds at `op`, in deviations from it.
 
     The inputs of a time series are its one-step errors, named as in ``e@y1``.
     """
-    if not isinstance(op, OperatingPoint):
-        raise TypeError(f"op must come from findop(u=...) or findop(y=...), not {op!r}")
-    states, inputs = system.state_names(), system.channels.input_names
-    x = require_finite("op.x", vector("op.x", op.x, states), states)
-    u = require_finite("op.u", vector("op.u", op.u, inputs), inputs)
-    matrices, labels = system.local_matrices(x, u), _labels(system)
+    matrices = system.local_matrices(*checked_state_and_input(system, op))
+    labels, spans = _labels(system), system.ranges.span
     if system.nu == 0:
         matrices = (matrices[0], _error_entry(system), matrices[2], np.eye(system.ny))
     labels["inputs"] = labels["inputs"] or [f"e@{name}" for name in labels["outputs"]]
+    if continuous:
+        del labels["states"]
+        sizes = spans[: system.ny], spans[system.ny :] if system.nu else spans
+        return control.ss(to_continuous(Piece(*matrices), system.ts, *sizes), **labels)
     return control.StateSpace(*matrices, system.ts, remove_useless_states=False, **labels)
 
 
@@ -91,11 +94,17 @@ class _Dynamics:
 
 
 def _labels(system: System) -> dict[str, list[str]]:
-    """Channel names as signal names, in which "." and a leading "-" are python-control's syntax."""
+    """Channel names as signal names, without what python-control reads as its own syntax.
+
+    That is ".", a leading "-", a slice such as u[1:3], and u[0] beside a signal named u.
+    """
     given = system.channels.names
     names: list[str] = []
     for name in given:
         legal = name.replace(".", "_")
+        indexed = _INDEXED.match(legal)
+        if indexed and (":" in indexed["index"] or indexed["vector"] in given):
+            legal = legal.replace("[", "(").replace("]", ")")
         if legal.startswith("-"):
             legal = "_" + legal[1:]
         while legal != name and (legal in given or legal in names):
