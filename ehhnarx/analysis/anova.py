@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,8 @@ from ..network.anova import Variables, decompose, score
 from ..network.network import EHHNetwork
 from .anova_plot import plot_anova
 from .anova_terms import OutputAnova, Term
+from .importance import input_importance
+from .local_effects import Effect, local_effects
 from .printout import spell_out
 from .tables import Table, Tabular
 
@@ -42,6 +44,11 @@ class Anova(Tabular):
         """The terms of all outputs, output by output."""
         return tuple(term for part in self.outputs for term in part.terms)
 
+    @property
+    def unexplained(self) -> Floats:
+        """(ny,): the share of each predictor's variance that its terms leave."""
+        return np.array([part.unexplained for part in self.outputs])
+
     def _tables(self) -> list[Table]:
         return [table for part in self.outputs for table in part._tables()]
 
@@ -60,45 +67,73 @@ class Anova(Tabular):
         return plot_anova(self[output], ax)
 
 
-def anova(system: NarxSystem, data: IdData) -> Anova:
+def anova(system: NarxSystem, data: IdData, *, by_regressor: bool = False) -> Anova:
     """Decompose each output's network, and size its terms on the complete rows of `data`."""
     aligned = system.align(data)
-    return Anova(tuple(_output_anova(system, aligned, output) for output in range(system.ny)))
+    regressions = [_regression(system, aligned, output) for output in range(system.ny)]
+    of_inputs = input_importance(system, aligned)
+    return Anova(
+        tuple(
+            _output_anova(system, output, *regressions[output], of_inputs[output], by_regressor)
+            for output in range(system.ny)
+        )
+    )
 
 
-def _output_anova(system: NarxSystem, data: IdData, output: int) -> OutputAnova:
-    network, name = system.networks[output], system.channels.output_names[output]
+def _regression(system: NarxSystem, data: IdData, output: int) -> tuple[Floats, Floats]:
     regressors, target = system.orders.regression(data, output)
     if len(target) == 0:
         raise ValueError(
-            f"the data have no complete row for {name!r}; "
+            f"the data have no complete row for {system.channels.output_names[output]!r}; "
             f"give more than {system.max_lag} samples in a row"
         )
+    return regressors, target
+
+
+def _output_anova(
+    system: NarxSystem,
+    output: int,
+    regressors: Floats,
+    target: Floats,
+    of_inputs: Floats,
+    by_regressor: bool,
+) -> OutputAnova:
+    network, name = system.networks[output], system.channels.output_names[output]
     variables, regressor_names = Variables.of(network), system.regressor_names(output)
     names = variables.names(regressor_names)
-    components = decompose(network)
-    gcv, sigmas, without = score(network, components, regressors, target)
+    # Evenly spaced rows could fall in step with a periodic input.
+    rows = np.random.default_rng(0).permutation(len(target))[:_SAMPLE_ROWS]
+    sample = regressors[rows]
+    components: Sequence[Any]
+    if by_regressor:
+        bias, components, unexplained = local_effects(network, sample)
+        gcv = score(network, [], regressors, target)[0]
+        sigmas, without = _score_effects(components, sample, target[rows] - network(sample), gcv)
+        learned = {}
+    else:
+        bias, components, unexplained = network.bias, decompose(network), 0.0
+        gcv, sigmas, without = score(network, components, regressors, target)
+        learned = dict(
+            list(zip(names, variables.coefficients, strict=True))[len(regressor_names) :]
+        )
     terms = [
         Term(name, tuple(names[v] for v in component.variables), sigma, rest, component)
         for component, sigma, rest in zip(
             components, sigmas.tolist(), without.tolist(), strict=True
         )
     ]
-
-    # Evenly spaced rows could fall in step with a periodic input.
-    sample = regressors[np.random.default_rng(0).permutation(len(target))[:_SAMPLE_ROWS]]
-    importance = _importance(network, sample)
-    learned = {names[v]: variables.coefficients[v] for v in range(len(regressor_names), len(names))}
     units = [system.channels.units[channel] for channel in system.orders.regressors[output][0]]
     with_units = {
         n: f"{n} [{unit}]" for n, unit in zip(regressor_names, units, strict=True) if unit
     }
     return OutputAnova(
         output=name,
-        bias=network.bias,
+        bias=bias,
         terms=tuple(sorted(terms, key=lambda term: -term.sigma)),
         gcv=gcv,
-        importance={names[j]: float(importance[j]) for j in np.argsort(-importance, kind="stable")},
+        importance=_ranked(regressor_names, _importance(network, sample)),
+        input_importance=_ranked(system.channels.input_names, of_inputs),
+        unexplained=unexplained,
         directions={
             variable: dict(zip(regressor_names, row.tolist(), strict=True))
             for variable, row in learned.items()
@@ -110,6 +145,19 @@ def _output_anova(system: NarxSystem, data: IdData, output: int) -> OutputAnova:
         _labels={n: n for n in names} | with_units | {name: system.channels.labels[output]},
         _sample=sample,
     )
+
+
+def _score_effects(
+    effects: Sequence[Effect], sample: Floats, errors: Floats, gcv: float
+) -> tuple[Floats, Floats]:
+    """Each one's standard deviation, and the GCV without it, at the same complexity."""
+    values = np.reshape([effect(sample) for effect in effects], (-1, len(sample)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return values.std(axis=1), gcv * ((errors + values) ** 2).sum(axis=1) / (errors @ errors)
+
+
+def _ranked(names: Sequence[str], sizes: Floats) -> dict[str, float]:
+    return {names[j]: float(sizes[j]) for j in np.argsort(-sizes, kind="stable")}
 
 
 def _importance(network: EHHNetwork, regressors: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,21 @@ def plot_anova(result: OutputAnova, ax: Any) -> Any:
     count = 1 + min(len(result.terms), _MOST_SHAPES) if ax is None else len(np.ravel(ax))
     axes = plotting.panels(ax, count, columns=2 if count == 4 else min(count, 3), size=(4.2, 2.8))
     _plot_ranking(axes[0], result)
-    for panel, term in zip(axes[1:], result.terms, strict=False):
-        points = result._sample @ term._component.coefficients.T
-        (_plot_curve if len(term.variables) == 1 else _plot_surface)(panel, result, term, points)
-        panel.set_xlabel(plain(result._labels[term.variables[0]]))
+    plot_terms(result, result.terms, axes[1:])
     return plotting.as_returned(axes)
+
+
+def plot_terms(
+    result: OutputAnova, terms: Sequence[Term], axes: list[Any], *, bends: bool = False
+) -> None:
+    """With `bends`, a curve is drawn less its nearest straight line."""
+    for panel, term in zip(axes, terms, strict=False):
+        points = result._sample @ term._component.coefficients.T
+        if len(term.variables) == 1:
+            _plot_curve(panel, result, term, points, bends)
+        else:
+            _plot_surface(panel, result, term, points)
+        panel.set_xlabel(plain(result._labels[term.variables[0]]))
 
 
 def _plot_ranking(ax: Any, result: OutputAnova) -> None:
@@ -36,13 +47,14 @@ def _plot_ranking(ax: Any, result: OutputAnova) -> None:
     ax.set_title(f"{len(shown)} of {len(result.terms)} terms", fontsize="medium")
 
 
-def _plot_curve(ax: Any, result: OutputAnova, term: Term, points: Floats) -> None:
+def _plot_curve(ax: Any, result: OutputAnova, term: Term, points: Floats, bend: bool) -> None:
     grid = _grid(points[:, 0], 400)
-    ax.plot(grid, term.function(grid[:, None]))
+    line, sigma = result._bend(term) if bend else (np.zeros(1), term.sigma)
+    ax.plot(grid, term.function(grid[:, None]) - np.polyval(line, grid))
     rug = points[:_MOST_DOTS, 0]
     ax.plot(rug, 0 * rug + 0.02, "|k", alpha=0.15, transform=ax.get_xaxis_transform())
-    ax.set_ylabel(plain(f"term in {result._labels[result.output]}"))
-    ax.set_title(f"σ = {term.sigma:.3g}", fontsize="medium")
+    ax.set_ylabel(plain(f"{'bend' if bend else 'term'} in {result._labels[result.output]}"))
+    ax.set_title(f"σ = {sigma:.3g}", fontsize="medium")
     ax.locator_params(axis="x", nbins=4)
     ax.grid(alpha=0.3)
 
