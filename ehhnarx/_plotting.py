@@ -93,3 +93,20 @@ def legend(ax: Any, lines: list[Any]) -> None:
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
+
+
+def band(line: Any, lower: Any, upper: Any, level: float) -> list[Any]:
+    """Shade the bounds around a line, if it has any. A very wide band leaves the picture."""
+    ax, (x, y) = line.axes, line.get_data()
+    known = np.asarray(y)[np.isfinite(y)]
+    if len(known) == 0 or np.isnan(lower).all():
+        return []
+    reach = max(np.ptp(known), np.ptp(ax.dataLim.intervaly))
+    reach = reach or np.abs(np.nan_to_num(upper, posinf=0.0) - known[0]).max()
+    bounds = np.clip([lower, upper], known.min() - 2 * reach, known.max() + 2 * reach)
+    style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+    area = ax.fill_between(x, *bounds, label=f"{100 * level:g} % band", **style)
+    for side, clipped in enumerate((bounds[0] > lower, bounds[1] < upper)):
+        if clipped.any():  # end the axis there, or the cut would pass for the band's edge
+            area.sticky_edges.y.append(bounds[side][clipped][0])
+    return [area]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,11 @@ from ..data.plot import plot_signal, time_axis
 from .scores import Scores
 
 
-def plot_predictions(result: Scores, channels: plotting.Choice, ax: Any) -> Any:
+def plot_predictions(
+    result: Scores, channels: plotting.Choice, ax: Any, horizons: Sequence[int] = ()
+) -> Any:
+    """`horizons` are the places of those to draw; by default all."""
+    horizons = horizons or range(len(result.horizons))
     data = result.measured
     outputs = plotting.chosen_channels(channels, data.output_names)
     axes = plotting.panels(ax, len(outputs), size=(9, 2.8), sharex=True)
@@ -23,7 +29,7 @@ def plot_predictions(result: Scores, channels: plotting.Choice, ax: Any) -> Any:
             prefix = f"{data.output_names[output]}: " if len(shown) > 1 else ""
             style = {"label": plotting.plain(f"{prefix}measured"), "color": "0.6", "linewidth": 2.2}
             lines.append(plot_signal(panel, data, time, data.signals[:, output], **style))
-            for model, horizon in np.ndindex(result.diverged.shape):
+            for model, horizon in product(range(len(result.model_names)), horizons):
                 name = f"{result.model_names[model]}, " if len(result.model_names) > 1 else ""
                 score = result.fit_text(model, horizon, output)
                 score = score if np.isnan(result.fit[model, horizon, output]) else f"fit {score}"
@@ -31,12 +37,12 @@ def plot_predictions(result: Scores, channels: plotting.Choice, ax: Any) -> Any:
                 run = result.predictions[model, horizon, :, output]
                 lines.append(plot_signal(panel, data, time, run, label=label, linewidth=1))
         panel.set_ylabel(plotting.plain(", ".join(data.channels.labels[i] for i in shown)))
-        _keep_measured_in_view(panel, data.signals[:, shown])
+        keep_measured_in_view(panel, data.signals[:, shown])
         plotting.legend(panel, lines)
     return plotting.as_returned(axes)
 
 
-def _keep_measured_in_view(ax: Any, measured: Any) -> None:
+def keep_measured_in_view(ax: Any, measured: Any) -> None:
     """A run that blows up leaves the picture instead of flattening it."""
     lowest, highest = np.fmin.reduce(measured, axis=None), np.fmax.reduce(measured, axis=None)
     span, (bottom, top) = highest - lowest, ax.get_ylim()

@@ -1,5 +1,6 @@
 """The plot of a model's steady-state curves."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from .. import _plotting as plotting
 from .._types import Floats, Mask
+from ..dynamics.jackknife import check_level, confidence_bounds
+from ..dynamics.operating_points import settled_near
 from ..dynamics.steady import point_at
 from ..dynamics.steady_search import settle
 from ..dynamics.system import System
@@ -16,14 +19,20 @@ _VIEW_SPANS = 1.0  # steady states farther outside the training range are left o
 
 
 def plot_steady_states(
-    system: System, outputs: plotting.Choice, inputs: plotting.Choice, ax: Any
+    system: System,
+    members: Sequence[System],
+    level: float,
+    outputs: plotting.Choice,
+    inputs: plotting.Choice,
+    ax: Any,
 ) -> Any:
-    channels, ny = system.channels, system.ny
+    channels, ny, level = system.channels, system.ny, check_level(level)
     if system.nu == 0:
         raise ValueError("this model has no input, so it has no such curve; try findop()")
     rows = plotting.chosen_channels(outputs, channels.output_names)
     columns = [ny + place for place in plotting.chosen_channels(inputs, channels.input_names)]
     curves = {column: _curve(system, column) for column in columns}
+    bands = {column: _band(system, members, *curves[column], level) for column in columns}
     count = len(rows) * len(columns)
     axes = plotting.panels(ax, count, columns=min(len(columns), 4), size=(4.2, 2.6))
     for panel, (row, column) in zip(axes, product(rows, columns), strict=True):
@@ -40,6 +49,12 @@ def plot_steady_states(
         lines.append(
             panel.axhspan(lower[row], upper[row], color="0.93", zorder=0, label="training range")
         )
+        bounds = bands[column][:, :, row]
+        if style == "-":
+            lines += plotting.band(lines[0], bounds[0], bounds[1], level)
+        elif np.isfinite(bounds).any():
+            label = f"{100 * level:g} % band"
+            lines.append(panel.vlines(x, *bounds, alpha=0.25, label=label))
         if len(x) == 0:
             panel.text(0.5, 0.5, "no steady state", ha="center", transform=panel.transAxes)
         panel.update_datalim([(lower[column], lower[row]), (upper[column], upper[row])])
@@ -50,6 +65,16 @@ def plot_steady_states(
         panel.grid(alpha=0.3)
         plotting.legend(panel, lines)
     return plotting.as_returned(axes)
+
+
+def _band(
+    system: System, members: Sequence[System], levels: Floats, stable: Mask, level: float
+) -> Floats:
+    """(2, points, ny), from where each member comes to rest under the same inputs."""
+    measured = levels[:, : system.ny + system.nu]
+    rests = [settled_near(member, measured)[:, : system.ny] for member in members]
+    outputs = np.where(stable[:, None], levels[:, : system.ny], np.nan)
+    return np.array(confidence_bounds(outputs, np.array(rests), level))
 
 
 def _curve(system: System, channel: int) -> tuple[Floats, Mask]:

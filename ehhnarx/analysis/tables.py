@@ -53,3 +53,10 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         return "".join(table.html() for table in self._tables())
+
+
+def shortened(rows: Sequence[Sequence[str]], most: int = 30) -> Sequence[Sequence[str]]:
+    """The first and the last rows, with a row of dots for those between."""
+    if len(rows) <= most:
+        return rows
+    return [*rows[: most // 2], ["..."] * len(rows[0]), *rows[-(most // 2) :]]

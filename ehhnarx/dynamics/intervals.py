@@ -1,28 +1,48 @@
-"""Where future measurements will lie: the noise model's innovations, run through the system."""
+"""Where future measurements will lie.
 
-import numbers
+A band's variance is that of the noise model's innovations, run through the system from an
+uncertain start, plus the model's own. Where the past shows larger errors, those decide.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Floats
 from ..data.iddata import IdData
-from .filtering.start_fit import Found
+from .coverage import Coverage
+from .extrapolation import far_channels, warn_if_uncovered
+from .filtering.running import Tracker, run_free
+from .filtering.start_fit import Found, without_input_codes
+from .jackknife import check_level, model_variance
+from .restarted_runs import after_gaps
 from .simulation import continuation, past_and_inputs
-from .starts import findstates
+from .starts import filter_past, findstates
+from .state import State
 from .system import System
 
 _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
 _LATEST_SAMPLES = 50  # these show a change in the plant
+_GAP_MEMORY = 100  # samples after which the filter has made up for missing readings
 _CHANCE = 2.0  # the factor by which their variance may seem raised without one
 _PRIOR_SAMPLES = 50  # the noise model weighs as much as this many of their one-step errors
 _PRIOR_STRETCHES = 5  # and, at a horizon, as this many stretches of that length
 # Penalties and averaging leave a network far fewer free parameters than it counts.
 _MOST_OPTIMISM = 1.1
 _HIGHEST_QUANTILE = 0.95  # of the past's errors; beyond it, a few samples would decide
+
+
+class Uncertainty(NamedTuple):
+    """What is known of a model's own errors."""
+
+    members: Sequence[System]  # each with a noise model
+    coverage: Coverage | None
+    optimism: float  # the error on fresh data over that on the estimation data
 
 
 class Band(NamedTuple):
@@ -34,50 +54,132 @@ class Band(NamedTuple):
 
 
 def forecast_band(
-    system: System, past: IdData, steps: int, u: ArrayLike | None, level: float, optimism: float
+    system: System,
+    past: IdData,
+    steps: int,
+    u: ArrayLike | None,
+    level: float,
+    uncertainty: Uncertainty,
 ) -> Band:
-    """`optimism` is the error on fresh data over that on the estimation data."""
-    if isinstance(level, bool) or not isinstance(level, numbers.Real):
-        raise TypeError(f"level must be a number, such as 0.95, not {level!r}")
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    level = check_level(level)
     past, inputs = past_and_inputs(system, past, steps, u)
     found = findstates(system, past)
     centre = continuation(system, past, found.tracker.state, inputs)
-    outputs, widths = centre.signals[:, : system.ny], _half_widths(found, inputs, level, optimism)
+    outputs = centre.signals[:, : system.ny]
+    if not (far_channels(system, centre.signals) or np.isnan(outputs).any()):  # warned of already
+        warn_if_uncovered(system, uncertainty.coverage, centre.signals, "the forecast")
+    of_noise, excess = _noise_variances(found, past, inputs, level, uncertainty.optimism)
+    # The past's errors hold those of the model too, so only the larger of the two counts.
+    of_model = _model_variances(system, uncertainty.members, past, centre.signals)
+    widths = _normal_quantile(level) * np.sqrt(of_noise + np.fmax(excess, of_model))
     return Band(past, centre, outputs - widths, outputs + widths, level)
 
 
-def _half_widths(found: Found, inputs: Floats, level: float, optimism: float) -> Floats:
-    """(steps, ny). The band is widened where the past shows larger errors, at either end."""
-    noise, steps = found.tracker.system.noise_model, len(inputs)
-    one_step = (noise.spread * min(optimism, _MOST_OPTIMISM)) ** 2
-    one_step += _excess(found.recent_errors(1, _RECENT_SAMPLES), one_step, level, _PRIOR_SAMPLES)
-    variances = _variances(found, inputs, np.sqrt(one_step))
-    horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)
-    if horizon > 1:
+def _model_variances(
+    system: System, members: Sequence[System], past: IdData, centre: Floats
+) -> Floats:
+    """(steps, ny), from each member's own forecast."""
+    ny, runs = system.ny, []
+    for member in members:
+        if len(past) >= member.max_lag:
+            recent = past.signals[-(_RECENT_SAMPLES + member.max_lag) :]
+            run = centre.copy()
+            run_free(member, filter_past(member, recent).tracker.state, run)
+            runs.append(run[:, :ny] - centre[:, :ny])
+    if len(runs) < 2:
+        return np.zeros((len(centre), ny))
+    # A member that runs away says that the model is unsure, not that the plant could follow it.
+    span = system.ranges.span[:ny]
+    deviations = np.clip(np.where(np.isnan(runs), span, runs), -span, span)
+    return model_variance(np.zeros(ny), deviations)
+
+
+def _noise_variances(
+    found: Found, past: IdData, inputs: Floats, level: float, optimism: float
+) -> tuple[Floats, Floats]:
+    """The variances that the noise explains, and by how much the past's errors exceeded them."""
+    system, steps = found.tracker.system, len(inputs)
+    measured = without_input_codes(system, past.signals)
+
+    def errors_at(horizon: int) -> Floats:
         errors = found.recent_errors(horizon, _RECENT_SAMPLES)
-        excess = _excess(errors, variances[horizon - 1], level, _PRIOR_STRETCHES * horizon)
-        variances += np.outer(np.minimum(np.arange(steps) / (horizon - 1), 1), excess)
-    return _normal_quantile(level) * np.sqrt(variances)
+        spoiled = after_gaps(system, measured, horizon)[len(measured) - len(errors) :]
+        return errors[~spoiled]
+
+    one_step = (system.noise_model.spread * min(optimism, _MOST_OPTIMISM)) ** 2
+    one_step += _excess(errors_at(1), one_step, level, _PRIOR_SAMPLES)
+    variances = _variances(found, found.doubt, inputs, np.sqrt(one_step))
+    excess = np.zeros_like(variances)
+    horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)
+    at_horizon = np.zeros(system.ny)
+    if horizon > 1:
+        expected = variances[horizon - 1]
+        at_horizon = _excess(errors_at(horizon), expected, level, _PRIOR_STRETCHES * horizon)
+        excess = np.outer(np.minimum(np.arange(steps) / (horizon - 1), 1), at_horizon)
+    if len(lost := _start_errors_from_gaps(found, measured, np.sqrt(one_step))):
+        variances = _variances(found, np.vstack([found.doubt, lost]), inputs, np.sqrt(one_step))
+        # The forecast has in effect begun at the last reading.
+        ages = np.arange(steps)[:, None] + np.isnan(measured[::-1, : system.ny]).argmin(axis=0)
+        excess = np.minimum(ages / max(horizon - 1, 1), 1) * at_horizon
+    return variances, excess
 
 
-def _variances(found: Found, inputs: Floats, spread: Floats) -> Floats:
+def _start_errors_from_gaps(found: Found, measured: Floats, spread: Floats) -> Floats:
+    """(independent errors, nx + ny) of the state and offset, owed to recently missing outputs.
+
+    The filter is run on simulated measurements with the same gaps, where the truth is known.
+    """
+    system, believed = found.tracker.system, found.believed
+    nx, ny = system.nx, system.ny
+    missing = np.isnan(measured[len(measured) - len(believed) :, :ny])
+    recent = np.flatnonzero(missing[-_GAP_MEMORY:].any(axis=1))
+    if len(recent) == 0:
+        return np.zeros((0, nx + ny))
+    first = max(len(missing) - _GAP_MEMORY, 0) + recent[0]
+    first -= int(max(np.append(column[first::-1], False).argmin() for column in missing.T)) - 1
+    first = max(first, len(missing) - _RECENT_SAMPLES)
+    tracker = Tracker(system, found.feedback, found.start)
+    tracker.follow(believed[:first].copy())
+    start, signals, errors = tracker.state, believed[first:].copy(), []
+    tracker = Tracker(system, replace(found.feedback, spread=spread), start)
+    for draw in _draws(len(signals) * ny):
+        innovations = spread * draw.reshape(-1, ny)
+        outputs, end = _noisy_run(found, start, signals[:, ny:], innovations)
+        signals[:, :ny] = np.where(missing[first:], np.nan, outputs + innovations)
+        tracker.state = start
+        tracker.follow(signals)
+        errors.append(end - np.append(tracker.state, tracker.state.offset))
+    _, sizes, directions = np.linalg.svd(np.nan_to_num(errors), full_matrices=False)
+    return (sizes[:, None] * directions / np.sqrt(_RUNS))[sizes > 1e-9 * sizes[0]]
+
+
+def _noisy_run(
+    found: Found, start: State, inputs: Floats, innovations: Floats
+) -> tuple[Floats, Floats]:
+    """The predicted outputs under these innovations, and the last state and offset."""
+    system = found.tracker.system
+    nx, ny = system.nx, system.ny
+    changes = innovations @ found.feedback.gains[0][: nx + ny].T
+    run = system.trajectory(np.asarray(start), inputs, changes[:, :nx], slopes=False)
+    offsets = start.offset + np.cumsum(changes[:, nx:], axis=0)
+    return run.outputs + offsets - changes[:, nx:], np.append(run.states[-1], offsets[-1])
+
+
+def _variances(found: Found, start_errors: Floats, inputs: Floats, spread: Floats) -> Floats:
     """Of the measurements about the free run, under innovations of this spread."""
-    system, state, gain = found.tracker.system, found.tracker.state, found.feedback.gains[0]
-    nx, ny, steps, x = system.nx, system.ny, len(inputs), np.asarray(state)
-    centre = system.trajectory(x, inputs, slopes=False).outputs
-    squares = np.zeros((steps, ny))
-    for draw in _draws(len(found.doubt) + steps * ny):
-        start = draw[: len(found.doubt)] @ found.doubt
-        changes = (spread * draw[len(found.doubt) :].reshape(steps, ny)) @ gain[: nx + ny].T
-        run = system.trajectory(x + start[:nx], inputs, changes[:, :nx], slopes=False)
-        offsets = start[nx:] + np.cumsum(changes[:, nx:], axis=0) - changes[:, nx:]
-        squares += (run.outputs + offsets - centre) ** 2
+    state, nx, count = found.tracker.state, found.tracker.system.nx, len(start_errors)
+    shape = (len(inputs), len(spread))
+    centre = _noisy_run(found, state, inputs, np.zeros(shape))[0]
+    squares = np.zeros(shape)
+    for draw in _draws(count + squares.size):
+        error = draw[:count] @ start_errors
+        start = State(np.asarray(state) + error[:nx], state.offset + error[nx:])
+        outputs = _noisy_run(found, start, inputs, spread * draw[count:].reshape(shape))[0]
+        squares += (outputs - centre) ** 2
     return spread**2 + np.where(np.isnan(squares), np.inf, squares) / _RUNS
 
 
-def _draws(count: int) -> Any:
+def _draws(count: int) -> Iterable[Floats]:
     """`_RUNS` rows of unit noise. Uncorrelated columns make a linear model's variance exact."""
     rng = np.random.default_rng(0)
     if count > _RUNS:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import os
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -10,20 +11,42 @@ from .._plotting import Choice
 from .._types import Floats
 from ..data.iddata import IdData
 from ..dynamics import simulation
-from ..dynamics.intervals import Band, forecast_band
-from ..training.report import optimism
+from ..dynamics.intervals import forecast_band
+from ..dynamics.jackknife import check_level
 from .core import Kind, ModelCore
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import control
 
+    from ..analysis.check import Check
+    from ..analysis.forecast import Forecast
+    from ..analysis.step_response import StepResponse
     from ..dynamics.steady import OperatingPoint
 
 
 class AssessmentCalls(ModelCore[Kind]):
-    def forecast(self, past: IdData, steps: int, u: ArrayLike | None = None) -> IdData:
-        """The `steps` samples after `past`. `u` holds their inputs, if the model has any."""
-        return simulation.forecast(self._system, past, steps, u)
+    @overload
+    def forecast(self, past: IdData, steps: int, u: ArrayLike | None = None) -> IdData: ...
+    @overload
+    def forecast(
+        self, past: IdData, steps: int, u: ArrayLike | None = None, *, level: float
+    ) -> Forecast: ...
+    def forecast(
+        self, past: IdData, steps: int, u: ArrayLike | None = None, *, level: float | None = None
+    ) -> IdData:
+        """The `steps` samples after `past`. `u` holds their inputs, if the model has any.
+
+        With a `level`, such as 0.9, the run starts from `findstates(past)`, and the result also
+        has the bounds `lower` and `upper`. Without one it starts from the last raw measurements.
+        """
+        if level is None:
+            return simulation.forecast(self._system, past, steps, u)
+        from ..analysis.forecast import Forecast
+
+        band = forecast_band(self._system_with_noise, past, steps, u, level, self._uncertainty)
+        return Forecast.of(band)
 
     def interval(
         self, past: IdData, steps: int, u: ArrayLike | None = None, *, level: float = 0.95
@@ -32,9 +55,8 @@ class AssessmentCalls(ModelCore[Kind]):
 
         Each measurement lies between them with the probability `level`.
         """
-        band = self._band(past, steps, u, level)
-        shape = band.centre.y.shape
-        return band.lower.reshape(shape), band.upper.reshape(shape)
+        forecast = self.forecast(past, steps, u, level=check_level(level))
+        return forecast.lower, forecast.upper
 
     def plot_forecast(
         self,
@@ -47,26 +69,60 @@ class AssessmentCalls(ModelCore[Kind]):
         ax: Any = None,
     ) -> Any:
         """Plot the end of `past`, the forecast from its filtered state, and the `interval`."""
-        from ..analysis.forecast_plot import plot_forecast
+        return self.forecast(past, steps, u, level=check_level(level)).plot(
+            channels=channels, ax=ax
+        )
 
-        return plot_forecast(self._band(past, steps, u, level), channels, ax)
+    def step_response(
+        self, op: OperatingPoint | None = None, *, steps: int | None = None, level: float = 0.9
+    ) -> StepResponse:
+        """The local response to a unit step in each input, at `op` or amid the training data.
 
-    def _band(self, past: IdData, steps: int, u: ArrayLike | None, level: float) -> Band:
-        return forecast_band(self._system_with_noise, past, steps, u, level, optimism(self.report))
+        It prints as a table of gains, dead times and time constants. By default `steps` lets
+        the responses settle. The bands hold the model's own uncertainty, and no noise.
+        """
+        from ..analysis.step_response import step_response
+
+        return step_response(self._system, self._uncertainty, op, steps, level)
 
     def plot_steady_states(
-        self, *, outputs: Choice = None, inputs: Choice = None, ax: Any = None
+        self, *, outputs: Choice = None, inputs: Choice = None, level: float = 0.9, ax: Any = None
     ) -> Any:
-        """Plot where each output rests as each input crosses its training range."""
+        """Plot where each output rests as each input crosses its training range, with a band."""
         from ..analysis.steady_plot import plot_steady_states
 
-        return plot_steady_states(self._system, outputs, inputs, ax)
+        return plot_steady_states(self._system, self.report.members, level, outputs, inputs, ax)
 
-    def linearize(self, op: OperatingPoint) -> control.StateSpace:
-        """The exact local model at an operating point, in deviations from it."""
+    def check(self, data: IdData, *, window: int | None = None) -> Check:
+        """Whether the model still holds on `data`, for each `window` of samples, 200 by default.
+
+        A window is "outside" if the training data do not cover it, "changed" if they do but the
+        model's errors are larger than they were there, and else "ok".
+        """
+        from ..analysis.check import check
+
+        return check(self._system_with_noise, self.report, data, window)
+
+    def write_report(self, path: str | os.PathLike[str], data: IdData) -> Path:
+        """Write one HTML file that stands alone, on how the model does on `data`; return its path.
+
+        Give data that the model was not estimated on.
+        """
+        from ..analysis.html_report import write_report
+
+        return write_report(path, self._system_with_noise, self.report, self._uncertainty, data)
+
+    def linearize(
+        self, op: OperatingPoint | tuple[ArrayLike, ArrayLike], *, continuous: bool = False
+    ) -> control.StateSpace:
+        """The local model at an operating point, or at a state and input `(x, u)` in motion.
+
+        It is exact, in deviations from that point. With `continuous` it is a continuous-time
+        system of low order instead, whose dead time is a Padé approximation.
+        """
         from ..export.control import linearize
 
-        return linearize(self._system, op)
+        return linearize(self._system, op, continuous=continuous)
 
     def to_control(self, *, name: str | None = None) -> control.NonlinearIOSystem:
         """The model as a discrete python-control system with named signals."""

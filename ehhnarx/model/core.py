@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from .._checks import whole_number
+from ..dynamics.intervals import Uncertainty
 from ..dynamics.system import System
 from ..network.network import EHHNetwork
-from ..training.report import Report, with_default_noise
+from ..training.report import Report, optimism, with_default_noise
 from .knowledge import GainSigns, checked_signs
-
-if TYPE_CHECKING:
-    pass
-
 
 Kind = TypeVar("Kind", bound=System)
 
@@ -33,6 +30,7 @@ class ModelCore(Generic[Kind]):
         self.gain_signs = checked_signs(gain_signs)
         self._estimated: tuple[Kind, Report] | None = None
         self._completed: tuple[Kind, System] | None = None
+        self._assessed: tuple[Report, Uncertainty] | None = None
 
     def _require_estimated(self) -> tuple[Kind, Report]:
         if self._estimated is None:
@@ -49,6 +47,17 @@ class ModelCore(Generic[Kind]):
         if self._completed is None or self._completed[0] is not self._system:
             self._completed = self._system, with_default_noise(self._system, self.report)
         return self._completed[1]
+
+    @property
+    def _uncertainty(self) -> Uncertainty:
+        report = self.report
+        if self._assessed is None or self._assessed[0] is not report:
+            members = [with_default_noise(member, report) for member in report.members]
+            coverage = (
+                baseline.coverage if (baseline := getattr(report, "baseline", None)) else None
+            )
+            self._assessed = report, Uncertainty(members, coverage, optimism(report))
+        return self._assessed[1]
 
     @property
     def report(self) -> Report:

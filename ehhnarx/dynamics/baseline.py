@@ -1,0 +1,104 @@
+"""What a model keeps of its training data, to judge later data by."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats
+from ..data.iddata import IdData
+from .coverage import Coverage
+from .restarted_runs import restarted_runs
+from .system import System
+
+HORIZONS = (200, 50, 12, 3)  # of the free runs; an unstable or chaotic plant needs a shorter one
+_SHORTEST_WINDOW = 12
+_FEWEST_WINDOWS = 8  # in the training data; fewer would not show how their errors vary
+_HIGH = 0.95  # the quantile among windows that counts as a high error
+_SPIKES = 0.02  # the share of a window's errors that are cut down to the largest of the others
+_MOST_SAMPLES = 100_000
+_CHECKSUMS, _CHECKED_ROWS = 64, 8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Baseline:
+    """Where the training data lay, how large the model's errors were there, and which they were."""
+
+    coverage: Coverage
+    horizon: int  # samples after which a free run restarts
+    window_lengths: Floats  # (lengths,), rising
+    high_errors: Floats  # (lengths, 2, ny): one-step, then free-run RMS that few windows exceeded
+    checksums: Floats  # of a few short stretches, spread evenly
+    n_samples: int
+
+    @classmethod
+    def of(cls, system: System, data: IdData) -> Baseline:
+        """`system` has a noise model. Samples of `data` that were distrusted are NaN."""
+        part = data[:_MOST_SAMPLES]
+        measured = part.signals[:, : system.ny]
+        for horizon in HORIZONS:
+            errors = measured - np.array(restarted_runs(system, part, horizon))
+            errors = errors[:, ~np.isnan(errors).all(axis=(0, 2))]
+            # A run that ends farther off than the outputs' whole range has run away.
+            if not (window_rms(errors[1]) > system.ranges.span[: system.ny] / 2).any():
+                break
+        doublings = np.log2(max(errors.shape[1] / _FEWEST_WINDOWS / _SHORTEST_WINDOW, 1))
+        lengths = _SHORTEST_WINDOW * 2 ** np.arange(int(doublings) + 1)
+        sums = _checksums(system, data)
+        sums = sums[np.isfinite(sums)]
+        return cls(
+            coverage=Coverage.of(system, data.signals),
+            horizon=horizon,
+            window_lengths=lengths.astype(float),
+            high_errors=np.array([[_high_rms(e, length) for e in errors] for length in lengths]),
+            checksums=sums[:: 1 + len(sums) // _CHECKSUMS].copy(),
+            n_samples=len(data),
+        )
+
+    def high_error(self, samples: int) -> Floats:
+        """(2, ny): that of windows of this length, or of the longest known one below it."""
+        return self.high_errors[max(int((self.window_lengths <= samples).sum()) - 1, 0)]
+
+    def share_seen(self, system: System, data: IdData) -> float:
+        """About what share of these data are training samples."""
+        if len(self.checksums) == 0:
+            return 0.0
+        found = np.isin(self.checksums, _checksums(system, data)).mean()
+        return min(float(found) * self.n_samples / len(data), 1.0)
+
+
+def window_rms(errors: Floats) -> Floats:
+    """The RMS of (..., samples, ny) errors, which a few spikes cannot raise; NaN without any."""
+    sizes = np.sort(np.abs(errors), axis=-2)  # NaN comes last
+    counts = np.count_nonzero(~np.isnan(sizes), axis=-2, keepdims=True)
+    if sizes.shape[-2] == 0:
+        return np.full(counts.squeeze(-2).shape, np.nan)
+    last = np.maximum(counts - 1 - np.round(_SPIKES * counts).astype(int), 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = np.minimum(sizes, np.take_along_axis(sizes, last, axis=-2)) ** 2
+        return np.sqrt(np.nansum(squares, axis=-2) / counts.squeeze(-2))
+
+
+def _high_rms(errors: Floats, length: int) -> Floats:
+    """(ny,), among windows that overlap by half."""
+    length = min(length, len(errors))
+    firsts = np.arange(0, len(errors) - length + 1, max(length // 2, 1))
+    scores = np.sort(window_rms(errors[firsts[:, None] + np.arange(length)]), axis=0)
+    counts = np.count_nonzero(~np.isnan(scores), axis=0)
+    return scores[np.ceil(_HIGH * np.maximum(counts - 1, 0)).astype(int), np.arange(len(counts))]
+
+
+def _checksums(system: System, data: IdData) -> Floats:
+    """One for each stretch of samples; NaN where the outputs rest, as any other record may too."""
+    count = max(len(data) - _CHECKED_ROWS + 1, 0)
+    sums, moves = np.zeros(count), np.zeros(count)
+    for channel in (*range(system.ny), *system.read_inputs):
+        # Single precision survives a trip through a text file or another unit in the last place.
+        with np.errstate(over="ignore"):
+            values = np.nan_to_num(data.signals[:, channel].astype(np.float32)).astype(float)
+        for row in range(_CHECKED_ROWS):
+            sums = 0.75 * sums + values[row : row + count] / system.ranges.span[channel]
+            if row and channel < system.ny:
+                moves += values[row : row + count] != values[row - 1 : row - 1 + count]
+    return np.where(moves >= _CHECKED_ROWS / 2, sums, np.nan)
