@@ -33,8 +33,11 @@ class Baseline:
     n_samples: int
 
     @classmethod
-    def of(cls, system: System, data: IdData) -> Baseline:
-        """`system` has a noise model. Samples of `data` that were distrusted are NaN."""
+    def of(cls, system: System, data: IdData, *, earlier: Baseline | None = None) -> Baseline:
+        """`system` has a noise model. Samples of `data` that were distrusted are NaN.
+
+        `earlier` is that of a model which was trained on from: its region stays covered.
+        """
         part = data[:_MOST_SAMPLES]
         measured = part.signals[:, : system.ny]
         for horizon in HORIZONS:
@@ -47,8 +50,9 @@ class Baseline:
         lengths = _SHORTEST_WINDOW * 2 ** np.arange(int(doublings) + 1)
         sums = _checksums(system, data)
         sums = sums[np.isfinite(sums)]
+        coverage = Coverage.of(system, data.signals)
         return cls(
-            coverage=Coverage.of(system, data.signals),
+            coverage=coverage.joined(system, earlier.coverage) if earlier else coverage,
             horizon=horizon,
             window_lengths=lengths.astype(float),
             high_errors=np.array([[_high_rms(e, length) for e in errors] for length in lengths]),

@@ -49,6 +49,10 @@ class Coverage:
         usual = np.quantile(distances.min(axis=1), _QUANTILE, method="lower")
         return cls(filled[rows[chosen]], max(_LEAST_RADIUS, float(usual) if usual < np.inf else 0))
 
+    def joined(self, system: System, other: Coverage) -> Coverage:
+        points = Coverage.of(system, np.vstack([self.points, other.points])).points
+        return Coverage(points, max(self.radius, other.radius))
+
 
 def uncovered(system: System, coverage: Coverage | None, signals: Floats) -> Ints:
     """For each sample, the channel that takes it outside the training data, or -1.
