@@ -1,13 +1,23 @@
 """The fixed text of the observer in C, which mirrors `dynamics/kernels/filter_loops.py`."""
 
+from collections.abc import Callable
 from string import Template
+
+import numpy as np
+
+from ..dynamics.filtering.feedback import observer_feedback
+from ..dynamics.kernels import filter_loops
+from ..dynamics.kernels.program import DIVERGENCE_SPANS
+from ..dynamics.system import System
+from .c import Extension
+from .c_source import CSource
 
 HEADER = Template("""
 /* A model that filters its measurements, and estimates an unmeasured load. Assign it to copy it. */
 typedef struct {
     ${name}_state model;
     ${name}_real offset[${NAME}_NY]; /* added to the outputs */
-    ${name}_real push[$state_size]; /* added to each next state */
+    ${name}_real push[${NAME}_STATE_SIZE]; /* added to each next state */
     ${name}_real variance[${NAME}_NY], trend[${NAME}_NY];
     ${name}_real credit[${NAME}_NY], last_reading[${NAME}_NY], last_error[${NAME}_NY];
     int alert;
@@ -101,17 +111,15 @@ static $real ${name}_believed(${name}_observer *observer, int i, $real measured,
 int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
     const ${name}_real *measured, ${name}_real *y)
 {
-    /* From calm to alert, each output's gains on the state, the offset and the push. */
-$gains
     ${name}_state *state = &observer->model;
-    $real now[$computed], predicted[${NAME}_NY], errors[${NAME}_NY];
+    $real now[${NAME}_VALUES], predicted[${NAME}_NY], errors[${NAME}_NY];
     int i, j, rung, alarm = 0;
 
     if (${name}_has_bad_input(u))
         return ${NAME}_BAD_INPUT;
-    state->diverged = ${name}_evaluate(state, u, now);
+    state->diverged = ${name}_evaluate(state->x, u, state->diverged, now);
     for (i = 0; i < ${NAME}_NY; ++i) {
-        predicted[i] = now[i] + observer->offset[i];
+        predicted[i] = now[${NAME}_NX + i] + observer->offset[i];
         errors[i] = 0;
         if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
             errors[i] = ${name}_believed(observer, i, measured[i], measured[i] - predicted[i]);
@@ -119,15 +127,16 @@ $gains
         }
     }
     observer->alert += alarm ? $dwell : -(observer->alert > 0);
-    observer->alert = ${NAME}_MIN(observer->alert, $dwell * $top_rung);
+    if (observer->alert > $dwell * $top_rung)
+        observer->alert = $dwell * $top_rung;
     rung = (observer->alert + $dwell - 1) / $dwell;
 
-    ${name}_shift(state, now);
+    ${name}_shift(now, state->x);
     for (j = 0; j < ${NAME}_NX; ++j)
         state->x[j] += observer->push[j];
     for (i = 0; i < ${NAME}_NY; ++i)
         for (j = 0; j < 2 * ${NAME}_NX + ${NAME}_NY; ++j) {
-            const $real change = gains[rung * ${NAME}_NY + i][j] * errors[i];
+            const $real change = ${name}_gains[rung * ${NAME}_NY + i][j] * errors[i];
             if (j < ${NAME}_NX)
                 state->x[j] += change;
             else if (j < ${NAME}_NX + ${NAME}_NY)
@@ -141,3 +150,26 @@ $gains
     return state->diverged ? ${NAME}_DIVERGED : ${NAME}_OK;
 }
 """)
+
+
+def observer_extension(system: System) -> Callable[[CSource], Extension]:
+    def extend(source: CSource) -> Extension:
+        feedback = observer_feedback(system)
+        sensors, gains = feedback.sensors(system), feedback.gains
+        names = ("gate", "patience", "slight", "growing", "forgetting", "absurd", "alarm")
+        rules = {name: source.number(getattr(filter_loops, name.upper())) for name in names}
+        tables = [
+            source.table(name, sensors[getattr(filter_loops, name.upper())])
+            for name in ("floor", "middle", "span")
+        ]
+        common = {"name": source.name, "NAME": source.name.upper(), "real": source.dtype}
+        definitions = SOURCE.substitute(
+            common | rules,
+            divergence=source.number(DIVERGENCE_SPANS),
+            sensors="\n".join([*tables, source.table("gains", np.hstack(list(gains)).T)]),
+            dwell=filter_loops.DWELL,
+            top_rung=len(gains) - 1,
+        )
+        return Extension(HEADER.substitute(common), definitions)
+
+    return extend

@@ -1,6 +1,7 @@
 """An FMI 2.0 co-simulation FMU: the exported C, a thin layer over it, and a binary of both."""
 
 import os
+import platform
 import re
 import shlex
 import shutil
@@ -8,9 +9,10 @@ import struct
 import subprocess
 import sys
 import tempfile
-import textwrap
 import uuid
 import zipfile
+import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,43 +24,56 @@ from ..data.durations import convert_time
 from ..dynamics.steady import OperatingPoint, best_point
 from ..dynamics.system import System
 from .c import write_c
+from .c_source import CSource
 from .fmu_description import describe, direct_outputs
-from .fmu_source import SOURCE
 
-_SOURCES = ("fmu.c", "model.c")
-_PLATFORMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("win", ".dll")}
+# Python's name of a system: that of FMI 2.0, that of FMI 3.0, and a shared library's suffix
+_SYSTEMS = {
+    "linux": ("linux", "linux", ".so"),
+    "darwin": ("darwin", "darwin", ".dylib"),
+    "win32": ("win", "windows", ".dll"),
+}
+_LONGEST_IDENTIFIER = 60
 _COMPILER_FLAGS = ("-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden")
 
 
 def write_fmu(system: System, path: str | os.PathLike[str], op: OperatingPoint | None) -> Path:
     """Write an FMU that starts at `op`, or else at a steady state amid the training data."""
     path = Path(path)
-    # The prefix keeps it a C identifier, and no name of a system library.
-    identifier = "ehh_" + re.sub("[^A-Za-z0-9]", "_", path.stem)[:60]
+    source = CSource(_identifier(path.stem))
     seconds = float(convert_time(system.ts, system.channels.time_unit, "s"))
     with atomic_path(path) as scratch, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         start = _start_values(system, op)
-        _, model = write_c(system, folder / "sources", "model")
+        _, model = write_c(system, folder / "sources", source.name)
         guid = _guid(model.read_text("ascii"), start.tolist(), seconds, system.channels)
-        layer = SOURCE.substitute(
-            guid=guid,
-            seconds=repr(seconds),
-            start_values=_c_values(start),
-            feedthrough=", ".join(str(int(each)) for each in direct_outputs(system)),
-        )
-        (folder / "sources/fmu.c").write_text(layer, encoding="ascii")
-        facts = {"name": path.stem, "identifier": identifier, "guid": guid}
+        tables = [
+            f'#define {source.name.upper()}_GUID "{guid}"',
+            source.defines(SECONDS=seconds),
+            source.table("start_values", start),
+            source.table("has_feedthrough", direct_outputs(system)),
+        ]
+        layer = model.with_name(f"{source.name}_fmi.c")
+        layer.write_text(source.part("fmu.c", tables="\n".join(tables)), encoding="ascii")
+        sources = layer.name, model.name
+        facts = {"name": path.stem, "identifier": source.name, "guid": guid}
         (folder / "modelDescription.xml").write_bytes(
-            describe(system, **facts, seconds=seconds, start_values=start, sources=_SOURCES)
+            describe(system, **facts, seconds=seconds, start_values=start, sources=sources)
         )
-        if obstacle := _compile(folder, identifier):
+        if obstacle := _compile(folder, source.name, sources):
             warn(
                 f"{path} holds its C sources but no binary, so the importing tool must compile "
                 f"it: {obstacle}"
             )
         _pack(folder, scratch)
     return path
+
+
+def _identifier(stem: str) -> str:
+    """A C identifier that is no system library's name, and differs for different file names."""
+    plain = re.sub("[^A-Za-z0-9]", "_", stem)[:_LONGEST_IDENTIFIER]
+    checksum = "" if plain == stem else f"_{zlib.crc32(os.fsencode(stem)):08x}"
+    return f"ehh_{plain}{checksum}"
 
 
 def _start_values(system: System, op: OperatingPoint | None) -> Floats:
@@ -99,33 +114,44 @@ def _guid(*contents: object) -> str:
     return f"{{{uuid.uuid5(uuid.NAMESPACE_OID, repr(contents))}}}"
 
 
-def _c_values(values: Floats) -> str:
-    lines = textwrap.wrap(", ".join(map(repr, values.tolist())), 96, break_on_hyphens=False)
-    return "\n".join(f"    {line}" for line in lines)
+def _binary_folders() -> list[str]:
+    """Where importing tools look for a binary for this machine.
+
+    The folders of FMI 2.0, such as linux64, mean x86, but some tools use them on any processor.
+    Others use the names of FMI 3.0 there, such as aarch64-linux.
+    """
+    old_name, new_name, _ = _SYSTEMS[sys.platform]
+    machine, bits = platform.machine().lower(), 8 * struct.calcsize("P")
+    if re.match(r"x86|amd64|i\d86|$", machine):
+        return [f"{old_name}{bits}"]
+    processor = f"aarch{bits}" if machine.startswith(("arm", "aarch")) else machine
+    return [f"{old_name}{bits}", f"{processor}-{new_name}"]
 
 
-def _compile(folder: Path, identifier: str) -> str | None:
+def _compile(folder: Path, identifier: str, sources: Sequence[str]) -> str | None:
     """Add a binary for this machine, or say what is in the way."""
-    if sys.platform not in _PLATFORMS:
+    if sys.platform not in _SYSTEMS:
         return f"FMI 2.0 has no name for the platform {sys.platform}"
     usual = (name for name in ("cc", "gcc", "clang") if shutil.which(name))
     compiler = shlex.split(os.environ.get("CC") or next(usual, ""), posix=os.name == "posix")
     if not compiler:
         return "no C compiler was found; install one, or name it in the variable CC"
-    platform, suffix = _PLATFORMS[sys.platform]
-    binary = folder / "binaries" / f"{platform}{8 * struct.calcsize('P')}" / (identifier + suffix)
-    binary.parent.mkdir(parents=True)
-    command = [*compiler, *_COMPILER_FLAGS, *_SOURCES, "-o", str(binary)]
+    binary = folder / (identifier + _SYSTEMS[sys.platform][2])
+    command = [*compiler, *_COMPILER_FLAGS, *sources, "-o", str(binary)]
     try:
         done = subprocess.run(
             command, cwd=folder / "sources", capture_output=True, text=True, errors="replace"
         )
     except OSError as error:
         return f"the compiler {compiler[0]} could not be run ({error.strerror})"
-    if done.returncode == 0:
-        return None
-    binary.unlink(missing_ok=True)
-    return f"the compiler {compiler[0]} failed with {done.stderr.strip()[-300:]!r}"
+    if done.returncode != 0:
+        binary.unlink(missing_ok=True)
+        return f"the compiler {compiler[0]} failed with {done.stderr.strip()[-300:]!r}"
+    for name in _binary_folders():
+        (folder / "binaries" / name).mkdir(parents=True)
+        shutil.copy(binary, folder / "binaries" / name)
+    binary.unlink()
+    return None
 
 
 def _pack(folder: Path, archive: Path) -> None:

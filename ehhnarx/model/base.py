@@ -103,9 +103,11 @@ class Model(AssessmentCalls[Kind], ControlCalls[Kind]):
         With `observer` they also hold the functions of `observer()`.
         """
         from ..export.c import write_c
+        from ..export.c_observer import observer_extension
 
         system = self._system_with_noise if observer else self._system
-        return write_c(system, folder, name, dtype=dtype, observer=observer)
+        extend = observer_extension(system) if observer else None
+        return write_c(system, folder, name, dtype=dtype, extend=extend)
 
     def to_fmu(self, path: str | os.PathLike[str], *, op: OperatingPoint | None = None) -> Path:
         """Write an FMI 2.0 co-simulation FMU, which starts at `op` or amid the training data."""

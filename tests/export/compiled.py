@@ -5,6 +5,8 @@ import subprocess
 
 import numpy as np
 
+from ehhnarx.export.c import Extension, write_c
+
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-Wconversion", "-Wdouble-promotion"]
 OK, BAD_INPUT, DIVERGED = range(3)
 
@@ -16,7 +18,7 @@ def cc(*arguments):
 class CompiledModel:
     def __init__(self, model, folder, dtype="double", observer=False):
         _, source = model.to_c(folder, "plant", dtype=dtype, observer=observer)
-        cc("-O1", "-shared", "-fPIC", source, "-o", folder / "plant.so")
+        cc("-O1", "-shared", "-fPIC", source, "-o", folder / "plant.so", "-lm")
         self.library = ctypes.CDLL(str(folder / "plant.so"))
         self.real = np.float64 if dtype == "double" else np.float32
         self.nx = model._system.nx
@@ -46,3 +48,30 @@ class CompiledModel:
         given = [self.pointer(u)] if y is None else [self.pointer(u), self.pointer(y)]
         function = self.library.plant_step if y is None else self.library.plant_step_measured
         return function(self.memory.ctypes, *given, self.y.ctypes), self.y.copy()
+
+
+_LINEARIZE = """
+int linearize(const plant_real *x, const plant_real *u, plant_real *x_next, plant_real *y,
+    plant_real slopes[][PLANT_NX + PLANT_NU])
+{
+    return plant_linearize(x, u, x_next, y, slopes) | plant_advance(x, u, x_next, y);
+}
+"""
+
+
+def compiled_slopes(system, folder):
+    """A function of (x, u) that gives the next state, the outputs and [A B; C D], from C."""
+    extension = Extension("", _LINEARIZE, needs_slopes=True)
+    _, source = write_c(system, folder, "plant", extend=lambda _: extension)
+    cc("-O1", "-shared", "-fPIC", source, "-o", folder / "slopes.so", "-lm")
+    library, (nx, ny, nu) = (
+        ctypes.CDLL(str(folder / "slopes.so")),
+        (system.nx, system.ny, system.nu),
+    )
+
+    def linearize(x, u):
+        arrays = np.array(x), np.array(u), np.empty(nx), np.empty(ny), np.empty((nx + ny, nx + nu))
+        assert library.linearize(*(array.ctypes for array in arrays)) == 0
+        return arrays[2:]
+
+    return linearize

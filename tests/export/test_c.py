@@ -8,9 +8,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ehhnarx import DivergenceWarning, iddata
 from ehhnarx.dynamics.state import State
-from tests.export.compiled import BAD_INPUT, DIVERGED, OK, STRICT, CompiledModel, cc
+from tests.export.compiled import (
+    BAD_INPUT,
+    DIVERGED,
+    OK,
+    STRICT,
+    CompiledModel,
+    cc,
+    compiled_slopes,
+)
 from tests.linear_plants import exact_model, log
-from tests.random_models import linear_model, random_model, random_state_space
+from tests.random_models import KINDS, linear_model, random_model, random_state_space
 
 
 def record(ny=1, nu=1, **names):
@@ -31,6 +39,19 @@ def test_measurements_with_gaps_act_as_in_the_stepper(tmp_path, kind, seed, dtyp
         assert status == OK
         assert_allclose(predicted, stepper.step(u, y=y), atol=tolerance)
     assert_allclose(compiled.state, stepper.state, atol=tolerance)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_slopes_are_those_of_python(tmp_path, kind, seed):
+    system = kind(seed)[0]._system
+    linearize, rng = compiled_slopes(system, tmp_path), np.random.default_rng(seed)
+    for _ in range(10):
+        x, u = rng.normal(size=system.nx), rng.normal(size=system.nu)
+        a, b, c, d = system.local_matrices(x, u)
+        expected = *system.step(x, u), np.block([[a, b], [c, d]])
+        for found, wanted in zip(linearize(x, u), expected, strict=True):
+            assert_allclose(found, wanted, atol=1e-9)
 
 
 def test_bad_values_leave_the_state_and_the_output(tmp_path):

@@ -1,5 +1,6 @@
 """The FMU, as FMPy sees it."""
 
+import ctypes
 import shutil
 import subprocess
 import zipfile
@@ -10,7 +11,7 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
-from fmpy.fmi2 import FMU2Slave
+from fmpy.fmi2 import FMU2Slave, fmi2CallbackFunctions
 from fmpy.validation import validate_fmu
 from numpy.testing import assert_allclose
 
@@ -18,7 +19,7 @@ from ehhnarx import iddata, load
 from tests.export.compiled import cc
 from tests.random_models import linear_model, random_state_space
 
-RELEASED = Path(__file__).parents[1] / "released"
+RELEASED = Path(__file__).parents[1] / "released" / "68eb3cc"
 U = np.random.default_rng(0).uniform(0, 1, (30, 2))
 
 
@@ -63,21 +64,21 @@ def simulate(path, u, seconds, start_time=0.0, **options):
 
 
 @contextmanager
-def running(path):
+def running(path, callbacks=None, **times):
     description, folder = fmpy.read_model_description(path), fmpy.extract(path)
     identifier = description.coSimulation.modelIdentifier
     fmu = FMU2Slave(guid=description.guid, modelIdentifier=identifier, unzipDirectory=folder)
-    fmu.instantiate()
+    fmu.instantiate(callbacks=callbacks)
     try:
-        initialise(fmu)
+        initialise(fmu, **times)
         yield fmu
     finally:
         fmu.freeInstance()
         shutil.rmtree(folder)
 
 
-def initialise(fmu):
-    fmu.setupExperiment(startTime=0.0)
+def initialise(fmu, start=0.0, stop=None):
+    fmu.setupExperiment(startTime=start, stopTime=stop)
     fmu.enterInitializationMode()
     fmu.exitInitializationMode()
 
@@ -252,5 +253,83 @@ def test_without_a_compiler_it_holds_sources_that_compile_strictly(tmp_path, mon
     assert validate_fmu(str(path)) == []
     assert fmpy.supported_platforms(path) == ["c-code"]
     zipfile.ZipFile(path).extractall(tmp_path)
-    cc("-c", "-DFMI2_FUNCTION_PREFIX=mine_", tmp_path / "sources/fmu.c", "-o", tmp_path / "fmu.o")
+    layer = tmp_path / "sources/ehh_plant_fmi.c"
+    cc("-c", "-DFMI2_FUNCTION_PREFIX=mine_", layer, "-o", tmp_path / "fmu.o")
     assert " T mine_fmi2DoStep" in subprocess.check_output(["nm", tmp_path / "fmu.o"], text=True)
+
+
+@pytest.fixture(scope="module")
+def counter(tmp_path_factory):
+    """An FMU of a millisecond whose output adds up its input."""
+    return first_order(1.0, ts=0.001).to_fmu(tmp_path_factory.mktemp("fmus") / "counter.fmu")
+
+
+@pytest.mark.parametrize("start", [0.0, 86400.0, -86400.0, 1.7e9])
+@pytest.mark.parametrize("tenths", [10, 1, 7, 30])
+@pytest.mark.parametrize("adds_steps", [True, False])
+def test_the_rounding_of_the_masters_clock_moves_no_sample(counter, start, tenths, adds_steps):
+    steps, h, counted = 2000, 0.0001 * tenths, []
+    with running(counter, start=start, stop=start + steps * h) as fmu:
+        (first,), time = fmu.getReal([0]), start
+        fmu.setReal([1], [1.0])
+        for step in range(1, steps + 1):
+            fmu.doStep(time, h)
+            time = time + h if adds_steps else start + step * h
+            counted += fmu.getReal([0])
+            if start > 1e9 and step == 100:  # later, such a clock is off by a part of a step
+                break
+    assert_allclose(np.array(counted) - first, np.arange(1, len(counted) + 1) * tenths // 10)
+
+
+def test_a_step_past_the_stop_time_is_an_error(counter, capfd):
+    with running(counter, stop=0.3) as fmu:
+        for time in (0.0, 0.1, 0.2):  # 0.2 + 0.1 > 0.3
+            fmu.doStep(time, 0.1)
+        with pytest.raises(FMICallException):
+            fmu.doStep(0.3, 0.0001)
+        assert "stop time" in capfd.readouterr().out
+        fmu.reset()
+        initialise(fmu)
+        fmu.doStep(0.0, 1.0)
+
+
+def test_the_master_hears_of_each_finished_step(counter):
+    callbacks, heard = fmi2CallbackFunctions(), []
+    callbacks.stepFinished = type(callbacks.stepFinished)(lambda _, status: heard.append(status))
+    with running(counter, callbacks) as fmu:
+        fmu.doStep(0.0, 0.0005)
+        fmu.doStep(0.0005, 0.002)
+        with pytest.raises(FMICallException):
+            fmu.doStep(0.0025, -1.0)
+    assert heard == [0, 0]
+
+
+def test_the_sources_of_two_fmus_link_into_one_program(tmp_path):
+    described = []
+    for stem, pole in (("бак", 0.5), ("цех", 0.75)):
+        model = first_order(pole)
+        path = model.to_fmu(tmp_path / f"{stem}.fmu", op=model.findop(u=1))
+        zipfile.ZipFile(path).extractall(tmp_path)
+        described.append(fmpy.read_model_description(path))
+    cc("-shared", "-fPIC", *tmp_path.glob("sources/*.c"), "-o", tmp_path / "both.so")
+    library = ctypes.CDLL(str(tmp_path / "both.so"))
+    for description, rest in zip(described, (2, 4), strict=True):
+        prefix, y = description.coSimulation.modelIdentifier + "_fmi2", ctypes.c_double()
+        instantiate = getattr(library, prefix + "Instantiate")
+        instantiate.restype, callbacks = ctypes.c_void_p, ctypes.byref(fmi2CallbackFunctions())
+        fmu = ctypes.c_void_p(instantiate(b"", 1, description.guid.encode(), None, callbacks, 0, 0))
+        first = (ctypes.c_uint * 1)(0), ctypes.c_size_t(1)
+        getattr(library, prefix + "GetReal")(fmu, *first, ctypes.byref(y))
+        getattr(library, prefix + "FreeInstance")(fmu)
+        assert y.value == pytest.approx(rest)
+
+
+@pytest.mark.parametrize(
+    ("machine", "folders"),
+    [("x86_64", {"linux64"}), ("aarch64", {"linux64", "aarch64-linux"})],
+)
+def test_the_binary_lies_where_tools_look_for_it(tmp_path, monkeypatch, machine, folders):
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setattr("sys.platform", "linux")
+    names = zipfile.ZipFile(first_order(0.5).to_fmu(tmp_path / "plant.fmu")).namelist()
+    assert {name.split("/")[1] for name in names if name.endswith(".so")} == folders

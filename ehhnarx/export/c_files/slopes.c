@@ -1,0 +1,90 @@
+/* The exact slopes of one sample. On a kink they are those of one side. */
+
+enum { MODEL_COLUMNS = MODEL_NX + MODEL_NU }; /* slopes are by x, then by u */
+
+static void model_clear(model_real *array, int count)
+{
+    volatile model_real zero = 0; /* or the loop becomes a call of memset */
+    int i;
+    for (i = 0; i < count; ++i)
+        array[i] = zero;
+}
+
+/* From an equation's work array, the slope of its result by each entry of that array. */
+static void model_backpropagate(const model_equation *equation, const model_real *work,
+    model_real *adjoint)
+{
+    const int n = equation->regressors, m = equation->projections;
+    const int first_join = n + m + equation->sources;
+    const model_real *const number = model_numbers;
+    int i, j;
+
+    model_copy(adjoint, number + equation->linear, n);
+    model_clear(adjoint + n, m);
+    model_copy(adjoint + n + m, number + equation->weights, equation->sources + equation->joins);
+    for (i = equation->joins - 1; i >= 0; --i) {
+        const int left = model_indices[equation->parents + 2 * i];
+        const int right = model_indices[equation->parents + 2 * i + 1];
+        adjoint[work[left] < work[right] ? left : right] += adjoint[first_join + i];
+    }
+    for (i = 0; i < equation->sources; ++i)
+        if (work[n + m + i] > 0)
+            adjoint[model_indices[equation->arguments + i]] += adjoint[n + m + i];
+    for (j = 0; j < n; ++j)
+        adjoint[j] += model_dot(number + equation->directions + (long)j * m, adjoint + n, m);
+}
+
+/* Add `factor` times the slopes of the value at a place to `row`. */
+static void model_add_slopes(model_real *row, model_real factor, int place,
+    model_real by_channel[][MODEL_COLUMNS])
+{
+    int j;
+    if (place < MODEL_NX)
+        row[place] += factor;
+    else
+        for (j = 0; j < MODEL_COLUMNS; ++j)
+            row[j] += factor * by_channel[place - MODEL_NX][j];
+}
+
+/* After model_evaluate, unless it diverged: the slopes of each output, input and hidden value. */
+static void model_differentiate(const model_real *values,
+    model_real by_channel[MODEL_CHANNELS][MODEL_COLUMNS])
+{
+    model_real work[MODEL_WORK], adjoint[MODEL_WORK];
+    int i, j;
+
+    for (i = 0; i < MODEL_CHANNELS; ++i)
+        model_clear(by_channel[i], MODEL_COLUMNS);
+    for (i = 0; i < MODEL_NU; ++i)
+        by_channel[MODEL_NY + i][MODEL_NX + i] = 1;
+    MODEL_UNROLL
+    for (i = 0; i < MODEL_EQUATIONS; ++i) {
+        const model_equation *const equation = &model_equations[i];
+        (void)model_network(equation, values, work);
+        model_backpropagate(equation, work, adjoint);
+        for (j = 0; j < equation->regressors; ++j)
+            model_add_slopes(by_channel[equation->result - MODEL_NX],
+                adjoint[j] * model_numbers[equation->scale + j],
+                model_indices[equation->reads + j], by_channel);
+    }
+}
+
+/* As model_advance, and write the local model [A B; C D] to `slopes` unless it diverged. */
+static inline int model_linearize(const model_real *x, const model_real *u, model_real *x_next,
+    model_real *y, model_real slopes[MODEL_NX + MODEL_NY][MODEL_COLUMNS])
+{
+    model_real values[MODEL_VALUES], by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
+    const int diverged = model_evaluate(x, u, 0, values);
+    int i;
+
+    model_shift(values, x_next);
+    model_copy(y, values + MODEL_NX, MODEL_NY);
+    if (diverged)
+        return 1;
+    model_differentiate(values, by_channel);
+    for (i = 0; i < MODEL_NX + MODEL_NY; ++i) {
+        model_clear(slopes[i], MODEL_COLUMNS);
+        model_add_slopes(slopes[i], 1, i < MODEL_NX ? model_next_state[i] : i, by_channel);
+    }
+    return 0;
+}
