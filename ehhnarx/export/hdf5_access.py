@@ -92,9 +92,12 @@ class CheckedGroup:
         """Whether there is a group, a dataset or a link of this name."""
         return self._group.get(name, getlink=True) is not None
 
-    def has_group(self, name: str) -> bool:
+    def marked_group(self, name: str, mark: str) -> CheckedGroup | None:
+        """An optional group. Without the attribute `mark`, one of this name is the user's own."""
         is_here = isinstance(self._group.get(name, getlink=True), h5py.HardLink)
-        return is_here and isinstance(self._group[name], h5py.Group)
+        if is_here and isinstance(self._group[name], h5py.Group) and self.group(name).has(mark):
+            return self.group(name)
+        return None
 
     def attribute(self, name: str) -> Any:
         """A Python number or text, or a tuple of them."""

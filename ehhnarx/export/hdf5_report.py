@@ -8,11 +8,16 @@ import numpy as np
 
 from .._types import Ints, Mask
 from ..data.channels import Channels
+from ..dynamics.baseline import Baseline
+from ..dynamics.coverage import Coverage
+from ..dynamics.system import System
 from ..training.options import Descent, Growth
 from ..training.report import Report
 from .hdf5_access import CheckedGroup, fields_of, store
+from .hdf5_system import FORMAT_VERSION, read_system, write_system
 
 _MAX_FLAGS = 10**9  # in report.suspect, a byte each
+_MAX_MEMBERS = 64
 _ESTIMATORS = {"Growth": Growth, "Descent": Descent}
 
 
@@ -20,15 +25,28 @@ def write_report(file: h5py.File, report: Report) -> None:
     estimator = next(k for k, kind in _ESTIMATORS.items() if isinstance(report.options, kind))
     options = {"estimator": estimator, **fields_of(report.options), "gain_signs": report.gain_signs}
     store(file.create_group("options"), options)
-    plain = fields_of(report, "output_names", "options", "suspect", "gain_signs", "members")
-    store(file.create_group("report"), plain | _runs_of(report.suspect))
+    group = file.create_group("report")
+    apart = ("output_names", "options", "suspect", "gain_signs", "members", "baseline")
+    store(group, fields_of(report, *apart) | _runs_of(report.suspect))
+    if report.members:
+        members = group.create_group("members")
+        store(members, {"n_members": len(report.members)})
+        for number, member in enumerate(report.members):
+            write_system(members.create_group(str(number)), member)
+    if (baseline := getattr(report, "baseline", None)) is not None:
+        parts = fields_of(baseline, "coverage") | fields_of(baseline.coverage)
+        store(group.create_group("baseline"), parts)
 
 
-def read_report(root: CheckedGroup, channels: Channels) -> Report:
-    group = root.group("report")
+def read_report(root: CheckedGroup, system: System) -> Report:
+    group, channels = root.group("report"), system.channels
     facts: dict[str, Any] = {}
     for name in ("fit_one_step", "fit_free_run", "gcv"):
         facts[name] = group.floats(name, (channels.ny,), finite=False)
+    for name in filter(group.has_member, ("held_out_rmse", "linear_held_out_rmse")):
+        facts[name] = group.floats(name, (channels.ny,), finite=False)
+    if (baseline := _read_baseline(group, channels)) is not None:
+        facts["baseline"] = baseline
     for name in ("fpe", "aic", "bic", "seconds"):
         facts[name] = group.number(name)
     for name in ("n_samples", "n_missing", "n_neurons", "n_parameters", "seed"):
@@ -40,7 +58,37 @@ def read_report(root: CheckedGroup, channels: Channels) -> Report:
         notes=group.texts("notes"),
         suspect=_read_suspect(group, channels.ny),
         gain_signs=_read_signs(root.group("options"), channels),
+        members=_read_members(group, system),
         **facts,
+    )
+
+
+def _read_members(report: CheckedGroup, system: System) -> tuple[System, ...]:
+    """None if one has a newer format: the model runs without them."""
+    if (group := report.marked_group("members", "n_members")) is None:
+        return ()
+    if (count := group.count("n_members")) > _MAX_MEMBERS:
+        raise ValueError(f"it declares {count} members, and the limit is {_MAX_MEMBERS}")
+    stored = [group.group(str(number)) for number in range(count)]
+    if any(member.count("format_version") > FORMAT_VERSION for member in stored):
+        return ()
+    return tuple(read_system(member, system.channels, system.ts) for member in stored)
+
+
+def _read_baseline(report: CheckedGroup, channels: Channels) -> Baseline | None:
+    if (group := report.marked_group("baseline", "horizon")) is None:
+        return None
+    lengths, horizon = group.floats("window_lengths", (None,)), group.count("horizon")
+    radius = group.number("radius")
+    if len(lengths) == 0 or lengths.min() < 1 or horizon < 1 or not radius >= 0:
+        raise ValueError(f"{report.path('baseline')} needs windows, a horizon and a radius")
+    return Baseline(
+        coverage=Coverage(group.floats("points", (None, len(channels.names))), radius),
+        horizon=horizon,
+        window_lengths=lengths,
+        high_errors=group.floats("high_errors", (len(lengths), 2, channels.ny), finite=False),
+        checksums=group.floats("checksums", (None,)),
+        n_samples=group.count("n_samples"),
     )
 
 

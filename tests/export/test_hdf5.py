@@ -13,7 +13,14 @@ from hypothesis import strategies as st
 
 from ehhnarx import Descent, Growth, iddata, load
 from ehhnarx.model import from_system
-from tests.random_models import KINDS, linear_model, model_around, random_model, with_noise
+from tests.random_models import (
+    KINDS,
+    linear_model,
+    model_around,
+    random_model,
+    state_space_model,
+    with_noise,
+)
 
 VERSION_1 = Path(__file__).with_name("version1.h5")
 
@@ -343,3 +350,34 @@ def test_a_wrong_dataset_of_version_2(path, file, name, value, message):
         opened[name] = value
     with pytest.raises(ValueError, match=f"damaged or inconsistent.*{message}"):
         load(path)
+
+
+def with_members():
+    """A model whose members have other lags, and another kind."""
+    data = iddata(*np.random.default_rng(0).normal(size=(2, 30)))
+    model = linear_model(data, 1, 1, 1, [[0.5, 1]])
+    members = (
+        with_noise(linear_model(data, 2, 1, 0, [[0.5, 0.1, 1]]), 0.1)._system,
+        state_space_model(data, [[0.5, 1, 0], [1, 0, 0]])._system,
+    )
+    report = replace(model.report, members=members, held_out_rmse=np.array([0.25]))
+    return from_system(model._system, report)
+
+
+def test_members_survive_and_leave_the_version_as_it_is(path):
+    model = with_members()
+    model.save(path)
+    assert_identical(load(path).report, model.report)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 1
+
+
+def test_members_of_a_newer_format_are_left_out_and_damaged_ones_refused(path):
+    with_members().save(path)
+    with h5py.File(path, "r+") as file:
+        del file["report/members/0/networks/0/linear"]
+    with pytest.raises(ValueError, match="members/0/networks/0/linear is missing"):
+        load(path)
+    with h5py.File(path, "r+") as file:
+        file["report/members/0"].attrs["format_version"] = 99
+    assert load(path).report.members == ()
