@@ -152,7 +152,7 @@ def check(system: System, report: Report, data: IdData, window: int | None) -> C
         )
     notes = []
     if len(windows) < len(spans):
-        notes.append(f"{len(spans) - len(windows)} windows lack samples, and are left out")
+        notes.append(f"{len(spans) - len(windows)} of {len(spans)} windows lack samples")
     if baseline is None:
         notes.append(
             "this model keeps no record of its training data but their ranges and its average "

@@ -1,8 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ehhnarx import iddata
+from ehhnarx import IdData, iddata, merge
+from tests.ensembles import with_baseline, with_members
 from tests.linear_plants import NOISE, exact_model, log
 from tests.random_models import KINDS, linear_model, with_noise
 
@@ -25,6 +28,7 @@ def test_a_short_past_leaves_the_start_in_doubt():
     assert_allclose([short, long], 2 * Z90 * NOISE * np.array([np.hypot(1, 0.99), 1]), rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the forecast lies outside")
 @pytest.mark.parametrize(
     ("plant", "kind", "process_noise", "noise"),
     [
@@ -68,3 +72,62 @@ def test_bounds_are_shaped_as_the_forecast_and_nest(kind):
 def test_a_bad_level_is_refused(level):
     with pytest.raises((TypeError, ValueError), match="level must"):
         exact_model("slow").interval(log("slow", 30)[1], 1, [0], level=level)
+
+
+def drifting(pole):
+    training = iddata(np.linspace(-50, 50, 100_000))  # so many rows that nothing is flattered
+    return with_noise(linear_model(training, 1, 0, 1, [[pole]]), 1.0, gain=pole)
+
+
+@pytest.mark.parametrize("missing", [1, 30, 150])
+def test_after_missing_outputs_the_band_is_that_of_a_longer_forecast(missing):
+    model, past = drifting(0.98), np.zeros(300)
+    expected = np.array(model.interval(iddata(past[:-missing]), missing + 3))[:, -3:]
+    past[-missing:] = np.nan
+    assert_allclose(model.interval(iddata(past), 3), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+def test_an_old_gap_leaves_the_band_as_it_was(channel):
+    model = exact_model("slow", "default", process_noise=0.01, noise=0.01)
+    whole = log("slow", 600, process_noise=0.01, noise=0.01)[1]
+    signals = whole.signals.copy()
+    signals[100:250, channel] = np.nan
+    widths = [
+        np.diff(model.interval(d, 20, np.zeros(20)), axis=0) for d in (whole, iddata(*signals.T))
+    ]
+    assert_allclose(*widths, rtol=0.1)
+
+
+def test_the_members_disagreement_widens_the_band_as_the_input_moves_away():
+    data = iddata(*[np.linspace(-1, 1, 100_000)] * 2)
+    model, *members = (
+        with_noise(linear_model(data, 0, 1, 1, [[gain]]), 0.1) for gain in (1, 0.9, 1.1, 0.8, 1.2)
+    )
+    u = np.array([0, 0.5, 1, 0])
+    found = with_members(model, members).forecast(iddata(*np.zeros((2, 20))), 4, u, level=0.9)
+    variances = 0.1**2 + 3 / 4 * 0.1 * np.roll(u, 1) ** 2
+    assert_allclose(found.upper - found.y, Z90 * np.sqrt(variances), rtol=1e-3)
+
+
+def test_a_band_outside_the_data_is_warned_of_once():
+    training = log("stable", 1000, seed=99)[1]
+    model = with_baseline(exact_model("stable"), training)
+    for value, text in [(1.3, "lies outside the training data"), (9, "goes far outside")]:
+        with pytest.warns(UserWarning, match=f"{text}.*u1 reaches {value}") as caught:
+            model.interval(training, 30, np.full(30, value))
+        assert len(caught) == 1
+
+
+def test_a_forecast_with_a_level_carries_its_band():
+    model, data = exact_model("stable"), log("stable", 100)[1]
+    past, u = data[:90], data.u[90:]
+    found = model.forecast(past, 10, u, level=0.8)
+    assert_allclose(found.y, model.sim(u, init=model.findstates(past)))
+    assert_allclose([found.lower, found.upper], model.interval(past, 10, u, level=0.8))
+    frame = found.to_pandas()
+    assert list(frame) == ["y1", "y1 lower", "y1 upper", "u1"]
+    assert_allclose(frame.loc[90.0], [found.y[0], found.lower[0], found.upper[0], u[0]])
+    assert "80 % band" in str(found)
+    assert_allclose(pickle.loads(pickle.dumps(found)).upper, found.upper)
+    assert {type(found[2:]), type(merge(found, past))} == {IdData}
