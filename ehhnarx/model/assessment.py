@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 import os
 from typing import TYPE_CHECKING, Any, overload
 
@@ -111,6 +113,24 @@ class AssessmentCalls(ModelCore[Kind]):
         from ..analysis.html_report import write_report
 
         return write_report(path, self._system_with_noise, self.report, self._uncertainty, data)
+
+    def simplify(self, data: IdData, *, tolerance: float = 0.1) -> Any:
+        """The smallest model found that simulates `data` about as well as this one.
+
+        Each output's free-run RMSE is at most 1 + `tolerance` times this model's. The new model
+        has fewer neurons, and fewer lags or states, and its report gives the error that it costs.
+        `data` must cover all that the model will be used for, as the estimation data do.
+        """
+        from ..training.simplification import simplify
+        from .loading import from_system
+
+        if isinstance(tolerance, bool) or not isinstance(tolerance, numbers.Real):
+            raise TypeError(f"tolerance must be a number, such as 0.1, not {tolerance!r}")
+        if not 0 <= tolerance < math.inf:
+            raise ValueError(
+                f"tolerance must be a number from 0 up, such as 0.1, not {tolerance!r}"
+            )
+        return from_system(*simplify(self._system_with_noise, self.report, data, float(tolerance)))
 
     def linearize(
         self, op: OperatingPoint | tuple[ArrayLike, ArrayLike], *, continuous: bool = False

@@ -1,0 +1,219 @@
+"""Each kind of system as a predictor that can be trained, and the ways to shrink its state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._types import Floats
+from ...data.iddata import IdData
+from ...data.orders import Orders
+from ...data.ranges import Ranges
+from ...diagnostics.statistics import SPREAD
+from ...dynamics.filtering.start_fit import with_held_inputs
+from ...dynamics.noise import NoiseModel
+from ...dynamics.starts import plain_state
+from ...dynamics.state_space import StateSpaceSystem
+from ...dynamics.system import NarxSystem, System
+from ...network.network import EHHNetwork
+from ..pem.predictor import Predictor, Structure
+from ..state_space.balancing import balanced
+from ..state_space.realisation import Realisation, reading
+from ..state_space.units import physical_system
+from ..units import physical_networks, physical_noise, training_networks, units_of
+
+_SAMPLE_ROWS = 4000
+_BALANCING_HORIZON = 200
+
+
+def form_of(system: System) -> NarxForm | StateSpaceForm:
+    if isinstance(system, NarxSystem):
+        return NarxForm(system)
+    assert isinstance(system, StateSpaceSystem)
+    return StateSpaceForm(system)
+
+
+@dataclass(frozen=True, eq=False)
+class NarxForm:
+    system: NarxSystem
+
+    @property
+    def units(self) -> Ranges:
+        return units_of(self.system)
+
+    @property
+    def size(self) -> int:
+        """What `shrunk` counts."""
+        return int(self.system.orders.counts.sum())
+
+    def predictor(self) -> Predictor:
+        """With the gain of a one-step predictor."""
+        structure = Structure.narx(self.system.orders)
+        networks = training_networks(self.system.networks, structure, self.units)
+        return replace(Predictor.free(structure, networks), gain=structure.copying_gain)
+
+    def with_parameters(
+        self, predictor: Predictor, noise: NoiseModel | None, data: IdData
+    ) -> System:
+        networks = physical_networks(predictor, self.units)
+        own = noise and physical_noise(noise, predictor.structure, self.units)
+        return replace(self.system, networks=networks, noise=own)
+
+    def shrunk(self, data: IdData, count: int) -> System | None:
+        """Without the `count` regressors that the others can best stand in for on `data`."""
+        system, orders = self.system, self.system.orders
+        rows = [orders.regression(data, i)[0] for i in range(system.ny)]
+        if min(map(len, rows)) == 0:
+            return None
+        parts = [
+            _Elimination.of(network, own[:: 1 + len(own) // _SAMPLE_ROWS], *regressors)
+            for network, own, regressors in zip(
+                system.networks, rows, orders.regressors, strict=True
+            )
+        ]
+        for _ in range(count):
+            options = [
+                (part.loss_without(j) / self.units.span[i], i, j)
+                for i, part in enumerate(parts)
+                for j in part.droppable(system.ny)
+            ]
+            if not options:
+                break
+            _, output, regressor = min(options)
+            parts[output].kept[regressor] = False
+        if all(part.kept.all() for part in parts):
+            return None
+        lags = [
+            [
+                part.lags[part.kept & (part.channels == c)].tolist()
+                for c in range(len(system.ranges.mean))
+            ]
+            for part in parts
+        ]
+        networks = tuple(part.network_of(part.kept) for part in parts)
+        return replace(
+            system, orders=Orders.from_lags(lags, system.ny), networks=networks, noise=None
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Elimination:
+    """A network whose dropped regressors are replaced by their regression on the kept ones."""
+
+    network: EHHNetwork
+    rows: Floats
+    channels: np.ndarray
+    lags: np.ndarray
+    kept: np.ndarray
+    values: Floats  # of the whole network on the rows
+    factor: Floats  # R of the centred, normalised rows
+
+    @classmethod
+    def of(
+        cls, network: EHHNetwork, rows: Floats, channels: np.ndarray, lags: np.ndarray
+    ) -> _Elimination:
+        x = network.normalise(rows)
+        factor = np.asarray(np.linalg.qr(x - x.mean(axis=0), mode="r"))
+        return cls(
+            network, rows, channels, lags, np.ones(len(lags), dtype=bool), network(rows), factor
+        )
+
+    def droppable(self, ny: int) -> list[int]:
+        """Each channel's oldest lag and each input's newest, unless a hinge lies on its axis."""
+        ends = set()
+        for channel in np.unique(self.channels[self.kept]).tolist():
+            own = np.flatnonzero(self.kept & (self.channels == channel)).tolist()
+            ends |= {own[-1], own[0 if channel >= ny else -1]}
+        return sorted(ends - set(self.network.axes.tolist())) if self.kept.sum() > 1 else []
+
+    def loss_without(self, regressor: int) -> float:
+        kept = self.kept & (np.arange(len(self.kept)) != regressor)
+        return float((self.network_of(kept)(self.rows[:, kept]) - self.values).std())
+
+    def network_of(self, kept: np.ndarray) -> EHHNetwork:
+        network, mean = self.network, self.network.normalise(self.rows.mean(axis=0))
+        mapping = np.eye(len(kept))[:, kept]  # all normalised regressors from the kept ones
+        mapping[~kept] = np.linalg.lstsq(self.factor[:, kept], self.factor[:, ~kept], rcond=1e-9)[
+            0
+        ].T
+        origin = np.where(kept, 0.0, mean - mapping @ mean[kept])
+        return replace(
+            reading(network, mapping, origin),
+            lower=network.lower[kept],
+            span=network.span[kept],
+            linear=network.linear @ mapping,
+            bias=network.bias + network.linear @ origin,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpaceForm:
+    system: StateSpaceSystem
+
+    @property
+    def units(self) -> Ranges:
+        return self.system.ranges
+
+    @property
+    def size(self) -> int:
+        return self.system.nx
+
+    def predictor(self) -> Predictor:
+        return self._realisation().predictor
+
+    def with_parameters(
+        self, predictor: Predictor, noise: NoiseModel | None, data: IdData
+    ) -> System:
+        return self._system_of(Realisation.of(predictor), noise, data)
+
+    def shrunk(self, data: IdData, count: int) -> System | None:
+        """Without the `count` states that matter least on `data`, by balanced truncation."""
+        system, ny = self.system, self.system.ny
+        if system.nx == 1:
+            return None
+        signals = with_held_inputs(
+            system, max(data.experiments, key=len).signals[: 5 * _SAMPLE_ROWS]
+        )
+        start, inputs = (
+            plain_state(system, signals[: system.max_lag]),
+            signals[system.max_lag :, ny:],
+        )
+        states = system.trajectory(np.asarray(start), inputs, slopes=False).states[:-1]
+        points = np.hstack(
+            [SPREAD * states, (inputs - self.units.mean[ny:]) / self.units.span[ny:]]
+        )
+        if len(points) <= system.nx or not np.isfinite(points).all():
+            return None
+        nx = max(system.nx - count, 1)
+        return self._system_of(
+            balanced(self._realisation(), points, _BALANCING_HORIZON, nx)[0], None, data
+        )
+
+    def _system_of(self, model: Realisation, noise: NoiseModel | None, data: IdData) -> System:
+        """Hidden states need a gain to be found, so the model's own stands in for `noise`."""
+        system = self.system
+        spread = system.noise_model.spread / self.units.span[: system.ny]
+        noise = noise or NoiseModel.without_offset(model.gain, spread)
+        found = physical_system(model, noise, data, self.units)
+        return replace(found, channels=system.channels, ts=system.ts, max_lag=system.max_lag)
+
+    def _realisation(self) -> Realisation:
+        """The inverse of `physical_system`."""
+        system, ranges = self.system, self.units
+        nx, ny, unit = system.nx, system.ny, np.full(system.nx, 1 / SPREAD)
+        spans, means = np.append(unit, ranges.span[ny:]), np.append(0 * unit, ranges.mean[ny:])
+        results, levels = np.append(unit, ranges.span[:ny]), np.append(0 * unit, ranges.mean[:ny])
+        linear = system.linear[:, :-1] * spans
+        bias = system.linear[:, -1] + system.linear[:, :-1] @ means - levels
+        networks, reaches = [], system.entries[nx:].any(axis=0)
+        direct = system.linear[nx:, nx:-1].any(axis=0)
+        for network, entry, is_seen in zip(system.networks, system.entries.T, reaches, strict=True):
+            stretch, origin = spans / network.span, network.normalise(means)
+            networks.append(reading(network, np.diag(stretch), origin))
+            linear += np.outer(entry, network.linear * stretch)
+            bias += entry * (network.bias + network.linear @ origin)
+            direct |= is_seen & np.vstack([network.directions, network.linear])[:, nx:].any(axis=0)
+        rows, gain = results[:, None], SPREAD * system.noise_model.gain * ranges.span[:ny]
+        parts = (linear / rows, bias / results, system.entries / rows, tuple(networks))
+        return Realisation(*parts, reaches, direct, gain, np.zeros(ny), np.zeros(ny))
