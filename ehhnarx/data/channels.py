@@ -51,9 +51,14 @@ class Channels:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Each name with its unit, as in ``level [m]``."""
+        """Each name with its unit, as in ``level [m]``, unless it says that: ``speed_rpm``."""
         pairs = zip(self.names, self.units, strict=True)
-        return tuple(f"{name} [{unit}]" if unit else name for name, unit in pairs)
+        return tuple(
+            f"{name} [{unit}]"
+            if unit and not re.search(rf"[ _/,]{re.escape(unit)}$", name)
+            else name
+            for name, unit in pairs
+        )
 
     def columns_in(self, other: Channels) -> list[int]:
         """Where each of these channels lies in `other`: by name if possible, else by position."""

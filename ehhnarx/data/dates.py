@@ -21,7 +21,8 @@ class Calendar:
     origin: pd.Timestamp
     seconds: float = 1.0  # in one unit of time
     zero: float = 0.0  # the time of the origin, in seconds
-    monthly: bool = False  # samples are whole months apart, however long those are
+    daily: bool = False  # samples are whole days apart, however long those are
+    monthly: bool = False  # the same for months
     doubt: str = ""  # what the stamps left open, to be said when the dates are used
 
     def rescaled(self, factor: float) -> Calendar:
@@ -35,36 +36,20 @@ class Calendar:
     def dates(self, time: Floats) -> pd.DatetimeIndex:
         import pandas as pd
 
-        seconds = time * self.seconds - self.zero
-        if self.monthly and np.allclose(months := seconds / MONTH, months.round(), 0, 1e-6):
-            day = 31 if self.origin.is_month_end else None
-            offsets = (pd.DateOffset(months=round(count), day=day) for count in months)
-            return pd.DatetimeIndex([self.origin + offset for offset in offsets])
+        seconds, origin = time * self.seconds - self.zero, self.origin
+        if self.monthly and _are_whole(months := seconds / MONTH):
+            day = 31 if origin.is_month_end else None
+            steps = (pd.DateOffset(months=round(n), day=day) if n == n else pd.NaT for n in months)
+            return pd.DatetimeIndex([origin + step for step in steps])
         # Floats of long records are exact to microseconds only.
-        if np.abs(seconds).max() < 1 and not np.allclose(seconds, seconds.round(6), 0, 1e-10):
-            return self.origin + pd.TimedeltaIndex(np.round(seconds * 1e9).astype("m8[ns]"))
-        return self.origin + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("m8[us]"))
+        is_fine = np.fmax.reduce(np.abs(seconds)) < 1 and not _are_whole(seconds * 1e6)
+        scale, kind = (1e9, "m8[ns]") if is_fine else (1e6, "m8[us]")
+        since = pd.TimedeltaIndex(np.round(seconds * scale).astype(kind))
+        if self.daily and _are_whole(seconds / DAY):
+            local = origin.tz_localize(None) + since
+            return local.tz_localize(origin.tz, np.ones(len(local), bool), "shift_forward")
+        return origin + since
 
 
-def on_calendar(seconds: Floats, origin: pd.Timestamp, doubt: str = "") -> tuple[Floats, Calendar]:
-    """Times and their calendar, from the seconds since `origin`. Whole months become even."""
-    calendar, known = Calendar(origin, doubt=doubt), ~np.isnan(seconds)
-    steps = np.abs(np.diff(seconds[known]))
-    if steps.any() and not ((steps > 0) & (steps < 27 * DAY)).any():
-        dates = calendar.dates(seconds[known])
-        if dates.is_month_end.all() or (dates.day == origin.day).all():
-            seconds = seconds.copy()
-            seconds[known] = MONTH * (12 * (dates.year - origin.year) + dates.month - origin.month)
-            calendar = replace(calendar, monthly=True)
-    return seconds, calendar
-
-
-def index_seconds(dates: pd.DatetimeIndex) -> tuple[Floats, Calendar]:
-    """The seconds since the earliest date, and the calendar that leads back."""
-    if dates.tz is not None and (dates == dates.normalize()).all():
-        local = dates.tz_localize(None)
-        # Days are even, though summer time makes one longer than the others.
-        if (local - dates.tz_convert(None)).nunique() > 1:
-            dates = local
-    origin = dates.min()
-    return on_calendar((dates - origin).to_numpy() / np.timedelta64(1, "s"), origin)
+def _are_whole(counts: Floats) -> bool:
+    return not (np.abs(counts - counts.round()) > 1e-6).any()

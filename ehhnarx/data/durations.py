@@ -3,7 +3,12 @@
 import math
 import numbers
 import unicodedata
+from datetime import timedelta
 from typing import Any
+
+import numpy as np
+
+Duration = float | timedelta | np.timedelta64
 
 DAY = 86400.0
 MONTH = 365.2425 * DAY / 12
@@ -30,12 +35,33 @@ SECONDS = {
 _NO_UNIT = ("", "sample", "samples", "step", "steps")
 
 
-def positive_time(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    if not 0 < float(value) < math.inf:
+def time_in(unit: str, name: str, value: Any) -> float:
+    """An argument that is a number in `unit`, or a duration of Python, numpy, pandas or Arrow."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64):
+        return float(value)
+    import pandas as pd
+
+    from .times import dated_times, typed_times
+
+    duration, seconds = value.as_py() if hasattr(value, "as_py") else value, []
+    if isinstance(duration, np.timedelta64) and np.datetime_data(duration.dtype)[0] in ("Y", "M"):
+        seconds = [MONTH * (duration / np.timedelta64(1, "M"))]
+    elif isinstance(duration, timedelta | np.timedelta64) and (times := typed_times([duration])):
+        seconds = list(times.values)
+    elif isinstance(duration, pd.offsets.BaseOffset):  # such as the freq of an index
+        stamps = dated_times(pd.date_range("2001-01-01", periods=9, freq=duration)).values
+        seconds = list(np.unique(np.diff(stamps).round(9)))
+    if len(seconds) != 1:
+        raise TypeError(f"{name} must be a number or a duration of one length, not {value!r}")
+    if seconds_in(unit) is None:
+        raise ValueError(f"{name} is a duration, but time is counted in {unit!r}; give a number")
+    return convert_time(float(seconds[0]), "s", unit)
+
+
+def positive_time(name: str, value: Any, unit: str = "s") -> float:
+    if not 0 < (time := time_in(unit, name, value)) < math.inf:
         raise ValueError(f"{name} must be a positive, finite sample time, not {value!r}")
-    return float(value)
+    return time
 
 
 def seconds_in(unit: str) -> float | None:

@@ -1,10 +1,9 @@
-"""pandas objects: their index is a clock, and their labels are names."""
+"""pandas objects: their index gives the time and the experiments, and their labels the names."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,32 +12,23 @@ from .._types import Floats
 from .channels import Labels, loose_name
 from .clock.rows import Clock, ClockError, Rows, Samples
 from .clock.sampling import evenly_sampled
-from .dates import Calendar, index_seconds
 from .durations import convert_time, duration_text, same_sample_time, seconds_in
+from .resampling import without_codes
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from .times import Times
+
+ATTRS = "ehhnarx"  # where `to_pandas` keeps what columns and index cannot hold, in `frame.attrs`
 
 
-class Clocked(NamedTuple):
-    samples: Samples
-    calendar: Calendar | None
-    notes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class _Stamps:
-    times: Floats
-    unit: str  # empty for plain numbers, which are in the caller's unit
-    calendar: Calendar | None = None
+def stored(values: Any) -> dict[str, Any]:
+    return values.attrs.get(ATTRS, {}) if hasattr(values, "iloc") else {}
 
 
 def pandas_names(values: Any, given: Labels = None) -> Labels:
     """The given names, else those of a pandas object."""
     labels: list[Any] = list(getattr(values, "columns", [getattr(values, "name", None)]))
     found = labels if all(isinstance(name, str) and name for name in labels) else None
-    if given is None:
-        return found
     if found and isinstance(given, Sequence) and not isinstance(given, str):
         old, new = (list(map(loose_name, map(str, names))) for names in (found, given))
         if any(name in old and old[place : place + 1] != [name] for place, name in enumerate(new)):
@@ -46,165 +36,135 @@ def pandas_names(values: Any, given: Labels = None) -> Labels:
                 f"the columns {found} were renamed {list(given)} by position; "
                 "to reorder them, select them in that order, as in frame[names]"
             )
-    return given
+    return found if given is None else given
+
+
+def split_experiments(given: Sequence[Any]) -> list[list[Any]]:
+    """The y and u of each experiment, if the index has levels in front of its time. Else empty."""
+    first, *others = [x for x in given if hasattr(x, "iloc")] or [None]
+    if first is None or {len(x) for x in given} != {len(first)}:
+        return []
+    index, bounds = first.index, stored(first).get("bounds", [0])
+    if any(not x.index.equals(index) for x in others):
+        return []
+    if index.nlevels > 1 and _times(first.droplevel(list(range(index.nlevels - 1)))):
+        numbers, index = index.droplevel(-1).factorize()[0] + 1, index.get_level_values(-1)
+        parts = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum())
+    elif bounds[-1] == len(first) > 0 and index.dtype.kind == "M":
+        parts = np.split(np.arange(len(first)), bounds)
+    else:
+        return []
+    return [
+        [
+            x.iloc[rows].set_axis(index[rows]) if hasattr(x, "iloc") else np.asanyarray(x)[rows]
+            for x in given
+        ]
+        for rows in parts
+        if len(rows)
+    ]
 
 
 def indexed_samples(
     given: Sequence[Any],
     arrays: Sequence[Floats],
     ts: float | None,
-    unit: str,
+    unit: str | None,
     resample: float | None,
-) -> Clocked | None:
-    """Outputs and inputs on the clock of their index, in `unit`. None if that holds no time.
+) -> Samples | None:
+    """The `arrays` of the `given` y and u, at the times of their index. None if it holds no time.
 
-    `given` has the user's y and u, `arrays` their values, and `ts` the sample time if it was given.
+    `ts` and `unit` are None unless the user stated them.
     """
-    indexes = [getattr(x, "index", None) if hasattr(x, "iloc") else None for x in given]
-    stamps = _shared_stamps([index for index in indexes if index is not None])
-    if stamps is None:
+    frames = [x for x in given if hasattr(x, "iloc")]
+    is_shared = len(frames) == 2 and frames[0].index.identical(frames[1].index)
+    found = [one for x in frames[: 2 - is_shared] if (one := _times(x, ts, unit))]
+    is_paired = len({len(array) for array in arrays}) == 1
+    if not found or (len(found) < len(given) and not is_paired):
         if resample is not None:
             raise ValueError("resample needs pandas objects with an index of dates or times")
-        _warn_of_row_labels([index for index in indexes if index is not None])
+        _warn_of_row_labels([x.index for x in frames])
         return None
-    if len(stamps) < len(given):  # a bare array goes by the rows of its partner
-        if len({len(array) for array in arrays}) > 1:
-            return None
-        stamps *= len(given)
-    first = stamps[0]
-    scale = convert_time(1.0, first.unit, unit)
-    if max(len(one.times) for one in stamps) == 1:
-        return _lone_row(arrays, first, ts or 1.0, scale)
-    groups = [Rows.of(s.times, a.reshape(len(a), -1)) for s, a in zip(stamps, arrays, strict=True)]
+    from .times import from_one_origin
+
+    if len({one.calendar and one.calendar.origin.tz is None for one in found}) > 1 or (
+        found[0].unit != found[-1].unit
+    ):
+        raise ValueError("y and u have different kinds of index; give both the same kind and zone")
+    found, saved = from_one_origin(found) * 2, stored(frames[0])  # a bare array goes by its partner
+    first, own_unit = found[0], found[0].unit
+    if unit is None:
+        unit = own_unit if seconds_in(own_unit) is None else "s"
+        unit = saved.get("time_unit", unit) if ts is None else unit
+    saved_ts = convert_time(saved.get("ts", 0), saved.get("time_unit", ""), unit)
+    if max(map(len, arrays)) == 1:  # a single row has a date, but no step
+        step = convert_time(ts or saved_ts or 1.0, unit, own_unit)
+        samples = Samples(np.column_stack(arrays), step, first.values, calendar=first.calendar)
+        return samples.at(ts or saved_ts or 1.0, unit)
+    groups = [Rows.of(t.values, a.reshape(len(a), -1)) for t, a in zip(found, arrays, strict=False)]
+    if resample is not None:
+        for name, rows in zip("yu", groups, strict=False):
+            rows.is_bad[:] = without_codes(rows.values, [name] * rows.values.shape[1])
+    override = "give .to_numpy() and ts to take the rows as evenly spaced"
     clock = Clock(
-        name="the index",
-        place=lambda row: f"row {row}",
-        override="give .to_numpy() and ts to take the rows as evenly spaced",
-        ny=groups[0].values.shape[1],
-        calendar=first.calendar,
-        resample=None if resample is None else convert_time(resample, "s", first.unit or unit),
-        sets_ts=ts is None,
-        is_exact=True,
+        "the index",
+        "row {}".format,
+        override,
+        groups[0].values.shape[1],
+        first,
+        resample,
+        ts is None,
     )
     try:
         samples = evenly_sampled(groups, clock)
     except ClockError as error:
-        if ts is None or len({len(array) for array in arrays}) > 1:
+        if ts is None or not is_paired:
             raise
         warn(f"the rows were taken as evenly spaced at the given ts, though {error}")
         return None
-    for note in clock.notes:
+    for note in samples.notes:
         warn(note)
-    own = convert_time(samples.ts, first.unit, unit)
+    own = convert_time(samples.ts, own_unit, unit)
     if ts is not None and not same_sample_time(own, unit, ts, unit):
         warn(f"the index has a step of {duration_text(own, unit)}, but the given {ts:g} was used")
-    stretch = (ts or own) / samples.ts
-    samples = replace(samples, ts=ts or own, start_times=samples.start_times * stretch)
-    return Clocked(samples, first.calendar and first.calendar.rescaled(stretch), tuple(clock.notes))
+    return samples.at(ts or (saved_ts if np.isclose(own, saved_ts, 1e-6, 0) else own), unit)
 
 
 def warn_of_index(name: str, values: Any, ts: float, unit: str) -> None:
     """For rows that are taken as they come: say so if their index disagrees."""
-    stamps = _stamps(values.index) if hasattr(values, "iloc") else None
-    if stamps is None or len(stamps.times) < 2:
+    times = _times(values, ts, unit) if hasattr(values, "iloc") and len(values) > 1 else None
+    if times is None:
         return
-    steps = np.diff(stamps.times)
-    is_even = np.abs(steps / convert_time(ts, unit, stamps.unit) - 1).max() < 0.5
-    if not (is_even and same_sample_time(steps.mean(), stamps.unit or unit, ts, unit)):
+    steps = np.diff(times.values)
+    is_even = np.abs(steps / convert_time(ts, unit, times.unit) - 1).max() < 0.5
+    if not (is_even and same_sample_time(steps.mean(), times.unit, ts, unit)):
         warn(
             f"the index of {name} has steps from {steps.min():g} to "
-            f"{duration_text(steps.max(), stamps.unit or unit)}, but its rows were taken in their "
+            f"{duration_text(steps.max(), times.unit)}, but its rows were taken in their "
             f"order, {duration_text(ts, unit)} apart"
         )
 
 
-def _lone_row(arrays: Sequence[Floats], stamps: _Stamps, ts: float, scale: float) -> Clocked:
-    """A single row has a date, but no step."""
-    samples = Samples(np.column_stack(arrays), ts, np.zeros(1, int), stamps.times * scale)
-    return Clocked(samples, stamps.calendar and stamps.calendar.rescaled(scale))
+def _times(values: Any, ts: float | None = None, unit: str | None = None) -> Times | None:
+    from .readers.typed import index_times
 
-
-def _shared_stamps(indexes: Sequence[pd.Index]) -> list[_Stamps] | None:
-    """The times of one or two indexes, counted from one origin."""
-    found = [one for one in map(_stamps, indexes) if one is not None]
-    if len(found) < 2:
-        return found or None
-    first = found[0]
-    kinds = [(one.unit, one.calendar and one.calendar.origin.tz is None) for one in found]
-    if kinds[0] != kinds[1]:
-        raise ValueError("y and u have different kinds of index; give both the same kind and zone")
-    if first.calendar is None or indexes[0].equals(indexes[1]):
-        return found
-    dates = [one for one in map(_dates, indexes) if one is not None]
-    dates[1] = dates[1].tz_convert(dates[0].tz) if dates[0].tz else dates[1]
-    seconds, calendar = index_seconds(dates[0].append(dates[1]))
-    return [_Stamps(part, "s", calendar) for part in np.split(seconds, [len(first.times)])]
-
-
-def _stamps(index: pd.Index) -> _Stamps | None:
-    import pandas as pd
-
-    if len(index) == 0 or isinstance(index, pd.MultiIndex) or index.isna().all():
+    index = values.index
+    if index.nlevels > 1 or len(index) == 0:
         return None
-    if isinstance(index, pd.TimedeltaIndex):
-        return _Stamps(index.to_numpy() / np.timedelta64(1, "s"), "s")
-    if index.dtype.kind in "iuf":
-        unit = _time_unit(index)
-        return None if unit is None else _Stamps(index.to_numpy(float, na_value=np.nan), unit)
-    if (dates := _dates(index)) is None:
-        return None
-    seconds, calendar = index_seconds(dates)
-    return _Stamps(seconds, "s", calendar)
+    return index_times(index, stored(values), ts and convert_time(ts, unit or "s", "s"), unit)
 
 
-def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    import pandas as pd
-
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    if index.inferred_type in ("date", "datetime"):
-        return pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
-    if index.inferred_type == "string":  # read_csv without parse_dates
-        from .readers.stamps import is_stamp, stamp_seconds
-        from .readers.table import arrow_texts
-
-        if is_stamp(index[0]):
-            seconds, calendar = stamp_seconds(arrow_texts(list(map(str, index))))
-            return calendar.dates(seconds) if calendar and np.isfinite(seconds).all() else None
-    return None
-
-
-def _time_unit(index: pd.Index) -> str | None:
-    """For numbers that are times by their name, or rising fractions without one."""
-    if not isinstance(index.name, str):
-        return "" if index.dtype.kind == "f" and index.is_monotonic_increasing else None
-    from .readers.table import Column
-    from .readers.time_column import is_named_as_time, name_and_unit
-
-    column = Column((), index.name)
-    name, unit = name_and_unit(column)
-    unit = unit or (name if len(name) > 1 else "")
-    return (unit if seconds_in(unit) else "") if is_named_as_time(column) else None
-
-
-def _warn_of_row_labels(indexes: Sequence[pd.Index]) -> None:
-    if (
-        len(indexes) == 2
-        and len(indexes[0]) == len(indexes[1])
-        and not indexes[0].equals(indexes[1])
-    ):
+def _warn_of_row_labels(indexes: Sequence[Any]) -> None:
+    if not indexes or len(indexes[0]) != len(indexes[-1]):
+        return
+    if not indexes[0].equals(indexes[-1]):
         warn("y and u have different row labels, but their rows were paired by position")
-    elif indexes and indexes[0].nlevels > 1:
+    elif indexes[0].nlevels > 1:
         if indexes[0].droplevel(-1).nunique() > 1:
             warn(
-                "the index has several levels, but the rows were taken as one experiment; "
-                "make an iddata of each group and join them with merge"
+                "the index has several levels and the last is no time, so the rows were taken as "
+                "one experiment; make an iddata of each group and join them with merge"
             )
-        elif _stamps(indexes[0].get_level_values(-1)):
-            warn("the index has several levels, so its time was ignored; drop the others")
-    elif indexes and indexes[0].dtype.kind in "iuf" and len(indexes[0]) > 1:
+    elif indexes[0].dtype.kind in "iuf" and len(indexes[0]) > 1:
         steps = np.diff(indexes[0].to_numpy(float, na_value=np.nan))
         if steps.min() <= 0 or np.ptp(steps) > 0.01 * steps.min():
             warn(

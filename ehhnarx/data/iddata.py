@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, warn
 from .._types import Floats
 from .channels import Channels, Labels, channel_labels
+from .clock.rows import Samples
 from .dates import Calendar
-from .durations import duration_text, positive_time, same_sample_time
-from .frames import indexed_samples, pandas_names
+from .durations import Duration, duration_text, positive_time, same_sample_time, time_in
+from .frames import ATTRS, indexed_samples, pandas_names, split_experiments, stored
+from .resampling import new_length, resampled, without_codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +33,13 @@ _MERGE_HINT = "If each entry is an experiment, use merge(*map(iddata, ys, us)) i
 
 class _Unstated(float):
     """A default that can be told from the same number given."""
+
+
+class _UnstatedUnit(str):
+    """The same for text."""
+
+
+_DEFAULT_TS, _DEFAULT_UNIT = _Unstated(1.0), _UnstatedUnit("s")
 
 
 class ReadingNotes(NamedTuple):
@@ -181,14 +190,14 @@ class IdData:
         signals = np.ascontiguousarray(self.signals[:, columns])
         return replace(self, signals=signals, channels=channels)
 
-    def resample(self, ts: float) -> IdData:
+    def resample(self, ts: Duration) -> IdData:
         """These data at the sample time `ts`, in `time_unit`. Joins and gaps are kept.
 
-        Every channel passes the same anti-alias filter, which has no delay.
+        Every channel passes the same anti-alias filter, which has no delay. Bad-value codes
+        become missing samples first, and a reading between gaps goes to the nearest new sample.
         """
-        from .resampling import new_length, resampled
-
-        ratio = positive_time("ts", ts) / self.ts
+        ts = positive_time("ts", ts, self.time_unit)
+        ratio = ts / self.ts
         if math.isclose(ratio, 1):
             return self
         lengths = [new_length(stop - first, ratio) for first, stop in pairwise(self.bounds)]
@@ -199,11 +208,11 @@ class IdData:
             )
         if sum(lengths) == len(lengths) < len(self):
             raise ValueError(f"ts = {duration_text(ts, self.time_unit)} is longer than the record")
-        parts = [
-            resampled(self.signals[first:stop], ratio) for first, stop in pairwise(self.bounds)
-        ]
+        signals = self.signals.copy()
+        without_codes(signals, self.channels.names)
+        signals = resampled(np.split(signals, self.bounds[1:-1]), ratio, self.channels.names)
         bounds = (0, *np.cumsum(lengths).tolist())
-        return replace(self, signals=np.concatenate(parts), ts=float(ts), bounds=bounds)
+        return replace(self, signals=signals, ts=ts, bounds=bounds)
 
     def describe_sample(self, sample: int) -> str:
         """Name a row of `.y` for a message."""
@@ -225,6 +234,7 @@ class IdData:
         """A column a channel, indexed by time, or by experiment and time.
 
         With `dates`, the index holds each sample's date instead, if the data had dates.
+        The units are kept in the frame's `attrs`, where `iddata` finds them again.
         """
         import pandas as pd
 
@@ -235,7 +245,12 @@ class IdData:
         if stamps is None and len(self.start_times) > 1:
             number = np.repeat(np.arange(len(self.start_times)), np.diff(self.bounds))
             index = pd.MultiIndex.from_arrays([number, index], names=["experiment", "time"])
-        return pd.DataFrame(self.signals, index, list(self.channels.names), copy=True)
+        frame = pd.DataFrame(self.signals, index, list(self.channels.names), copy=True)
+        units = dict(zip(self.channels.names, self.channels.units, strict=True))
+        frame.attrs[ATTRS] = {"ts": self.ts, "time_unit": self.time_unit, "units": units}
+        if stamps is not None and len(self.start_times) > 1:
+            frame.attrs[ATTRS]["bounds"] = list(self.bounds)
+        return frame
 
     def plot(self, *, channels: Sequence[str | int] | None = None, ax: Any = None) -> Any:
         """Plot channels against time, one axes each."""
@@ -247,17 +262,17 @@ class IdData:
 def iddata(
     y: ArrayLike,
     u: ArrayLike | None = None,
-    ts: float = _Unstated(1.0),
+    ts: Duration = _DEFAULT_TS,
     *,
     output_names: Labels = None,
     input_names: Labels = None,
     output_units: Labels = None,
     input_units: Labels = None,
-    time_unit: str = "s",
-    start_time: float = 0.0,
-    resample: float | None = None,
+    time_unit: str = _DEFAULT_UNIT,
+    start_time: Duration = 0.0,
+    resample: Duration | None = None,
 ) -> IdData:
-    """Collect one experiment.
+    """Collect sampled outputs and inputs.
 
     Parameters
     ----------
@@ -265,20 +280,41 @@ def iddata(
         Outputs and inputs, samples in rows. NaN marks a missing sample. Leave `u` out for a
         time series. pandas objects lend their names. An index of dates or times is read as a
         file's time column is: it pairs and orders the rows, and gives the sample time and gaps.
-    ts : float
+        Levels of the index in front of the time label the experiments.
+    ts : float or duration
         Sample time, in `time_unit`. By default that of the index, else 1.
     output_names, input_names, output_units, input_units : str or list of str
         One entry a channel. Names default to y1, y2, ... and u1, u2, ...
-    start_time : float
+    start_time : float or duration
         Time of the first sample.
-    resample : float, optional
+    resample : float or duration, optional
         The step, in seconds, of a grid for an uneven index, as in `read_data`.
     """
-    stated = None if isinstance(ts, _Unstated) else positive_time("ts", ts)
-    if resample is not None:
-        positive_time("resample", resample)
-    if not math.isfinite(start_time):
+    unit = None if isinstance(time_unit, _UnstatedUnit) else str(time_unit)
+    stated = None if isinstance(ts, _Unstated) else positive_time("ts", ts, str(time_unit))
+    step = None if resample is None else positive_time("resample", resample)
+    if not math.isfinite(time_in(str(time_unit), "start_time", start_time)):
         raise ValueError(f"start_time must be finite, not {start_time!r}")
+    pair = [y] if u is None else [y, u]
+    parts = split_experiments(pair)
+    labels = (output_names, input_names, output_units, input_units)
+    data, *others = (_one_record(part, stated, unit, step, *labels) for part in parts or [pair])
+    data = merge(data, *others) if others else data
+    if not start_time:
+        return data
+    shift = time_in(data.time_unit, "start_time", start_time) - data.start_times[0]
+    return replace(
+        data,
+        start_times=tuple(time + shift for time in data.start_times),
+        calendars=tuple(calendar.shifted(shift) for calendar in data.calendars),
+    )
+
+
+def _one_record(
+    pair: list[Any], ts: float | None, unit: str | None, resample: float | None, *labels: Labels
+) -> IdData:
+    y, u, *_ = *pair, None
+    output_names, input_names, output_units, input_units = labels
     outputs = _signal("y", y)
     inputs = np.empty((len(outputs), 0)) if u is None else _signal("u", u)
     if outputs.size == 0:
@@ -287,28 +323,27 @@ def iddata(
     given = {"y": (outputs, output_names)} | ({} if u is None else {"u": (inputs, input_names)})
     _check_layout(given, _MERGE_HINT if isinstance(y, list | tuple) else "")
     _warn_of_listed_experiments(y, u, outputs, inputs, output_names)
-    clocked = indexed_samples(
-        [y, u][: len(given)],
-        [array for array, _ in given.values()],
-        stated,
-        str(time_unit),
-        resample,
-    )
-    if clocked is None and len(inputs) != len(outputs):
+    arrays = [array for array, _ in given.values()]
+    samples = indexed_samples(pair, arrays, ts, unit, resample)
+    if samples is None and len(inputs) != len(outputs):
         raise ValueError(
             f"y has {len(outputs)} samples and u has {len(inputs)} (shapes {outputs.shape} and "
             f"{inputs.shape}); give both the same length, with samples in rows"
             + (", or leave u out for a time series" if len(inputs) == 0 else "")
         )
     ny = 1 if outputs.ndim == 1 else outputs.shape[1]
-    signals = np.column_stack([outputs, inputs]) if clocked is None else clocked.samples.values
+    if samples is None:
+        samples = Samples(
+            np.column_stack([outputs, inputs]), ts or 1.0, unit="s" if unit is None else unit
+        )
+    signals = samples.values
     nu = signals.shape[1] - ny
     channels = Channels(
         output_names=channel_labels("output_names", output_names, ny, "y{}"),
         input_names=channel_labels("input_names", input_names, nu, "u{}"),
-        output_units=channel_labels("output_units", output_units, ny, ""),
-        input_units=channel_labels("input_units", input_units, nu, ""),
-        time_unit=str(time_unit),
+        output_units=channel_labels("output_units", _units(y, output_units), ny, ""),
+        input_units=channel_labels("input_units", _units(u, input_units), nu, ""),
+        time_unit=samples.unit,
     )
     if np.isinf(signals).any():
         sample, channel = np.argwhere(np.isinf(signals))[0]
@@ -316,20 +351,25 @@ def iddata(
             f"{channels.names[channel]!r} is infinite at sample {sample}; "
             "correct the value, or mark it as missing with NaN"
         )
-    flat = (outputs.ndim == 1, inputs.ndim == 1)
-    if clocked is None:
-        return IdData(signals, channels, float(ts), (0, len(signals)), (float(start_time),), flat)
-    samples, calendar, notes = clocked
-    shift = start_time - samples.start_times[0] if start_time else 0.0
+    return from_samples(samples, channels, (outputs.ndim == 1, inputs.ndim == 1))
+
+
+def _units(values: Any, given: Labels) -> Labels:
+    """The given units, else those that `to_pandas` stored."""
+    units, names = stored(values).get("units"), pandas_names(values)
+    return [units.get(name, "") for name in names] if given is None and units and names else given
+
+
+def from_samples(samples: Samples, channels: Channels, flat: tuple[bool, bool]) -> IdData:
     return IdData(
-        np.ascontiguousarray(signals),
+        np.ascontiguousarray(samples.values),
         channels,
         samples.ts,
-        (*samples.firsts.tolist(), len(signals)),
-        tuple((samples.start_times + shift).tolist()),
+        (*samples.firsts.tolist(), len(samples.values)),
+        tuple(samples.start_times.tolist()),
         flat,
-        (calendar.shifted(shift),) * len(samples.firsts) if calendar else (),
-        ReadingNotes(clock=notes),
+        (samples.calendar,) * len(samples.firsts) if samples.calendar else (),
+        ReadingNotes(clock=samples.notes),
     )
 
 
@@ -382,6 +422,12 @@ def _signal(name: str, values: Any) -> Floats:
         isinstance(x, Sized) and not isinstance(x, str) for x in values[:1]
     )
     hint = f". {_MERGE_HINT}" if is_nested else ""
+    if hasattr(values, "iloc") and any(
+        x.kind in "mM" for x in (values.dtypes if values.ndim == 2 else [values.dtype])
+    ):
+        raise TypeError(
+            f"{name} has a column of dates or durations; make it the index with set_index"
+        )
     try:
         array = real_array(name, values)
     except TypeError as error:

@@ -11,14 +11,16 @@ from typing import Literal
 import numpy as np
 
 from .._checks import one_of, warn
-from .durations import positive_time, same_sample_time
-from .iddata import IdData, ReadingNotes, iddata
+from .channels import Channels
+from .clock.rows import Samples
+from .durations import Duration, positive_time, same_sample_time
+from .iddata import IdData, ReadingNotes, from_samples
 from .readers.bad_values import Missing, channel_values
 from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
 from .readers.formats import Request, read_table
 from .readers.long_format import quality_beside
 from .readers.table import Key, Table
-from .readers.timing import Record, Signal, timed_record, untimed_record
+from .readers.timing import Signal, timed_samples, untimed_samples
 
 Codes = float | str | Sequence[float | str] | Literal[False] | None
 
@@ -27,18 +29,17 @@ Codes = float | str | Sequence[float | str] | Literal[False] | None
 class ReadOptions:
     """The options of `read_data`."""
 
-    ts: float | None
+    ts: Duration | None
     time: Key | Literal[False] | None
     decimal: str | None
     encoding: str | None
     sheet: Key | None
-    resample: float | None
+    resample: Duration | None
     missing: Codes
 
     def __post_init__(self) -> None:
         for name in ("ts", "resample"):
-            if getattr(self, name) is not None:
-                positive_time(name, getattr(self, name))
+            self.seconds(name)
         if self.decimal is not None:
             one_of("decimal", self.decimal, (".", ","))
         if self.encoding is not None:
@@ -51,18 +52,22 @@ class ReadOptions:
         if self.time is False and self.resample is not None:
             raise ValueError("resample needs the time of the rows; leave time=False out")
 
+    def seconds(self, name: str) -> float | None:
+        value = getattr(self, name)
+        return None if value is None else positive_time(name, value)
+
 
 def read_data(
     path: str | os.PathLike[str],
     *,
     outputs: Key | Sequence[Key],
     inputs: Key | Sequence[Key] | None = None,
-    ts: float | None = None,
+    ts: Duration | None = None,
     time: Key | Literal[False] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: Key | None = None,
-    resample: float | None = None,
+    resample: Duration | None = None,
     missing: Codes = None,
 ) -> IdData:
     """Read a log: text, a workbook, .mat, HDF5, .npz or Parquet, perhaps compressed.
@@ -76,7 +81,7 @@ def read_data(
     outputs, inputs : list of str or int
         Names of columns, variables or the tags of a long table, or 0-based column numbers.
         Leave `inputs` out for a time series.
-    ts : float, optional
+    ts : float or duration, optional
         The sample time in seconds. By default what the file says, else 1.
     time : str, int or False, optional
         The time column, if it is not recognised; False to ignore what the file says of time.
@@ -86,7 +91,7 @@ def read_data(
         Of a text file that is neither Unicode nor in the Western Windows code page.
     sheet : str or int, optional
         Of a workbook, or the file in an archive. By default the first that has the columns.
-    resample : float, optional
+    resample : float or duration, optional
         The step, in seconds, of a grid for uneven stamps. Inputs are held and outputs
         interpolated; a long gap stays a gap.
     missing : list of float or str, or False, optional
@@ -127,26 +132,29 @@ def read_file(
         chosen = distinctly_named(table, chosen_outputs + chosen_inputs)
         ny = len(chosen_outputs)
         signals, cell_notes = _signals(table, chosen, missing)
+        given = options.seconds("ts")
         if options.time is False:
-            record = untimed_record(table, signals)
+            samples = untimed_samples(table, signals)
         else:
             named = [choice.column for choice in chosen_time]
-            record = timed_record(
-                table, signals, ny, named, ts=options.ts, resample=options.resample
+            samples = timed_samples(
+                table, signals, ny, named, ts=given, resample=options.seconds("resample")
             )
-        ts, unit = (record.ts, record.unit) if record.ts else default_ts
-        if options.ts is not None and options.resample is None:
-            ts, unit = options.ts, record.unit
-        data = _collect(record, chosen[:ny], chosen[ny:], ts, unit)
+        ts, unit = (samples.ts, samples.unit) if samples.unit else default_ts
+        if given is not None and options.resample is None:
+            # A plain number is in the file's own unit, if that is weeks or an unknown one.
+            unit = samples.unit or "s"
+            ts = positive_time("ts", options.ts, unit)
+        data = _collect(samples.at(ts, unit), chosen[:ny], chosen[ny:])
     except ValueError as error:
         error.args = (f"{path}: {error}",)
         raise
-    notes = [*table.warnings, *_encoding_doubts(table, chosen, keys), *cell_notes, *record.notes]
-    if record.ts and not same_sample_time(record.ts, record.unit, ts, unit):
-        notes.append(f"its own sample time is {record.ts:g}, but the given {ts:g} was used")
+    notes = [*table.warnings, *_encoding_doubts(table, chosen, keys), *cell_notes, *samples.notes]
+    if samples.unit and not same_sample_time(samples.ts, samples.unit, ts, unit):
+        notes.append(f"its own sample time is {samples.ts:g}, but the given {ts:g} was used")
     for note in notes:
         warn(f"{path}: {note}")
-    return replace(data, reading_notes=ReadingNotes(tuple(cell_notes), record.notes))
+    return replace(data, reading_notes=ReadingNotes(tuple(cell_notes), samples.notes))
 
 
 def _signals(
@@ -178,24 +186,12 @@ def _encoding_doubts(table: Table, chosen: list[Choice], keys: list[Key]) -> lis
     return [f"it is not UTF-8; if {odd[0]!r} looks wrong, give its encoding=NAME"]
 
 
-def _collect(
-    record: Record, outputs: list[Choice], inputs: list[Choice], ts: float, unit: str
-) -> IdData:
-    y, u = np.hsplit(record.values[:1], [len(outputs)])  # the other rows need no checks or copies
-    data = iddata(
-        y[:, 0] if len(outputs) == 1 else y,
-        None if not inputs else u[:, 0] if len(inputs) == 1 else u,
-        ts,
-        output_names=[choice.name or f"y{n}" for n, choice in enumerate(outputs, start=1)],
-        input_names=[choice.name or f"u{n}" for n, choice in enumerate(inputs, start=1)],
-        output_units=[choice.unit for choice in outputs],
-        input_units=[choice.unit for choice in inputs],
-        time_unit=unit,
+def _collect(samples: Samples, outputs: list[Choice], inputs: list[Choice]) -> IdData:
+    channels = Channels(
+        tuple(choice.name or f"y{n}" for n, choice in enumerate(outputs, start=1)),
+        tuple(choice.name or f"u{n}" for n, choice in enumerate(inputs, start=1)),
+        tuple(choice.unit for choice in outputs),
+        tuple(choice.unit for choice in inputs),
+        samples.unit,
     )
-    return replace(
-        data,
-        signals=np.ascontiguousarray(record.values),
-        bounds=(*record.firsts, len(record.values)),
-        start_times=tuple(ts * offset for offset in record.offsets),
-        calendars=(record.calendar.rescaled(ts),) * len(record.firsts) if record.calendar else (),
-    )
+    return from_samples(samples, channels, (len(outputs) == 1, len(inputs) == 1))

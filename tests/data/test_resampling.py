@@ -1,9 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from ehhnarx import iddata, merge
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 TIME = np.arange(2000.0)
 
@@ -49,3 +52,40 @@ def test_an_output_that_is_measured_seldom_becomes_complete():
 def test_a_wrong_ts(ts, message):
     with pytest.raises(ValueError, match=message):
         iddata(TIME).resample(ts)
+
+
+@pytest.mark.parametrize("ts", [0.5, 4])
+@pytest.mark.parametrize("code", [-9999, 32767, 9.9e37])
+def test_a_bad_value_code_is_not_spread(code, ts):
+    spoilt = np.where(TIME == 1001, code, slow(TIME))
+    with pytest.warns(UserWarning, match="'u1' has the bad-value code .* in 1 samples"):
+        data = iddata(slow(TIME), spoilt).resample(ts)
+    assert np.nanmax(np.abs(data.u - data.y)) < 0.01 and np.isnan(data.u).sum() <= 3
+
+
+def test_a_bad_value_code_is_not_interpolated_on_a_grid():
+    series = pd.Series(np.where(TIME == 1001, -9999, slow(TIME)), pd.to_timedelta(TIME, "s"))
+    with pytest.warns(UserWarning) as caught:
+        assert np.nanmin(iddata(series, resample=0.7).y) > 298
+    assert "bad-value code -9999" in str(caught[0].message)
+
+
+def test_a_value_that_may_be_a_code_is_named():
+    with pytest.warns(UserWarning, match="the value -127, far from all its others"):
+        iddata(np.where(TIME == 1001, -127, slow(TIME))).resample(4)
+
+
+@pytest.mark.parametrize("ts", [0.7, 4])
+def test_sparse_readings_go_to_the_nearest_sample(ts):
+    is_read = TIME % 70 == 69
+    with pytest.warns(UserWarning, match="'y1' has .* readings between gaps"):
+        data = iddata(np.where(is_read, TIME, np.nan)).resample(ts)
+    kept = ~np.isnan(data.y)
+    assert_array_equal(data.y[kept], TIME[is_read])
+    assert np.abs(data.time[kept] - TIME[is_read]).max() <= ts / 2
+
+
+def test_readings_that_a_grid_loses_are_counted():
+    times = np.r_[:20, 500.5, 1000:1020]
+    with pytest.warns(UserWarning, match="within a step of 1 output readings"):
+        iddata(pd.Series(slow(times), pd.to_timedelta(times, "s")), resample=1)

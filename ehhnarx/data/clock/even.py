@@ -16,17 +16,17 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
     """Raise unless the rows, which are in order, have one sample time."""
     steps, noise = np.diff(rows.times), float_noise(rows.times)
     if np.ptp(steps) <= noise:
-        return Samples(rows.values, mean_step(steps, 1, noise), np.zeros(1, int), rows.times[:1])
+        return Samples(rows.values, mean_step(steps, 1, noise), rows.times[:1])
     resolution = rounding(rows.times)
     # Steps of 1, 1, 1, 2 are 1.25 rounded in print, but a lost fifth row where nothing is rounded.
-    if resolution and not (clock.is_exact and 0 < steps.min() < 1.5 * resolution):
+    if resolution and not (clock.times.is_exact and 0 < steps.min() < 1.5 * resolution):
         ts = mean_step(steps, 1, noise)
         if steps.min() < 1.5 * resolution:
             clock.done.append(
                 f"is rounded to {resolution:g}, too coarsely to show lost samples; "
                 + _as_even(ts, clock)
             )
-        return Samples(rows.values, ts, np.zeros(1, int), rows.times[:1])
+        return Samples(rows.values, ts, rows.times[:1])
 
     usual = usual_step(steps)
     if (is_due := _whole_grid(rows.times, usual)) is not None:
@@ -54,7 +54,7 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
             f"{clock.place(rows.numbers[worst + 1])}; {_as_even(ts, clock)}"
         )
     if len(gaps) == 0:
-        return Samples(rows.values, ts, np.zeros(1, int), rows.times[:1])
+        return Samples(rows.values, ts, rows.times[:1])
     return _with_gaps(rows, is_gap, ts, clock)
 
 
@@ -158,4 +158,4 @@ def _with_gaps(rows: Rows, is_gap: Mask, ts: float, clock: Clock) -> Samples:
     values = np.full((places[-1] + 1, rows.values.shape[1]), np.nan)
     values[places] = rows.values
     starts = np.r_[True, is_join]
-    return Samples(values, ts, places[starts], rows.times[starts])
+    return Samples(values, ts, rows.times[starts], places[starts])

@@ -1,6 +1,7 @@
 """Values at other instants than their stamps: inputs are held and outputs interpolated."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -52,7 +53,16 @@ def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
         clock.done.append(_account(channels[: clock.ny], gaps, step, len(grid), len(firsts)))
     elif len(firsts) > 1:
         clock.done.append(f"has long gaps; the parts became {len(firsts)} experiments")
-    return Samples(values, step, firsts, grid[firsts])
+    if lost := sum(map(_lost_readings, channels[: clock.ny], values.T, repeat(grid), repeat(step))):
+        clock.done.append(f"has no sample within a step of {lost} output readings, which were lost")
+    return Samples(values, step, grid[firsts], firsts)
+
+
+def _lost_readings(
+    channel: tuple[Floats, Floats], values: Floats, grid: Floats, step: float
+) -> int:
+    read, kept = channel[0][~np.isnan(channel[1])], grid[~np.isnan(values)]
+    return int(np.sum(np.searchsorted(kept, read - step) == np.searchsorted(kept, read + step)))
 
 
 def values_at(

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Floats, Ints, Mask
 from ..dates import Calendar
+
+if TYPE_CHECKING:
+    from ..times import Times
 
 
 class ClockError(ValueError):
@@ -56,7 +59,7 @@ def _beside(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return whole
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Clock:
     """What is known of some stamps, and a list of what was done about them."""
 
@@ -64,10 +67,9 @@ class Clock:
     place: Callable[[int], str]  # names a row by its number
     override: str  # how the user takes the rows as they are
     ny: int  # the first channels are outputs
-    calendar: Calendar | None = None
-    resample: float | None = None
-    sets_ts: bool = True  # False if the user gives the sample time
-    is_exact: bool = False  # the stamps were never printed, so not rounded
+    times: Times  # of the first channel
+    resample: float | None  # in seconds
+    sets_ts: bool  # False if the user gives the sample time
     done: list[str] = field(default_factory=list)  # each continues the name
 
     def error(self, fault: str, remedy: str) -> ClockError:
@@ -81,20 +83,26 @@ class Clock:
         error.step = step
         return error
 
-    @property
-    def notes(self) -> list[str]:
-        """All that was done, as one warning or none."""
-        return [f"{self.name} {'. It '.join(dict.fromkeys(self.done))}"] if self.done else []
-
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Evenly spaced samples of one or more experiments."""
 
     values: Floats
-    ts: float
-    firsts: Ints  # the first sample of each experiment
-    start_times: Floats
+    ts: float = 1.0
+    start_times: Floats = field(default_factory=lambda: np.zeros(1))
+    firsts: Ints = field(default_factory=lambda: np.zeros(1, int))  # of each experiment
+    unit: str = ""  # empty if the time only counts rows
+    calendar: Calendar | None = None
+    notes: tuple[str, ...] = ()  # warnings
+
+    def at(self, ts: float, unit: str) -> Samples:
+        """The same samples and dates, on a time axis with this step."""
+        factor = ts / self.ts
+        calendar = self.calendar and self.calendar.rescaled(factor)
+        return replace(
+            self, ts=ts, unit=unit, start_times=self.start_times * factor, calendar=calendar
+        )
 
 
 def counted(count: int, thing: str) -> str:

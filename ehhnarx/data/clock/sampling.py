@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..durations import convert_time
 from .even import even_samples
 from .grid import on_grid
 from .order import in_order, oldest_first
@@ -19,11 +20,16 @@ def evenly_sampled(groups: Sequence[Rows], clock: Clock) -> Samples:
     groups = without_clock_changes([oldest_first(rows, clock) for rows in groups], clock)
     groups = [in_order(rows, clock) for rows in groups]
     if clock.resample is not None:
-        return on_grid([_spread(rows) for rows in groups], clock.resample, clock)
-    rows = groups[0] if len(groups) == 1 else _joined(groups, clock)
-    if rows.times[0] == rows.times[-1]:
-        raise clock.error("has a single stamp for all the channels", "give a longer record")
-    return even_samples(rows, clock)
+        step = convert_time(clock.resample, "s", clock.times.unit)
+        samples = on_grid([_spread(rows) for rows in groups], step, clock)
+    else:
+        rows = groups[0] if len(groups) == 1 else _joined(groups, clock)
+        if rows.times[0] == rows.times[-1]:
+            raise clock.error("has a single stamp for all the channels", "give a longer record")
+        samples = even_samples(rows, clock)
+    done = ". It ".join(filter(None, dict.fromkeys([clock.times.note, *clock.done])))
+    notes = (f"{clock.name} {done}",) if done else ()
+    return replace(samples, unit=clock.times.unit, calendar=clock.times.calendar, notes=notes)
 
 
 def _spread(rows: Rows) -> Rows:

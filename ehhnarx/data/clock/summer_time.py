@@ -21,9 +21,9 @@ _ZONES = (
 
 def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
     """Count real time. A change that shows in one channel also moves those logged too seldom."""
-    if clock.calendar is None or clock.calendar.origin.tz is not None:
+    if (calendar := clock.times.calendar) is None or calendar.origin.tz is not None:
         return list(groups)
-    origin = clock.calendar.origin.to_pydatetime(warn=False)
+    origin = calendar.origin.to_pydatetime(warn=False)
     found = [_changes(rows.times, origin) for rows in groups]
     if not any(found):
         return list(groups)

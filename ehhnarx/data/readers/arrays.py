@@ -12,8 +12,9 @@ import numpy as np
 from .labels import tidy
 from .simulations import is_modelica_result, modelica_table, simulink_columns
 from .table import Column, Table
+from .typed import typed_column
 
-# What is no plain array has the value None, and a signal of a simulation is a column already.
+# A value is an array, an array and its unit, the column of a simulation, or None if unreadable.
 Variables = Iterator[tuple[str, Any]]
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
@@ -27,17 +28,17 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
         raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
     if is_modelica_result(dict(found)):
         return modelica_table(dict(found))
-    columns, constants, unusable = [], [], []
+    columns, unusable = [], []
+    constants: list[Column] = []
     for name, value in found:
         if isinstance(value, Column):
             columns.append(value)
             continue
+        value, unit = value if isinstance(value, tuple) else (value, "")
         name, array = tidy(name), np.squeeze(np.asarray(value))
-        unit = ""
-        if array.dtype.kind == "m":
-            array, unit = array / np.timedelta64(1, "s"), "s"
-        if array.dtype.kind == "M" and array.ndim == 1:
-            columns.append(Column(np.datetime_as_string(array).tolist(), name, variable=name))
+        if array.dtype.kind in "mM" and array.ndim < 2:
+            column = replace(typed_column(array.reshape(-1), name), variable=name)
+            (columns if array.ndim else constants).append(column)
         elif array.dtype.kind not in "biufc" or array.ndim > 2 or array.size == 0:
             unusable.append(name)
         elif array.ndim == 0:
@@ -93,7 +94,9 @@ def hdf5_variables(path: Path) -> Variables:
                 logs += (f"{name}/",)
                 yield from simulink_columns(name.replace("/", "."), *_hdf5_log(item))
             elif isinstance(item, h5py.Dataset):
-                yield name.replace("/", "."), _dataset(item)
+                unit = item.attrs.get("units", item.attrs.get("unit", ""))
+                unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
+                yield name.replace("/", "."), (_dataset(item), tidy(unit))
 
 
 def numpy_variables(path: Path) -> Variables:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
-from .labels import folded, split_unit, tidy
+from .labels import folded, spellings, split_unit, tidy
 from .table import Column, Key, Table
 
 _MOST_LISTED = 60
@@ -88,6 +88,7 @@ def _by_name(table: Table, key: str) -> list[Choice]:
     tests = (
         lambda column: key == column.label,
         lambda column: key == column.alias,
+        lambda column: key == split_unit(column.label)[0],
         lambda column: key in _spellings(table, column),
         # A temperature T is not the time t.
         lambda column: key != "T" and folded(key) in map(folded, _spellings(table, column)),
@@ -98,14 +99,16 @@ def _by_name(table: Table, key: str) -> list[Choice]:
             raise ValueError(f"the columns {found} all answer to {key!r}; choose one by its number")
         if found:
             choice = _choice(table, table.columns[found[0]])
+            if key[-1] not in ")]}":  # the name stays as it was typed
+                return [replace(choice, name=key)]
             is_label = key == choice.column.label
-            return [choice if is_label else Choice(choice.column, split_unit(key)[0], choice.unit)]
+            return [choice if is_label else replace(choice, name=split_unit(key)[0])]
     return []
 
 
 def _spellings(table: Table, column: Column) -> list[str]:
     if not column.variable:
-        return [column.label, split_unit(column.label)[0], column.label.partition(" [")[0]]
+        return spellings(column.label)
     label = column.label or f"{column.variable}[{table.columns.index(column)}]"
     return [label, label.rpartition(".")[2]]
 
@@ -114,8 +117,11 @@ def _choice(table: Table, column: Column) -> Choice:
     if column.variable and column.time:  # a simulation's name, such as der(h), holds no unit
         return Choice(column, column.label, column.unit)
     name, unit = split_unit(column.label)
-    if unit and sum(split_unit(other.label)[0] == name for other in table.columns) > 1:
-        name = column.label  # only the unit tells them apart
+    if (
+        name != column.label
+        and sum(split_unit(other.label)[0] == name for other in table.columns) > 1
+    ):
+        name = column.label  # only the unit or a serial number tells them apart
     return Choice(column, name, column.unit or unit)
 
 

@@ -11,10 +11,10 @@ from .archives import Opener, TooLargeError, open_archive, unpacked, zip_names
 from .arrays import hdf5_variables, mat_variables, numpy_variables, read_arrays
 from .columns import has_columns, names_among
 from .long_format import with_tags
-from .parquet import read_parquet
 from .sheets import open_workbook
 from .table import Key, Table
 from .text import read_text
+from .typed import read_parquet
 
 _REFUSED = {
     b"version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",

@@ -3,12 +3,29 @@
 import re
 import unicodedata
 
-_UNIT = re.compile(
-    r"[-–1%°]|[\[(].*[\])]|\S*[/°%²³^·℃]\S*|[pnuµμmcdhkMG]?(s|m|g|l|L|V|A|W|N|J|K|Pa|Hz|Nm|bar|Ω)"
-    r"|(?i:(sec|second|min|minute|hour|day|volt|amp|met(er|re)|lit(er|re)|deg|degree|ohm)s?"
-    r"|h|rad|rpm|psi|ppm|pu|db|deg ?[cf]|c|f|kwh|mol|percent|counts|mmhg|mmh2o|a\.u\.)"
+_SYMBOL = re.compile(
+    r"[-–1%‰°℃℉]|[°º*] ?[CFK]|[kcmdµ]?m[23]|Nm3|s2|[µμm][STM]|(?i:(hh?:)?m(m|in):s(s|ec)|hh:mm)"
+    r"|[pnuµμmcdhkMG]?(s|m|g|l|L|V|A|W|N|J|K|Pa|Hz|Nm|Wh|Ah|VA|bar|Ω|mol)"
+    r"|(?i:((milli|micro|nano|m|u)?(sec|second|volt|amp)|min|minute|hour|hr|day|week|month|year"
+    r"|cycle|sample|count|ampere|watt|newton|met(er|re)|lit(er|re)|deg|degree|[km]?ohm|lb|rad)s?"
+    r"|h|c|f|deg ?[cfk]|celsius|fahrenheit|kelvin|percent|pct|pp[mb]v?|rh|ph|pu|a\.u\.|db[am]?"
+    r"|psi[ag]?|bar[ag]?|atm|torr|mmhg|(mm|in)h2o|kwh?|k?var|btu|hp|lbf|kgf|mol|lux|lx|ntu|brix"
+    r"|rp[ms]|bpm|ft|inch|mph|kph|gal|gpm|s?lpm|sccm|s?cfm|cp|cst)"
 )
-_NAME_AND_UNIT = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_BRACKETS = re.compile(r"\s*(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\)|\{[^{}]*\})")
+_SERIAL_NUMBER = re.compile(r"(?i)\s*[\[(][^\[(]*\b(?:s/n|sn|serial)\b[^\])]*[\])]")
+# Square brackets are for units, even unknown ones, unless they hold a phrase or such a word.
+_NO_UNIT = re.compile(
+    r"(?i).*([:#= ]|\d\d).*|\w*\d|(in|out)(let|put|door|side)|out|top|bottom|left|right|supply"
+    r"|return|avg|mean|average|max|raw|old|new|pv|sp|op|(set|meas|act|calc|filt)\w*|on/off|0/1"
+)
+_AFTER_MARK = re.compile(r"(.*?\S)(?: ?[,;] ?| / | in )(\S+(?: [CFK]| RH)?)")
+# Without a mark, only what cannot be a part of the name is a unit: phase_A and T_min have none.
+_AT_END = re.compile(
+    r"(?:(?<=.)(?:°[CFK]?|℃|%)|(?<=/)[VAKW]|(?<=\w\w[ _])bar|(?<=[ _/])(?:[mk][VAW]|[hkM]?Pa|k?Hz"
+    r"|kWh|Nm|[cm]m|mbar|(?:m3|m³|k?g|[lL]|k?m)/(?:s|min|h)|kg"
+    r"|(?i:deg_?[cf]|rpm|psi|ppm|pct|[gl]pm)))$"
+)
 
 
 def tidy(text: object) -> str:
@@ -27,7 +44,16 @@ def folded(text: str) -> str:
 
 
 def looks_like_unit(text: str) -> bool:
-    return _UNIT.fullmatch(text) is not None
+    """Whether a text is in brackets, or is made of the symbols of units, as ``kg/(m2 s)`` is."""
+    if _SYMBOL.fullmatch(text) or re.fullmatch(r"\[.*\]|\(.*\)", text):
+        return True
+    parts = re.findall(r"[^\s/·*.()]+", re.sub(r"(?<=[a-z])([-^]+\d|[⁻¹²³]+)| per ", " ", text))
+    known = [_SYMBOL.fullmatch(part) is not None and part != "1" for part in parts]
+    # One known part is enough in a ratio, as in MBBL/D or items/h.
+    is_ratio = re.fullmatch(r"[^\s:#]*[/°%][^\s:#]*", text) and (
+        any(known) or text.isupper() or "/" not in text
+    )
+    return bool(is_ratio or (parts and all(known))) and text not in ("S/N", "ON/OFF")
 
 
 def bare_unit(text: str) -> str:
@@ -38,15 +64,30 @@ def bare_unit(text: str) -> str:
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """Split ``level [m]`` and ``level (m)``, but neither ``y(t)`` nor ``x[0]``."""
-    match = _NAME_AND_UNIT.fullmatch(label)
-    if match:
-        name, space, square, round_ = match.groups()
-        unit = (round_ if square is None else square).strip()
-        is_marked = space or square is not None or looks_like_unit(unit)
-        if is_marked and not unit.isdigit():
+    """The name and the unit in ``level [m]``, ``level (m)``, ``level, m`` or ``level in m``.
+
+    Other text in brackets stays in the name, as in ``y(t)`` or ``flow (inlet)``, but for a serial
+    number. So does a unit that ends the name without a mark, as in ``speed_rpm``.
+    """
+    label = _SERIAL_NUMBER.sub("", label) or label
+    brackets = [(x, x[1][1:-1].strip()) for x in _BRACKETS.finditer(label)]
+    known = [(x, text) for x, text in brackets if looks_like_unit(text) or not text]
+    square = [(x, text) for x, text in brackets if x[1][0] == "[" and not _NO_UNIT.fullmatch(text)]
+    for match, unit in reversed(known or square):
+        if (name := (label[: match.start()] + label[match.end() :]).strip(" ,")) and unit != "1":
             return name, bare_unit(unit)
-    return label, ""
+    head = label[: brackets[0][0].start()] if brackets else label
+    if (marked := _AFTER_MARK.fullmatch(head)) and looks_like_unit(marked[2]) and marked[2] != "1":
+        return marked[1] + label[len(head) :], bare_unit(marked[2])
+    return label, ending[0] if (ending := _AT_END.search(head)) else ""
+
+
+def spellings(label: str) -> list[str]:
+    """The names that find a column: its label, or that without its unit or its brackets."""
+    name, unit = split_unit(label)
+    head = _BRACKETS.split(label)[0] if re.search(r" [\[({]|\D\]", label) else label
+    stem = head.removesuffix(unit).rstrip(" _/,;") if unit else head
+    return list(filter(None, [label, name, head, stem]))
 
 
 def words_of(name: str) -> str:

@@ -15,7 +15,7 @@ from ..._types import Ints
 from .bulk import Bulk
 from .cells import Kind, decimal_marks, kind_of
 from .details import read_details
-from .labels import bare_unit, folded, looks_like_unit, split_unit, tidy
+from .labels import bare_unit, folded, looks_like_unit, spellings, tidy
 from .stamps import is_stamp
 from .table import Cell, Cells, Column, Row, Table, sample_of
 from .words import is_known_word
@@ -133,8 +133,8 @@ class _Layout:
         # In a long table the names stand among the samples, in a column of words.
         places = self.numeric if self._count(row, Kind.VALUE) else range(len(row))
         labels = [tidy(_cell(row, number)) for number in places]
-        spellings = {folded(name) for text in labels for name in (text, split_unit(text)[0])}
-        found = len(self.wanted & spellings)
+        names = {folded(name) for text in labels for name in spellings(text)}
+        found = len(self.wanted & names)
         return 0 if found and self._is_surely_sample(row) else found
 
     def _is_surely_sample(self, row: Row) -> bool:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..._types import Ints
 from .cells import Kind, kind_of
 from .columns import has_columns
-from .labels import folded, split_unit, tidy, words_of
+from .labels import folded, spellings, split_unit, tidy, words_of
 from .stamps import is_stamp
 from .table import Column, Key, Table, arrow_texts, cells_at, distinct_texts, sample_of
 from .time_column import is_named_as_time
@@ -65,14 +65,14 @@ class _Labels:
         self.counts = np.bincount(self.codes)
 
     @cached_property
-    def spellings(self) -> list[set[str]]:
-        forms = ((tag, split_unit(tag)[0], tag.rpartition("\\")[2]) for tag in self.tags)
+    def names(self) -> list[set[str]]:
+        forms = ((*spellings(tag), tag.rpartition("\\")[2]) for tag in self.tags)
         return [{folded(form).rstrip(".") for form in each} for each in forms]
 
     def rows(self, name: str) -> Ints | None:
         """By the exact tag, else in any letter case, or without a unit or a server's path."""
         wanted = folded(name).rstrip(".")
-        found = [number for number, spellings in enumerate(self.spellings) if wanted in spellings]
+        found = [number for number, names in enumerate(self.names) if wanted in names]
         if not found:
             return None
         exact = [n for n in found if tidy(self.tags[n]) == name]

@@ -5,11 +5,15 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
+from statistics import median_high
 from typing import Any
 
+from ..durations import DAY
 from .layout import Grid, find_table
 from .progress import tracked
+from .stamps import clock_text
 from .table import Cell, Row, Table
 
 Page = Callable[[], Iterable[Sequence[Any]]]
@@ -65,16 +69,23 @@ def _calamine_pages(file: Any) -> dict[str, Page]:
 
 
 def _rectangle(rows: list[Sequence[object]]) -> list[Row]:
-    width = max(map(len, rows), default=0)
-    return [(*map(_cell, row), *[""] * (width - len(row))) for row in rows]
+    return list(zip(*map(_cells, zip_longest(*rows)), strict=True))
 
 
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float):
-        return float(value)
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return str(value.date())
-    return "" if value is None else str(value)
+def _cells(values: Sequence[object]) -> Iterator[Cell]:
+    """One column. A time of 24 hours or more arrives as a date in the workbook's first year."""
+    from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, to_excel
+
+    years = [value.year for value in values if isinstance(value, datetime.date)]
+    epoch = {1899: WINDOWS_EPOCH, 1900: WINDOWS_EPOCH, 1903: MAC_EPOCH, 1904: MAC_EPOCH}.get(
+        median_high(years or [0])
+    )
+    for value in values:
+        if isinstance(value, int | float):
+            yield float(value)
+        elif isinstance(value, datetime.timedelta):
+            yield clock_text(value.total_seconds())
+        elif epoch and isinstance(value, datetime.date) and value.year <= epoch.year + 1:
+            yield clock_text(round(DAY * to_excel(value, epoch), 3))
+        else:
+            yield "" if value is None else str(value).removesuffix(" 00:00:00")

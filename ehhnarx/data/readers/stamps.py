@@ -19,8 +19,8 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._types import Floats, Ints
-from ..dates import Calendar, index_seconds, on_calendar
 from ..durations import DAY
+from ..times import Times, dated_times, from_earliest, on_calendar, unwrapped
 from .table import letters_of, translated
 
 # How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
@@ -46,7 +46,7 @@ _DATE = (
     rf"|(?:\d\d?[-/.]\d\d?\.?|{_MONTH}\.? +\d\d?|\d\d?[-. ]+{_MONTH})(?=\s+\d+:)"  # no year
 )
 _CLOCK = (
-    r"(?:(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?"
+    r"(?:(?P<minus>^-)?(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?"
     r"|(?(date)(?P<packed>\d{6}|\d\d\.\d\d\.\d\d|\d\d-\d\d-\d\d)|(?!)))"
     r"(?:(?(second)[.,:]|[.,])(?P<fraction>\d+))?(?:\s*(?P<half>[ap]\.?m\.?))?"
     rf"(?:\s*(?P<name>{'|'.join(_ZONE_HOURS)}|(?-i:[A-Z]{{2,4}}T)))?"
@@ -61,6 +61,13 @@ _READINGS = ("dmy", "mdy", "ymd")
 _NO_YEAR = 2000  # a leap year, so that 29 February exists
 
 
+def clock_text(seconds: float) -> str:
+    """A duration as a stamp, such as ``-0:01:40.000000``."""
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    text = f"{'-' * (seconds < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:09.6f}"
+    return "" if np.isnan(seconds) else text
+
+
 def is_stamp(cell: object) -> bool:
     return stamp_parts(cell) != (False, False)
 
@@ -73,20 +80,15 @@ def stamp_parts(cell: object) -> tuple[bool, bool]:
     return match["date"] is not None, (match["hour"] or match["packed"]) is not None
 
 
-def stamp_seconds(stamps: pa.Array) -> tuple[Floats, Calendar | None]:
-    """Seconds since the earliest stamp, NaN for what is no stamp, and the dates if there are any.
+def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> Times:
+    """Seconds since the earliest stamp, and NaN for what is no stamp.
 
     Of day-first and month-first dates, the reading without leaps of a month is taken.
     """
     fields = _Fields(stamps)
-    clock = fields.clock
-    # Spreadsheets shorten a time to 59:58.5, which counts minutes and seconds.
-    if is_short := not fields.has_seconds and fields.fraction.any():
-        clock = clock / 60
-    clock = clock + fields.fraction
     if not fields.dates.any():
-        return _from_earliest(_unwrapped(clock - fields.zone, 3600.0 if is_short else DAY)), None
-
+        return _clock_times(fields, label, ts)
+    clock = fields.clock + fields.fraction
     keys = [key for n, key in enumerate(fields.dates) if n == 0 or (key != fields.dates[0]).any()]
     days = [_days(key, fields.has_year) for key in keys]
     clock = np.nan_to_num(clock) - fields.zone
@@ -95,7 +97,7 @@ def stamp_seconds(stamps: pa.Array) -> tuple[Floats, Calendar | None]:
     best = ranks.index(min(ranks))
     seconds = readings[best]
     if not fields.has_year or np.isnan(seconds).all():
-        return _from_earliest(seconds), None
+        return Times(from_earliest(seconds))
     row = int(np.nanargmin(seconds))
     origin = pd.Timestamp(int(days[best][row]), unit="D").as_unit("us")
     origin += timedelta(seconds=clock[row] + fields.zone[row])
@@ -104,20 +106,44 @@ def stamp_seconds(stamps: pa.Array) -> tuple[Floats, Calendar | None]:
     doubt = ""
     if ranks.count(ranks[best]) > 1 and not fields.has_dots:
         doubt = f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
-    return on_calendar(_from_earliest(seconds), origin, doubt)
+    seconds = from_earliest(seconds)
+    return on_calendar(seconds, origin, seconds + (fields.zone - fields.zone[row]), doubt)
 
 
-def other_seconds(texts: Sequence[str]) -> tuple[Floats, Calendar | None] | None:
-    """As `stamp_seconds`, if pandas reads every text as a duration (``4 sec``) or as a date."""
+def _clock_times(fields: _Fields, label: str, ts: float | None) -> Times:
+    """Stamps without a date. 12:30 is hours and minutes, unless something shows that it is not."""
+    clock, note = fields.clock, ""
+    steps, latest = np.diff(clock[~np.isnan(clock)]), np.fmax.reduce(clock)
+    is_minutes = False
+    if not (fields.is_hours or re.search(r"(?i)\bh\w*:m", label)) and steps.any():
+        is_minutes = bool(
+            re.search(r"(?i)(?<![a-z])m(m|in)?[:_ ]?(ss|sec)|\bm(in)?:s", label)
+            or fields.fraction.any()  # spreadsheets shorten a time to 59:58.5
+            or (steps < -2 * DAY).any()
+            or np.isclose(np.median(np.abs(steps)), 60 * (ts or 0), rtol=0.1, atol=0)
+        )
+        # A time of day passes midnight, or starts later than an elapsed time would.
+        is_daytime = (steps < -DAY / 2).any() or np.fmin.reduce(clock) >= 5 * 3600
+        if not (
+            is_minutes or ts or (is_daytime and latest <= DAY and "elaps" not in label.lower())
+        ):
+            note = "was read as hours and minutes; if that is wrong, put [mm:ss] in its name"
+    seconds = (clock / 60 if is_minutes else clock) + fields.fraction - fields.zone
+    return Times(from_earliest(unwrapped(seconds, 3600 if is_minutes else DAY)), note=note)
+
+
+def worded_times(texts: Sequence[str]) -> Times | None:
+    """If pandas reads every text as a duration (``4 sec``), a date or a period (``2024Q1``)."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about a format that it cannot infer
         with suppress(ValueError, OverflowError):
-            return pd.to_timedelta(texts).total_seconds().to_numpy(copy=True), None
+            if not any(re.match(r"\d{4}-", text) for text in texts):  # 2024-01 is no 202401 ns
+                return Times(pd.to_timedelta(texts).total_seconds().to_numpy(copy=True))
         zones = re.compile(rf"(?<= )(?:{'|'.join(_ZONE_HOURS)})(?= \d{{4}}$)")  # as `date` prints
-        texts = [zones.sub(_as_offset, text) for text in texts]
+        texts = [zones.sub(_as_offset, re.sub(r"/\d{4}-.*", "", text)) for text in texts]
         for in_utc in (False, True):
             with suppress(ValueError, OverflowError):
-                return index_seconds(pd.DatetimeIndex(pd.to_datetime(texts, utc=in_utc)))
+                return dated_times(pd.DatetimeIndex(pd.to_datetime(texts, utc=in_utc)))
     return None
 
 
@@ -134,7 +160,8 @@ class _Fields:
         self.dates = np.zeros((len(_READINGS), count), np.int32)  # as 20240514, in each reading
         self.clock = np.full(count, np.nan)
         self.fraction, self.zone = np.zeros(count), np.zeros(count)
-        self.has_seconds = self.has_year = self.has_zone = False
+        self.has_year = self.has_zone = False
+        self.is_hours = False  # seconds, AM, PM or a zone show that the clock starts with hours
         self.has_dots = False  # such dates have the day first everywhere
 
         letters, starts = letters_of(stamps)
@@ -184,15 +211,18 @@ class _Fields:
         else:
             spans = [match.span(name) for name in ("hour", "minute", "second")]
         hour, minute, second = (self._number(*span) for span in spans)
-        self.has_seconds |= bool(match["packed"] or match["second"])
+        self.is_hours |= any(match[part] for part in ("packed", "second", "half", "name", "sign"))
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"][0] in "pP")
         is_wrong = (minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))
-        self.clock[rows] = np.where(is_wrong, np.nan, 3600.0 * hour + (60 * minute + second))
+        sign = -1 if match["minus"] else 1
+        self.clock[rows] = np.where(
+            is_wrong, np.nan, sign * (3600.0 * hour + (60 * minute + second))
+        )
         if is_wrong.any():
             self.dates[:, rows] *= ~is_wrong
         if match["fraction"]:
-            scale = 10.0 ** min(len(match["fraction"]), 15)
+            scale = sign * 10.0 ** min(len(match["fraction"]), 15)
             self.fraction[rows] = self._number(*match.span("fraction")) / scale
 
     def _read_zone(self, match: re.Match[str], rows: Ints | slice) -> None:
@@ -235,22 +265,7 @@ def _days(keys: Ints, has_year: bool) -> Floats:
     texts = (distinct + (0 if is_leap else 10_000)).astype(str)
     dates = pd.to_datetime(np.where(distinct > 10**7, texts, ""), format="%Y%m%d", errors="coerce")
     days = ((dates - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()[codes]
-    return days if has_year else _unwrapped(days, 365.0 + is_leap)
-
-
-def _unwrapped(times: Floats, period: float) -> Floats:
-    """Count on past midnight or New Year, in the direction in which the rows run."""
-    known = ~np.isnan(times)
-    steps = np.diff(times[known], prepend=times[known][:1])
-    ordinary = steps[np.abs(steps) < period / 2]
-    direction = -1 if np.sign(ordinary).sum() < 0 else 1
-    times = times.copy()
-    times[known] += direction * period * np.cumsum(direction * steps < -period / 2)
-    return times
-
-
-def _from_earliest(seconds: Floats) -> Floats:
-    return seconds - np.fmin.reduce(seconds)
+    return days if has_year else unwrapped(days, 365.0 + is_leap)
 
 
 def _implausibility(seconds: Floats) -> tuple[int, float]:

@@ -34,7 +34,7 @@ _MENTION = re.compile(
     r"|\d ?(?:[kM]?Sa?/s|samples? ?(?:/|per))",
     re.IGNORECASE,
 )
-_DATE_LIKE = re.compile(r"\d+:\d\d|\d+[-/]\w+[-/]\d+|\d+ ?[hm] ?\d+")
+_DATE_LIKE = re.compile(r"\d+:\d\d|\d+[-/]\w+[-/]\d+|\d+ ?[hm] ?\d+|(19|20)\d\d-?W\d|Offset")
 # What rises evenly in a sweep or a ramp, and is plainly no time.
 _OTHER_QUANTITY = re.compile(
     r"position|distance|depth|length|height|angle|freq|speed|volt|current|temp|ramp|set ?point|"
@@ -76,7 +76,7 @@ def sign_of_time(table: Table, taken: Sequence[Column]) -> str:
             continue
         if is_named_as_time(column) and len(name) > 2 and name not in SECONDS:
             return table.describe(column)
-        if _looks_like_unix_times(known_numbers(table, column)):
+        if looks_like_unix_times(known_numbers(table, column)):
             return table.describe(column)
         is_placed = column is table.columns[0] or column.variable or not column.label
         if is_placed and not unit and not _OTHER_QUANTITY.search(name):
@@ -86,7 +86,7 @@ def sign_of_time(table: Table, taken: Sequence[Column]) -> str:
     return ""
 
 
-def _looks_like_unix_times(values: Floats) -> bool:
+def looks_like_unix_times(values: Floats) -> bool:
     """In any unit, and within a few years of each other."""
     if len(values) == 0 or not 0 < np.ptp(values) < 0.1 * values[0]:
         return False

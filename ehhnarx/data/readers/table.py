@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..._types import Ints
+from ..times import Times
 from .labels import tidy
 
 Cell = str | float
@@ -110,8 +111,9 @@ class Column:
     variable: str = ""  # the array that it is a part of
     alias: str = ""  # another name that finds it
     time: Column | None = None  # where the format itself says which time belongs to it
+    times: Times | None = None  # if the cells have a type of dates, durations or times of day
     rows: Ints | None = None  # of the table, if it is one tag of a long one
-    quality: Column | None = None  # a historian's verdict on each cell
+    quality: Column | None = None  # a historian's quality flag for each cell
 
 
 @dataclass(frozen=True, eq=False)

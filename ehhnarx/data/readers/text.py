@@ -133,6 +133,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         rows = [row for line in sample for row in _split([line], separator)]
         if separator != _BLANKS and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             return -1, False
+        if separator == _BLANKS:
+            rows = list(map(_with_numbered_names, rows))
         values = (cell for row in rows for cell in row if kind_of(cell) is Kind.VALUE)
         # Tabs that only align the columns come in runs of any length.
         is_regular = separator not in ("\t", _BLANKS) or len(set(map(len, rows))) == 1
@@ -155,6 +157,18 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     return best
 
 
+def _with_numbered_names(words: Sequence[str]) -> list[str]:
+    """Join a whole number to the word before it, as in "Valve 1", or at the start to the next."""
+    cells: list[str] = []
+    for word in words:
+        last = cells[-1] if cells else ""
+        is_numbered = kind_of(last) is Kind.TEXT and re.match(r"\d+(?![.\d]|[,:/-]\d)", word)
+        if is_numbered or (len(cells) == 1 and last.isdigit() and kind_of(word) is Kind.TEXT):
+            word = f"{cells.pop()} {word}"
+        cells.append(word)
+    return cells
+
+
 def _is_one_column_of_decimal_commas(
     lines: list[str], sample: list[str], decimal: str | None
 ) -> bool:
@@ -175,11 +189,14 @@ def _mend_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row],
     if not sample:
         return rows, False
     usual = sample[len(sample) // 2]
-    head = [n for n, row in enumerate(rows[:50]) if row and Kind.VALUE not in map(kind_of, row)]
+    named = {n: _with_numbered_names(list(map(str, row))) for n, row in enumerate(rows[:50]) if row}
+    head = [n for n, names in named.items() if Kind.VALUE not in map(kind_of, names)]
+    if len(rows) == len(head) == 1:
+        return [named[0]], False
     for number in head:
-        spaced = re.split(r"\s{2,}|\t", lines[number].strip())
-        if len(rows[number]) != len(usual) and len(spaced) == len(usual) > 1:
-            rows[number] = spaced
+        for cells in (re.split(r"\s{2,}|\t", lines[number].strip()), named[number]):
+            if len(rows[number]) != len(usual) and len(cells) == len(usual) > 1:
+                rows[number] = cells
     starts_with_stamp = list(map(stamp_parts, usual[:2])) == [(True, False), (False, True)]
     name_counts = {len(rows[number]) for number in head}
     if starts_with_stamp and len(usual) - 1 in name_counts and len(usual) not in name_counts:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..._types import Floats, Ints
 from ..durations import JITTER, SECONDS
 from .cells import Kind, kind_of, numbers
 from .labels import folded, split_unit, words_of
-from .stamps import is_stamp, stamp_parts, stamp_seconds
+from .stamps import is_stamp, stamp_parts, stamp_times
 from .table import Cell, Column, Table, arrow_texts, sample_of
 from .time_parts import fraction_beside, joined_stamps
 
@@ -32,6 +33,8 @@ _PERHAPS_TIME = re.compile(
 )
 # These may as well be temperatures, or anything else.
 _VAGUE_TIME = re.compile(r"t\d*( .*)?|.* t|tt|t(sim|vec|span|log|data|meas|s|ms)|ticks?")
+# As pandas prints periods and durations.
+_WORDED = re.compile(r"\d{4}(-\d\d|Q\d|-\d\d-\d\d/\d{4}-.*)|-?\d+ days?\b.*|P(\d+D)?T\d.*")
 _COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
 
 
@@ -58,24 +61,22 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         return joined
     for column in numeric:
         name, unit = names[column]
-        if SECONDS.get(unit or name) == 1 and fraction_beside(table, column) is not None:
+        if SECONDS.get(unit) == 1 and fraction_beside(table, column) is not None:
             return column
         is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
         is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
         # A temperature or a duration may rise all through a record, but not evenly.
-        is_time = is_possible and rises(table, column, channel.rows, evenly=not is_likely)
+        is_time = is_possible and rises(
+            table, column, channel.rows, evenly=not (is_likely or column.times)
+        )
         if is_time and _beats_stamps(table, column, stamped):
             return column
     if stamped:
         return max(stamped, key=lambda c: (stamp_parts(first_value(c))[1], _varies(c), c in named))
-    if named:
-        return named[0]
-    first = table.columns[0]
-    return (
-        first
-        if first in numeric and is_counter(first) and rises(table, first, channel.rows)
-        else None
-    )
+    worded = (c for c in free if all(_WORDED.fullmatch(str(x)) for x in sample_of(c.cells)))
+    indexes = (c for c in numeric if c is table.columns[0] or (c.alias == "index" and not c.label))
+    counters = (c for c in indexes if is_counter(c) and rises(table, c, channel.rows))
+    return next(chain(named, worded, counters), None)
 
 
 def free_columns(table: Table, channel: Column, taken: Sequence[Column]) -> list[Column]:
@@ -101,12 +102,18 @@ def name_and_unit(column: Column) -> tuple[str, str]:
     """In lower case, from ``Time [ms]``, ``time_ms``, ``TimeUS``, ``t/ms`` or ``log.time``."""
     label = column.label.rpartition(".")[2] if column.variable else column.label
     name, unit = split_unit(label)
-    if folded(unit) in ("utc", "gmt", "local"):
-        unit = ""
-    words = re.sub(r"\b(time(?:stamp)?)([mun]s|sec)$", r"\1 \2", words_of(name)).split()
-    if not unit and len(words) > 1 and (words[-1] in SECONDS or words[-1] in HERTZ):
-        unit = words.pop()
-    return " ".join(words).removesuffix(" in"), folded(column.unit or unit)
+    name, _, remark = re.sub(r" ?[(\[](?!\d+\W)", " (", name).partition(" (")
+    unit = folded(column.unit or unit or remark.rstrip("])"))
+    if unit not in HERTZ and "/" not in unit:  # as in "ms since start"
+        unit = next(
+            (word for word in words_of(unit).split() if word in SECONDS and ":" not in unit), unit
+        )
+    words = re.sub(r"\b(time(?:stamp)?)([mun]s|sec)$", r"\1 \2", words_of(name)).split() or [""]
+    if len(words) > 1 and (words[-1] in SECONDS or words[-1] in HERTZ) and not column.unit:
+        unit = words.pop() if unit not in SECONDS or unit == words[-1] else unit
+    elif not unit and len(words) == 1 < len(words[0]) and words[0] in SECONDS:
+        unit = words[0]
+    return " ".join(words).removesuffix(" in"), "" if unit in ("utc", "gmt", "local") else unit
 
 
 def first_value(column: Column) -> Cell:
@@ -156,11 +163,11 @@ def _varies(column: Column) -> bool:
 def _beats_stamps(table: Table, column: Column, stamped: list[Column]) -> bool:
     """Numbers are often finer than stamps beside them, but their unit must be known, and right."""
     clocks = [c for c in stamped if stamp_parts(first_value(c))[1]]
-    name, unit = name_and_unit(column)
+    unit = name_and_unit(column)[1]
     if not clocks:
         return True
-    if (scale := SECONDS.get(unit or name)) is None:
+    if (scale := SECONDS.get(unit)) is None:
         return len(set(head := clocks[0].cells[:50])) < len(head)
-    seconds, calendar = stamp_seconds(arrow_texts([clocks[0].cells[0], clocks[0].cells[-1]]))
-    span = scale * np.ptp(known_numbers(table, column))
-    return bool(calendar is None or not np.ptp(seconds) > 2 or 0.1 < span / np.ptp(seconds) < 10)
+    ends = stamp_times(arrow_texts([clocks[0].cells[0], clocks[0].cells[-1]]))
+    span, stamped_span = scale * np.ptp(known_numbers(table, column)), np.ptp(ends.values)
+    return bool(ends.calendar is None or not stamped_span > 2 or 0.1 < span / stamped_span < 10)

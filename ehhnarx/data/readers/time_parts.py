@@ -11,6 +11,7 @@ from ..._types import Floats
 from ..durations import DAY, SECONDS
 from .cells import numbers
 from .labels import words_of
+from .stamps import clock_text
 from .table import Column, Table
 
 _NAMES = {
@@ -45,7 +46,7 @@ def joined_stamps(table: Table, numeric: Sequence[Column], *, beside_date: bool)
     label = ", ".join(column.label for column in found.values())
     if not has_date:
         is_time_of_day = 0 <= np.fmin.reduce(clock) <= np.fmax.reduce(clock) < DAY + 3600
-        return Column(list(map(_clock_text, clock.tolist())), label) if is_time_of_day else None
+        return Column(list(map(clock_text, clock.tolist())), label) if is_time_of_day else None
     stamps = _dates(values) + pd.to_timedelta(clock.round(6), unit="s")
     return Column(stamps.dt.strftime("%Y-%m-%d %H:%M:%S.%f").fillna("").tolist(), label)
 
@@ -58,13 +59,6 @@ def _dates(values: dict[str, Floats]) -> pd.Series:
         month, day = np.ones(len(year)), values["day of year"]
     firsts = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": 1}), errors="coerce")
     return firsts + pd.to_timedelta(np.floor(day) - 1, unit="D")
-
-
-def _clock_text(seconds: float) -> str:
-    if np.isnan(seconds):
-        return ""
-    minutes, seconds = divmod(round(seconds, 6), 60)
-    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
 
 
 def fraction_beside(table: Table, column: Column) -> Floats | None:

@@ -1,9 +1,8 @@
 """The time of each row, in seconds wherever the unit can be known."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Floats
-from ..dates import Calendar, index_seconds, on_calendar
-from ..durations import DAY, JITTER, SECONDS, seconds_in
+from ..durations import DAY, JITTER, seconds_in
+from ..times import Times, dated_times, on_calendar
 from .cells import Kind, kind_of, numbers
-from .stamps import is_stamp, other_seconds, stamp_parts, stamp_seconds
+from .labels import split_unit
+from .stamps import is_stamp, stamp_parts, stamp_times, worded_times
 from .table import Column, Table, arrow_texts, sample_of
 from .time_column import first_value, is_counter, is_unix_time, name_and_unit
 from .time_parts import fraction_beside
@@ -24,22 +24,15 @@ _UNIX_DAY_ZERO = (25_569, 719_529)  # 1 January 1970 in Excel's and in MATLAB's 
 _DAYS_TO_2100 = 47_481
 
 
-@dataclass(frozen=True, eq=False)
-class Times:
-    values: Floats  # NaN where a stamp is missing
-    unit: str = "s"
-    calendar: Calendar | None = None
-    counts_rows: bool = False  # 0, 1, 2, ... shows gaps, but is no sample time
-    note: str = ""  # continues the column's name
-
-
 def read_times(table: Table, column: Column, ts: float | None) -> Times:
     """A sample time `ts`, from the user or the header, settles a unit that is left open."""
     if is_stamp(first_value(column)):
-        return _with_fraction(_stamped_times(table, column), fraction_beside(table, column))
-    if first_value(column) == "":
-        return _worded_times(column)
-    return _with_fraction(_counted_times(table, column, ts), fraction_beside(table, column))
+        times = _stamped_times(table, column, ts)
+    elif column.times or first_value(column) == "":
+        return column.times or _worded_times(column)
+    else:
+        times = _counted_times(table, column, ts)
+    return _with_fraction(times, fraction_beside(table, column))
 
 
 def _with_fraction(times: Times, fraction: Floats | None) -> Times:
@@ -54,7 +47,6 @@ def _with_fraction(times: Times, fraction: Floats | None) -> Times:
 def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
     times = numbers(table, column)
     name, unit = name_and_unit(column)
-    unit = unit or (name if name in SECONDS and len(name) > 1 else "")
     known = np.unique(times[~np.isnan(times)])
     if len(known) < 2:
         return Times(times)
@@ -62,7 +54,8 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
     is_whole = bool((known == known.round()).all())
     if is_whole and (packed := _packed_dates(times, known, name)):
         return packed
-    if unit and (seconds_in(unit) or math.inf) > DAY and not _names_epoch(unit):
+    is_unit = unit and (seconds_in(unit) or column.unit or split_unit(column.label)[1])
+    if is_unit and (seconds_in(unit) or math.inf) > DAY and not re.search("unix|epoch", unit):
         return Times(times, unit)
     scale = seconds_in(unit) or _scale_by_program(table, name)
     note = ""
@@ -75,8 +68,9 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
                 pd.Timestamp(round(start * 1e3), unit="ms"), (seconds - start).round(3), note
             )
         if step == 1 and is_counter(column):
-            return Times(times, counts_rows=True)
+            return Times(times, "")
         scale, is_guess = _scale_by_size(name, first, step, is_whole, ts)
+        is_guess |= bool(unit) and not is_unix_time(first * scale)  # other text in brackets
         is_guess |= zero is not None and step in (1, 7) and is_whole  # perhaps serial days
         if is_guess and ts is None:
             note = (
@@ -89,13 +83,8 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
     return Times(times * scale, note=note)
 
 
-def _names_epoch(unit: str) -> bool:
-    return "unix" in unit or "epoch" in unit
-
-
 def _since(origin: pd.Timestamp, seconds: Floats, note: str) -> Times:
-    seconds, calendar = on_calendar(seconds, origin)
-    return Times(seconds, calendar=calendar, note=note)
+    return replace(on_calendar(seconds, origin, seconds), note=note)
 
 
 def _scale_by_program(table: Table, name: str) -> float | None:
@@ -149,25 +138,18 @@ def _packed_dates(times: Floats, known: Floats, name: str) -> Times | None:
         return None
     texts = pa.array(times, from_pandas=True).cast(pa.int64(), safe=False).cast(pa.string())
     dates = pd.to_datetime(texts.to_pylist(), format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
-    if (dates.isna() != np.isnan(times)).any():
-        return None
-    seconds, calendar = index_seconds(dates)
-    return Times(seconds, calendar=calendar)
+    return dated_times(dates) if (dates.isna() == np.isnan(times)).all() else None
 
 
 def _worded_times(column: Column) -> Times:
     texts = [str(cell).strip() for cell in column.cells]
-    if not any(texts):
-        return Times(np.full(len(texts), np.nan))
-    if found := other_seconds(texts):
-        return Times(found[0], calendar=found[1])
     note = (
         f"has cells whose form, such as {texts[0][:40]!r}, is not understood; gaps cannot be seen"
     )
-    return Times(np.full(len(texts), np.nan), note=note)
+    return worded_times(texts) or Times(np.full(len(texts), np.nan), note=note)
 
 
-def _stamped_times(table: Table, column: Column) -> Times:
+def _stamped_times(table: Table, column: Column, ts: float | None) -> Times:
     stamps = own = arrow_texts(column.cells)
     if stamp_parts(first_value(column)) == (False, True):
         for other in table.columns:
@@ -176,21 +158,26 @@ def _stamped_times(table: Table, column: Column) -> Times:
                 joined = pc.binary_join_element_wise(arrow_texts(other.cells), own, blank)
                 stamps = pc.if_else(pc.equal(own, ""), own, joined)
                 break
-    if table.columns[-1].rows is None:
-        seconds, calendar = stamp_seconds(stamps)
-    else:  # a long table has each stamp many times
-        distinct = stamps.dictionary_encode()
-        seconds, calendar = stamp_seconds(distinct.dictionary)
-        seconds = seconds[distinct.indices.to_numpy()]
-    for row in np.flatnonzero(np.isnan(seconds)).tolist():
+    if column.times and stamps is own:
+        return column.times
+    # A long table has each stamp many times.
+    distinct = None if table.columns[-1].rows is None else stamps.dictionary_encode()
+    times = stamp_times(
+        distinct.dictionary if distinct else stamps, f"{column.label} {column.unit}", ts
+    )
+    if distinct:
+        times = replace(times, values=times.values[distinct.indices.to_numpy()])
+    for row in np.flatnonzero(np.isnan(times.values)).tolist():
         cell = own[row].as_py()
+        if " day" in cell:  # Python prints 23:00:00, and then 1 day, 0:00:00
+            return _worded_times(column)
         is_header = cell == column.label  # of a further table in a long one
         if kind_of(cell) not in (Kind.EMPTY, Kind.MISSING) and not is_header:
             raise ValueError(
                 f"{table.place(row)}: {stamps[row].as_py()[:40]!r} in {table.describe(column)} is "
                 "not a date or time like the others; correct it, or give time=False and ts=NUMBER"
             )
-    return Times(seconds, calendar=calendar)
+    return times
 
 
 def _holds_dates(column: Column) -> bool:

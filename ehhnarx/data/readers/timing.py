@@ -1,21 +1,19 @@
 """Channels of a table, put on the clock that the file has for them."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._types import Floats, Mask
-from ..clock.rows import Clock, Rows, merged, share_stamps
+from ..clock.rows import Clock, Rows, Samples, merged, share_stamps
 from ..clock.sampling import evenly_sampled
-from ..dates import Calendar
 from ..durations import same_sample_time
+from ..times import Times, from_one_origin
 from .stated_time import sign_of_time, stated_sample_time
 from .table import Column, Table
 from .time_column import find_time_column, free_columns, own_time_column
-from .time_values import Times, read_times
+from .time_values import read_times
 
 _OVERRIDE = "give time=False and ts=NUMBER to take the rows as evenly spaced"
 
@@ -27,20 +25,7 @@ class Signal:
     is_bad: Mask
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """Evenly spaced samples. The defaults stand for a file that says nothing of time."""
-
-    values: Floats
-    ts: float | None = None
-    unit: str = "s"
-    firsts: tuple[int, ...] = (0,)  # the first sample of each experiment
-    offsets: tuple[float, ...] = (0.0,)  # the time of those, in samples
-    calendar: Calendar | None = None  # for a time axis in samples
-    notes: tuple[str, ...] = ()
-
-
-def untimed_record(table: Table, signals: Sequence[Signal]) -> Record:
+def untimed_samples(table: Table, signals: Sequence[Signal]) -> Samples:
     """The rows as they are."""
     for signal in signals:
         if len(signal.values) != len(signals[0].values):
@@ -62,10 +47,10 @@ def untimed_record(table: Table, signals: Sequence[Signal]) -> Record:
             f"empty rows were skipped, the first at {table.place_word} {table.empty_rows[0]}; "
             "where one stands for a missing sample, write NaN in it"
         )
-    return Record(values, notes=tuple(notes))
+    return Samples(values, notes=tuple(notes))
 
 
-def timed_record(
+def timed_samples(
     table: Table,
     signals: Sequence[Signal],
     ny: int,
@@ -73,60 +58,49 @@ def timed_record(
     *,
     ts: float | None,
     resample: float | None,
-) -> Record:
+) -> Samples:
     """`named` is the user's time column, if there is one, and `ts` the user's sample time."""
     taken = [signal.column for signal in signals]
     is_simulated = taken[0].time is not None and len(taken[0].time.cells) > 0
     stated = None if is_simulated else stated_sample_time(table, taken)  # there, Ts is a parameter
     columns = _time_columns(table, taken, named)
-    read = {column: read_times(table, column, ts or stated) for column in dict.fromkeys(columns)}
+    distinct = list(dict.fromkeys(columns))
+    found = from_one_origin([read_times(table, column, ts or stated) for column in distinct])
     name = f"the time in {table.describe(columns[0])}" if columns else "the record"
-    doubts = [times.note for times in read.values() if times.note]
     # A column with one value, such as the day of the record, is no time.
-    if not any(np.fmin.reduce(t.values) < np.fmax.reduce(t.values) for t in read.values()):
-        record = replace(untimed_record(table, signals), ts=stated)
-        notes = [*record.notes, *(f"{name} {doubt}" for doubt in doubts)]
-        if not (doubts or stated or ts) and (sign := _sign(table, taken, read)):
-            notes.append(
-                f"{sign} may hold the time, but gave no sample time; give ts=NUMBER, or time=NAME"
-            )
-        if resample is None:
-            return replace(record, notes=tuple(notes))
-        ticks = np.arange(len(record.values), dtype=float)
-        first, groups = Times(ticks, counts_rows=True), [Rows.of(ticks, record.values)]
-        doubts = []
+    if any(np.fmin.reduce(times.values) < np.fmax.reduce(times.values) for times in found):
+        first = found[0]
+        groups, notes = _stamped_rows(
+            table, signals, [found[distinct.index(c)].values for c in columns]
+        )
     else:
-        first = read[columns[0]]
-        groups, notes = _stamped_rows(table, signals, [_from(first, read[c]) for c in columns])
+        samples = untimed_samples(table, signals)
+        notes = [f"{name} {times.note}" for times in found if times.note]
+        if not (notes or stated or ts):
+            sign = table.describe(columns[0]) if columns else sign_of_time(table, taken)
+            remedy = "give ts=NUMBER, or time=NAME"
+            notes += (
+                [f"{sign} may hold the time, but gave no sample time; {remedy}"] if sign else []
+            )
+        notes = [*samples.notes, *notes]
+        if resample is None:
+            return replace(samples.at(stated, "s") if stated else samples, notes=tuple(notes))
+        first = Times(np.arange(len(samples.values), dtype=float), "")
+        groups = [Rows.of(first.values, samples.values)]
 
-    if first.counts_rows and resample is not None:
+    if not first.unit and resample is not None:
         if (step := ts or stated) is None:
             raise ValueError("resample needs the time of the rows; give time=NAME, or ts=NUMBER")
         groups = [replace(rows, times=rows.times * step) for rows in groups]
-    clock = Clock(
-        name=name,
-        place=table.place,
-        override=_OVERRIDE,
-        ny=ny,
-        calendar=first.calendar,
-        resample=resample,
-        sets_ts=ts is None,
-        done=doubts,
-    )
+        first = replace(first, unit="s")
+    clock = Clock(name, table.place, _OVERRIDE, ny, first, resample, ts is None)
     samples = evenly_sampled(groups, clock)
-    notes += clock.notes
-    own = stated if first.counts_rows and resample is None else samples.ts
-    if stated and own and resample is None and not same_sample_time(own, first.unit, stated, "s"):
-        notes.append(f"it states ts = {stated:g}, but {name} has the step {own:g}")
-    return Record(
-        samples.values,
-        own,
-        first.unit,
-        tuple(samples.firsts.tolist()),
-        tuple((samples.start_times / samples.ts).tolist()),
-        first.calendar and first.calendar.rescaled(1 / samples.ts),
-        tuple(notes),
-    )
+    notes += samples.notes
+    if stated and not samples.unit:
+        samples = samples.at(stated, "s")
+    elif stated and resample is None and not same_sample_time(samples.ts, first.unit, stated, "s"):
+        notes.append(f"it states ts = {stated:g}, but {name} has the step {samples.ts:g}")
+    return replace(samples, notes=tuple(notes))
 
 
 def _time_columns(table: Table, taken: Sequence[Column], named: Sequence[Column]) -> list[Column]:
@@ -146,18 +120,6 @@ def _time_columns(table: Table, taken: Sequence[Column], named: Sequence[Column]
         for channel, fit in zip(taken, fits, strict=True)
     ]
     return [column for column in found if column] if all(found) else []
-
-
-def _sign(table: Table, taken: Sequence[Column], read: Collection[Column]) -> str:
-    return table.describe(next(iter(read))) if read else sign_of_time(table, taken)
-
-
-def _from(first: Times, times: Times) -> Floats:
-    """A channel's own times, counted from the origin of the first channel's."""
-    if times is first or first.calendar is None or times.calendar is None:
-        return times.values
-    origins = (calendar.origin.timestamp() for calendar in (times.calendar, first.calendar))
-    return times.values + round(next(origins) - next(origins), 6)
 
 
 def _stamped_rows(

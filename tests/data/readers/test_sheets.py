@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from ehhnarx import read_data
 
@@ -81,3 +82,23 @@ def test_faults_are_named_by_row(saved):
         read_data(saved(data=[[], *TABLE[:2], [2, 0, "plenty"], TABLE[3]]), outputs=["y"])
     with pytest.raises(ValueError, match="'y' has no values; if it holds formulas"):
         read_data(saved(data=[["u", "y"], [1, "=A2"], [2, "=A3"]]), outputs=["y"])
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+@pytest.mark.parametrize("form", ["h:mm:ss", "[h]:mm:ss", "mm:ss"])
+@pytest.mark.parametrize(("start", "ts"), [(20 * 3600, 900), (0, 7200), (-100, 10), (-1, 0.25)])
+def test_times_below_zero_and_past_a_day(tmp_path, start, ts, form, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["time", "y"])
+    for n in range(40):
+        book.active.append([(start + n * ts) / 86400, n % 7])
+        book.active.cell(n + 2, 1).number_format = form
+    book.save(tmp_path / "log.xlsx")
+    data = read_data(tmp_path / "log.xlsx", outputs="y")
+    assert (data.ts, data.bounds) == (ts, (0, 40))
+
+
+def test_years_from_1900_stay_dates(saved):
+    path = saved(data=[["date", "y"], *([datetime(1900 + n, 7, 1), n % 3] for n in range(12))])
+    assert read_data(path, outputs="y").to_pandas(dates=True).index[0] == datetime(1900, 7, 1)
