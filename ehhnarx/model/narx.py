@@ -145,11 +145,15 @@ class EHHNARX(Model[NarxSystem]):
         """(ny, nu) once estimated; before that, what was given."""
         return self._order("nk")
 
-    def anova(self, data: IdData) -> Anova:
-        """Split the one-step predictor into terms by the variables they involve, and rank them."""
+    def anova(self, data: IdData, *, by_regressor: bool = False) -> Anova:
+        """Split the one-step predictor into terms by the variables they involve, and rank them.
+
+        With `by_regressor` the variables are the regressors themselves, whatever directions the
+        network has learned.
+        """
         from ..analysis.anova import anova
 
-        return anova(self._system, data)
+        return anova(self._system, data, by_regressor=by_regressor)
 
     def __repr__(self) -> str:
         if self._estimated is None:

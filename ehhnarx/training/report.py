@@ -12,6 +12,7 @@ import numpy as np
 from .._types import Floats, Ints, Mask
 from ..data.iddata import IdData
 from ..data.metrics import fit_percent
+from ..dynamics.baseline import Baseline
 from ..dynamics.filtering.default_noise import default_noise
 from ..dynamics.gaps import predict_around_gaps
 from ..dynamics.system import NarxSystem, System
@@ -53,6 +54,7 @@ class Report:
     # The RMSE on held-out data, of the chosen method and of the best linear model.
     held_out_rmse: Floats | None = None
     linear_held_out_rmse: Floats | None = None
+    baseline: Baseline | None = None  # what `check` compares later data with
 
     def __repr__(self) -> str:
         lines = [
@@ -86,7 +88,7 @@ class Report:
         import pandas as pd
 
         left_out = {"output_names", "cost_history", "options", "notes", "suspect"}
-        left_out |= {"gain_signs", "members", "held_out_rmse", "linear_held_out_rmse"}
+        left_out |= {"gain_signs", "members", "baseline", "held_out_rmse", "linear_held_out_rmse"}
         columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
         return pd.DataFrame(columns, index=pd.Index(self.output_names, name="output"))
 
