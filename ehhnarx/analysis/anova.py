@@ -117,10 +117,10 @@ def _output_anova(
             list(zip(names, variables.coefficients, strict=True))[len(regressor_names) :]
         )
     terms = [
-        Term(name, tuple(names[v] for v in component.variables), sigma, rest, component)
-        for component, sigma, rest in zip(
-            components, sigmas.tolist(), without.tolist(), strict=True
+        Term(
+            name, tuple(names[v] for v in part.variables), float(sigmas[k]), float(without[k]), part
         )
+        for k, part in enumerate(components)
     ]
     units = [system.channels.units[channel] for channel in system.orders.regressors[output][0]]
     with_units = {

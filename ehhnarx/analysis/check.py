@@ -134,7 +134,7 @@ def check(system: System, report: Report, data: IdData, window: int | None) -> C
     runs = restarted_runs(system, data, baseline.horizon if baseline else HORIZONS[0], window)
     errors = data.signals[:, : system.ny] - np.array(runs)
     signals = without_input_codes(system, data.signals)
-    culprits = _culprits(system, baseline, data, signals)
+    outside = _outside_channels(system, baseline, data, signals)
     windows, spans = [], _spans(data, window)
     for start, stop in spans:
         own = errors[:, start:stop]
@@ -143,7 +143,7 @@ def check(system: System, report: Report, data: IdData, window: int | None) -> C
             continue
         sizes = window_rms(own)
         limits = _limits(system, report, int(scored.max()))
-        found = _judged(system, sizes, limits, culprits[start:stop], signals[start:stop])
+        found = _judged(system, sizes, limits, outside[start:stop], signals[start:stop])
         windows.append(Window(start, stop, *found))
     if not windows:
         raise ValueError(
@@ -170,19 +170,21 @@ def _spans(data: IdData, window: int) -> list[tuple[int, int]]:
     return spans
 
 
-def _culprits(system: System, baseline: Baseline | None, data: IdData, signals: Floats) -> Ints:
+def _outside_channels(
+    system: System, baseline: Baseline | None, data: IdData, signals: Floats
+) -> Ints:
     """`uncovered`, unless the model's own response to the inputs stays within the data.
 
     Outputs that leave the data under ordinary inputs show a change in the plant.
     """
     coverage = baseline.coverage if baseline else None
-    culprits = uncovered(system, coverage, signals)
-    if system.read_inputs and (culprits >= 0).any():
+    outside = uncovered(system, coverage, signals)
+    if system.read_inputs and (outside >= 0).any():
         simulated = predict_around_gaps(system, data, math.inf, warmup=0)[0]
-        rows = np.flatnonzero((culprits >= 0) & ~np.isnan(simulated).any(axis=1))
+        rows = np.flatnonzero((outside >= 0) & ~np.isnan(simulated).any(axis=1))
         own = np.hstack([simulated[rows], signals[rows, system.ny :]])
-        culprits[rows[uncovered(system, coverage, own) < 0]] = -1
-    return culprits
+        outside[rows[uncovered(system, coverage, own) < 0]] = -1
+    return outside
 
 
 def _limits(system: System, report: Report, samples: int) -> Floats:
@@ -199,19 +201,19 @@ def _limits(system: System, report: Report, samples: int) -> Floats:
 
 
 def _judged(
-    system: System, sizes: Floats, limits: Floats, culprits: Ints, signals: Floats
+    system: System, sizes: Floats, limits: Floats, outside: Ints, signals: Floats
 ) -> tuple[str, str, float, float, str]:
     """The fields of a `Window` from its verdict on."""
     with np.errstate(invalid="ignore"):
         ratios = np.nan_to_num(sizes / limits, posinf=np.inf)
-    # The free run speaks, unless only the one-step errors are too large.
+    # Report the free run, unless only the one-step errors are too large.
     kind = int(ratios[1].max() > 1 or ratios[0].max() <= 1)
     output = int(ratios[kind].argmax())
-    ratio, share = float(ratios[kind, output]), float(np.mean(culprits >= 0))
+    ratio, share = float(ratios[kind, output]), float(np.mean(outside >= 0))
     names = system.channels.names
     if share >= _OUTSIDE_SHARE:
-        channel = int(np.bincount(culprits[culprits >= 0]).argmax())
-        reason = describe_outside(system, channel, signals[culprits == channel, channel])
+        channel = int(np.bincount(outside[outside >= 0]).argmax())
+        reason = describe_outside(system, channel, signals[outside == channel, channel])
         return "outside", names[channel], ratio, share, reason
     reason = (
         f"{system.channels.labels[output]}: {('one-step', 'free-run')[kind]} error "

@@ -15,7 +15,7 @@ from ..data.metrics import fit_percent, rmse, vaf_percent
 from ..dynamics.simulation import check_horizon
 from ..dynamics.system import DivergenceWarning
 from .compare_plot import plot_horizons, plot_predictions
-from .predictors import Predictor, predictor_for
+from .predictors import BoundModel, predictor_for
 from .scores import Scores, horizon_name
 
 
@@ -72,14 +72,14 @@ def compare(
     shape = (len(models), len(horizons))
     predictions = np.full((*shape, *measured.signals.shape), np.nan)
     diverged = np.zeros(shape, dtype=bool)
-    competes = np.zeros((*shape, len(outputs)), dtype=bool)
+    has_score = np.zeros((*shape, len(outputs)), dtype=bool)
     notes = _data_notes(data, predictors, model_names, math.inf in horizons)
     for model, (predictor, name) in enumerate(zip(predictors, model_names, strict=True)):
         columns = np.searchsorted(outputs, predictor.outputs)
         for horizon, steps in enumerate(horizons):
             predictions[model, horizon][:, columns], lost = predictor.run(steps)
             diverged[model, horizon] = lost is not None
-            competes[model, horizon, columns] = lost is None
+            has_score[model, horizon, columns] = lost is None
             if lost is not None:
                 run = horizon_name(steps) + ("" if steps == math.inf else " prediction")
                 where = data.describe_sample(lost)
@@ -87,7 +87,7 @@ def compare(
                 warn(notes[-1], DivergenceWarning)
 
     # A diverged run neither gets a score nor takes samples away from the others.
-    absent = ~competes[:, :, None, :]
+    absent = ~has_score[:, :, None, :]
     scored = (absent | ~np.isnan(predictions)).all(axis=0) & ~np.isnan(measured.signals)
     if not scored.any():
         raise ValueError(
@@ -116,7 +116,7 @@ def compare(
     )
 
 
-def _model_names(given: Sequence[str] | None, predictors: list[Predictor]) -> tuple[str, ...]:
+def _model_names(given: Sequence[str] | None, predictors: list[BoundModel]) -> tuple[str, ...]:
     if given is None:
         kinds = [predictor.name for predictor in predictors]
         return tuple(
@@ -130,7 +130,7 @@ def _model_names(given: Sequence[str] | None, predictors: list[Predictor]) -> tu
 
 
 def _data_notes(
-    data: IdData, predictors: list[Predictor], names: tuple[str, ...], free_run: bool
+    data: IdData, predictors: list[BoundModel], names: tuple[str, ...], free_run: bool
 ) -> list[str]:
     """What is special about the data. A note that several models share is given once."""
     concerned: dict[str, list[str]] = {}

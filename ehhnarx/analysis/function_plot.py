@@ -12,7 +12,7 @@ from ..network.network import EHHNetwork
 from .printout import node_reach, spell_out
 
 _MOST_VARIABLES = 3  # of one network
-_SLIGHT = 0.05  # of the leading variable; a cut along a slighter one shows that one's bends again
+_SLIGHT = 0.05  # of the leading variable's weight; a lesser variable would only repeat its curve
 
 
 def plot_functions(system: StateSpaceSystem, ax: Any) -> Any:

@@ -67,7 +67,7 @@ def _layout(network: EHHNetwork, n_variables: int, feeds: list[list[int]]) -> Fl
     for layer in np.unique(layers):
         members = np.flatnonzero(layers == layer)
         if layer > 0:
-            pull = [heights[feeds[member - n_variables]].mean() for member in members]
-            members = members[np.argsort(pull, kind="stable")]
+            parents_heights = [heights[feeds[member - n_variables]].mean() for member in members]
+            members = members[np.argsort(parents_heights, kind="stable")]
         heights[members] = (np.arange(len(members)) + 0.5) / len(members)
     return np.column_stack([layers, heights])

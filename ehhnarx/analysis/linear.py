@@ -91,7 +91,7 @@ class LinearSystem:
             return self.one_step(y, u, state)[lead:]
         predicted = self.one_step(y, u, state)[lead:]
         innovations = np.nan_to_num(y[lead:] - predicted)
-        # Take back what the k - 1 newest measurements added to each prediction.
+        # A k-step prediction is the one-step one less the effect of the k - 1 newest innovations.
         response = self.gain
         for age in range(1, int(k)):
             predicted[age:] -= innovations[:-age] @ (self.c @ response).T

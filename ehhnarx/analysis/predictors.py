@@ -1,4 +1,4 @@
-"""Our models and SIPPY's behind one interface, each bound to the data that judge it."""
+"""Our models and SIPPY's behind one interface, each bound to the data it is scored on."""
 
 import math
 from collections.abc import Callable
@@ -14,15 +14,15 @@ from .._types import Floats
 from ..data.durations import same_sample_time
 from ..data.iddata import IdData
 from ..data.metrics import rmse
+from ..dynamics.coverage import RANGE_MARGIN
 from ..dynamics.gaps import predict_around_gaps
 from ..dynamics.simulation import check_warmup
 from ..dynamics.system import System, align
 from .linear import LinearSystem, has_inputs
 
 CENTERINGS = ("None", "InitVal", "MeanVal")
-_RANGE_TOLERANCE = 0.05  # of a training range: fresh noise alone passes its ends by less
 _MOST_RANGE_NOTES = 5
-# Free-run error around the data's means, relative to that around zero
+# Ratios of the free-run error around the data's means to that around zero
 _SURELY_CENTRED, _PERHAPS_CENTRED = 0.5, 0.9
 
 # SIPPY's models do not store the offsets that `centering` took away. The plugin, which sees
@@ -31,7 +31,7 @@ known_offsets: WeakKeyDictionary[Any, Floats] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
-class Predictor:
+class BoundModel:
     name: str
     outputs: list[int]  # the columns of the data that it predicts
     inputs: list[int]
@@ -41,7 +41,7 @@ class Predictor:
 
 def predictor_for(
     model: Any, data: IdData, centering: str | None, warmup: int | None = None
-) -> Predictor:
+) -> BoundModel:
     warmup = check_warmup(warmup)
     if centering is not None:
         one_of("centering", centering, CENTERINGS)
@@ -56,7 +56,7 @@ def predictor_for(
     aligned, columns = align(data, system.channels, system.ts, "data")
     run = partial(predict_around_gaps, system, aligned, warmup=warmup)
     notes = _range_notes(system, aligned)
-    return Predictor(system.kind, columns[: system.ny], columns[system.ny :], run, notes)
+    return BoundModel(system.kind, columns[: system.ny], columns[system.ny :], run, notes)
 
 
 def is_sippy_model(model: Any) -> bool:
@@ -74,7 +74,7 @@ def centering_offsets(signals: Floats, centering: str) -> Floats:
 
 def _range_notes(system: System, data: IdData) -> tuple[str, ...]:
     ranges = system.ranges
-    margin = _RANGE_TOLERANCE * ranges.span
+    margin = RANGE_MARGIN * ranges.span
     far = (data.signals < ranges.lower - margin) | (data.signals > ranges.upper + margin)
     channels = np.flatnonzero(far.any(axis=0))
     notes = []
@@ -97,7 +97,7 @@ def _range_notes(system: System, data: IdData) -> tuple[str, ...]:
 
 def _linear_predictor(
     model: Any, data: IdData, centering: str | None, warmup: int | None
-) -> Predictor:
+) -> BoundModel:
     name, system = f"SIPPY {_structure(model)}", LinearSystem.of(model)
     if not has_inputs(model):
         data = data.select(list(range(data.ny)))
@@ -114,12 +114,12 @@ def _linear_predictor(
     elif model in known_offsets:
         offsets = known_offsets[model][: data.ny + data.nu]
     else:
-        offsets, notes = _judge_offsets(system, data)
+        offsets, notes = _guess_offsets(system, data)
     run = partial(system.predict, data, offsets=offsets, warmup=warmup or 0)
-    return Predictor(name, list(range(data.ny)), list(range(data.ny, len(offsets))), run, notes)
+    return BoundModel(name, list(range(data.ny)), list(range(data.ny, len(offsets))), run, notes)
 
 
-def _judge_offsets(system: LinearSystem, data: IdData) -> tuple[Floats, tuple[str, ...]]:
+def _guess_offsets(system: LinearSystem, data: IdData) -> tuple[Floats, tuple[str, ...]]:
     """Offsets for a model whose centering is unknown: none, unless it plainly needs them."""
     zeros, means = (centering_offsets(data.signals, way) for way in ("None", "MeanVal"))
     around_zero, around_means = (

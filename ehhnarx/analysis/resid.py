@@ -175,8 +175,8 @@ def _correlations(
     signals = _standardised(signals, covered)
     first = [0] * signals.shape[1]
 
-    # A complete record counts as its full length at every lag, which is the usual estimate.
-    # Missing samples shorten it by the share of the pairs that they take away.
+    # The usual, biased estimate divides by the full length at every lag. Missing samples
+    # shorten that length by the share of the pairs that they take away.
     whole = covered[:, None].astype(float)
     possible = _correlate(whole, whole, bounds, shifts)
     pairs = _correlate(present[:, first], present, bounds, shifts)
@@ -187,8 +187,8 @@ def _correlations(
     counts = present.sum(axis=0)
     values = np.clip(products * np.sqrt(counts[0] * counts) / length, -1, 1)
 
-    # Bartlett's formula: coloured residuals correlate with a coloured input by chance. It takes
-    # the products as they are, since a sample whose neighbours are missing is the more independent.
+    # Bartlett's formula: coloured residuals correlate with a coloured input by chance. Its sums
+    # are not corrected for gaps, because gaps really do make the remaining samples less dependent.
     taper = 1 - np.abs(shifts) / (shifts[-1] + 1)  # keeps the sum positive
     colour = (taper * products[:, 0]) @ _correlate(signals[:, 1:], signals[:, 1:], bounds, shifts)
     return values, _QUANTILE * np.sqrt(np.append(1.0, colour) / length)

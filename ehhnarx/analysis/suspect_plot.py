@@ -1,4 +1,4 @@
-"""The plot of the samples that an estimator distrusted."""
+"""The plot of the samples that an estimator rejected as outliers."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..data.plot import plot_signal, time_axis
 
 
 def plot_suspect(data: IdData, suspect: Mask, channels: plotting.Choice, ax: Any) -> Any:
-    """The trusted samples set the view. Suspect ones beyond it are drawn on its edge."""
+    """The other samples set the view. Suspect ones beyond it are drawn on its edge."""
     if len(suspect) == 0:
         raise ValueError("this model's file does not record suspect samples; estimate it again")
     if len(data) != len(suspect):

@@ -14,10 +14,11 @@ from .._types import Floats, Ints
 from .system import System
 
 RANGE_MARGIN = 0.05  # of a training range: a fresh record of the same experiment passes it by less
+_OUTPUT_MARGIN = 0.15  # noise and disturbances take an output farther
 _MOST_POINTS, _CANDIDATES = 256, 4000
 _PARTS = 10  # of the training data; each is held against the others to find the radius
-_QUANTILE = 0.98  # of those distances
-_LEAST_RADIUS = 0.15  # in training ranges; a model interpolates across a smaller hole
+_QUANTILE, _ALLOWANCE = 0.98, 1.4  # of those distances; and for holes that they did not meet
+_LEAST_RADIUS = 0.2  # in training ranges; a model interpolates across a smaller hole
 _BLOCK_ROWS = 4096
 
 
@@ -46,7 +47,7 @@ class Coverage:
         part = np.arange(len(rows)) * _PARTS // len(rows)
         distances = _distances(scaled, scaled[chosen])
         distances[part[:, None] == part[chosen]] = np.inf
-        usual = np.quantile(distances.min(axis=1), _QUANTILE, method="lower")
+        usual = _ALLOWANCE * np.quantile(distances.min(axis=1), _QUANTILE, method="lower")
         return cls(filled[rows[chosen]], max(_LEAST_RADIUS, float(usual) if usual < np.inf else 0))
 
     def joined(self, system: System, other: Coverage) -> Coverage:
@@ -60,9 +61,9 @@ def uncovered(system: System, coverage: Coverage | None, signals: Floats) -> Int
     Without `coverage` only the ranges count. A missing value is never outside.
     """
     channels = _located_by(system)
-    culprits = np.full(len(signals), -1)
+    outside = np.full(len(signals), -1)
     if len(channels) == 0:
-        return culprits
+        return outside
     if coverage is not None and len(coverage.points):
         points = _scaled(system, coverage.points)
         complete = np.flatnonzero(np.isfinite(signals[:, channels]).all(axis=1))
@@ -71,16 +72,15 @@ def uncovered(system: System, coverage: Coverage | None, signals: Floats) -> Int
             distances = _distances(scaled, points)
             far = distances.min(axis=1) > coverage.radius
             gaps = np.abs(scaled[far] - points[distances[far].argmin(axis=1)])
-            culprits[rows[far]] = channels[gaps.argmax(axis=1)]
+            outside[rows[far]] = channels[gaps.argmax(axis=1)]
     excess = np.nan_to_num(system.ranges.spans_outside(signals)[:, channels])
-    # Noise and a plant's own drift take an output past its range, so it gets more room.
-    excess -= np.where(channels < system.ny, _LEAST_RADIUS, RANGE_MARGIN)
+    excess -= np.where(channels < system.ny, _OUTPUT_MARGIN, RANGE_MARGIN)
     # Inputs come last, so where both are outside the cause is named rather than its effect.
     for group in (channels < system.ny, channels >= system.ny):
         if group.any():
             beyond = excess[:, group].max(axis=1) > 0
-            culprits[beyond] = channels[group][excess[beyond][:, group].argmax(axis=1)]
-    return culprits
+            outside[beyond] = channels[group][excess[beyond][:, group].argmax(axis=1)]
+    return outside
 
 
 def describe_outside(system: System, channel: int, values: Floats) -> str:

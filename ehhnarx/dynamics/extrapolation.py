@@ -35,11 +35,11 @@ def warn_if_uncovered(
     system: System, coverage: Coverage | None, signals: Floats, subject: str
 ) -> None:
     """The stricter warning, for a result with a band: members agree where all of them are blind."""
-    culprits = uncovered(system, coverage, signals)
-    if channels := np.unique(culprits[culprits >= 0]).tolist():
+    outside = uncovered(system, coverage, signals)
+    if channels := np.unique(outside[outside >= 0]).tolist():
         warn(
             f"{subject} lies outside the training data: "
-            f"{_listed(system, signals[culprits >= 0], channels)}. The model extrapolates there, "
+            f"{_listed(system, signals[outside >= 0], channels)}. The model extrapolates there, "
             "and its error can be larger than any band shows"
         )
 

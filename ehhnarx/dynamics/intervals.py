@@ -27,9 +27,9 @@ from .system import System
 
 _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
-_LATEST_SAMPLES = 50  # these show a change in the plant
 _GAP_MEMORY = 100  # samples after which the filter has made up for missing readings
-_CHANCE = 2.0  # the factor by which their variance may seem raised without one
+_LATEST_SAMPLES = 50  # these show a change in the plant
+_CHANCE = 2.0  # the factor by which chance alone may raise the variance of so few
 _PRIOR_SAMPLES = 50  # the noise model weighs as much as this many of their one-step errors
 _PRIOR_STRETCHES = 5  # and, at a horizon, as this many stretches of that length
 # Penalties and averaging leave a network far fewer free parameters than it counts.

@@ -206,8 +206,8 @@ class StateSpaceForm:
         results, levels = np.append(unit, ranges.span[:ny]), np.append(0 * unit, ranges.mean[:ny])
         linear = system.linear[:, :-1] * spans
         bias = system.linear[:, -1] + system.linear[:, :-1] @ means - levels
-        networks, reaches = [], system.entries[nx:].any(axis=0)
-        direct = system.linear[nx:, nx:-1].any(axis=0)
+        networks, reaches = [], np.asarray(system.entries[nx:].any(axis=0))
+        direct = np.asarray(system.linear[nx:, nx:-1].any(axis=0))
         for network, entry, is_seen in zip(system.networks, system.entries.T, reaches, strict=True):
             stretch, origin = spans / network.span, network.normalise(means)
             networks.append(reading(network, np.diag(stretch), origin))

@@ -69,7 +69,7 @@ def simplify(
     if baseline is not None:
         baseline = replace(baseline, high_errors=baseline.high_errors * np.maximum(costs, 1))
     facts = {"cost_history": report.cost_history, "options": report.options, "seed": report.seed}
-    assessed = assess(found, data, seconds=perf_counter() - started, notes=tuple(notes), **facts)
+    assessed = assess(found, data, None, seconds=perf_counter() - started, notes=tuple(notes), **facts)
     return found, replace(assessed, gain_signs=report.gain_signs, members=report.members)
 
 
