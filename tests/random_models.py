@@ -1,5 +1,7 @@
 """Random legal networks and models, and a plain reference simulator."""
 
+import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from ehhnarx.data.ranges import Ranges
 from ehhnarx.dynamics.noise import NoiseModel
 from ehhnarx.dynamics.state_space import StateSpaceSystem
 from ehhnarx.dynamics.system import NarxSystem
+from ehhnarx.formulas.parser import parse
 from ehhnarx.model import from_system
 from ehhnarx.training.report import assess
 
@@ -73,12 +76,22 @@ def state_space_model(data, linear, entries=None, networks=(), max_lag=10):
 
 def linear_model(data, na, nb, nk, coefficients, bias=0.0):
     """y_i(t) = bias + coefficients[i] @ regressors, exactly."""
+    return formula_model(data, na, nb, nk, coefficients, bias=bias)
+
+
+def formula_model(data, na, nb, nk, coefficients, custom=(), integrating=(), bias=0.0):
+    """As `linear_model`, with the texts `custom` as every output's last regressors.
+
+    The lags of the outputs numbered in `integrating` give way to their differences, and
+    `coefficients` then gives y(t) - y(t-1).
+    """
+    formulas = [parse(text, data.output_names, data.input_names) for text in custom]
     orders = Orders.broadcast(na, nb, nk, data.ny, data.nu)
     networks = [
         EHHNetwork.affine(np.zeros(len(row)), np.ones(len(row)), np.array(row, float), bias)
         for row in coefficients
     ]
-    return model_of(orders, networks, data)
+    return model_of(orders.with_physics([formulas] * data.ny, integrating), networks, data)
 
 
 def random_model(seed, samples=40, min_inputs=0):
@@ -115,7 +128,43 @@ def random_state_space(seed, samples=40, min_inputs=0):
     return with_noise(model, 0.1, rng.uniform(-0.1, 0.1, (nx, ny)) / nx), data
 
 
-KINDS = (random_model, random_sparse_model, random_state_space)
+# Each is finite everywhere, so that a random run stays in their domains.
+_PATTERNS = (
+    "{} + {}", "{} - 0.3 * {}", "{} * {}", "{} / (2 + abs({}))", "-{}", "{}**2", "{}**3",
+    "(1.5 + abs({}))**-2", "(1 + abs({}))**cos({})", "sign({} - 0.01)", "sqrt(0.1 + abs({}))",
+    "exp(-abs({}))", "log(1 + {}**2)", "sin({})", "cos({})", "tanh({})", "min({}, {}, 0.7)",
+    "max(-0.2, {})",
+)  # fmt: skip
+
+
+def random_formula(rng, samples, depth=3):
+    """Text of a formula over the texts `samples`."""
+    if depth == 0:
+        return str(rng.choice(samples))
+    pattern = str(rng.choice(_PATTERNS))
+    parts = [random_formula(rng, samples, rng.integers(depth)) for _ in range(pattern.count("{}"))]
+    return pattern.format(*(f"({part})" for part in parts))
+
+
+def random_physical_model(seed, samples=40, min_inputs=0):
+    """A model with random custom regressors; for an odd seed, its first output integrates."""
+    rng = np.random.default_rng(seed)
+    ny, nu, integrating = rng.integers(1, 3), rng.integers(min_inputs, 3), range(seed % 2)
+    data = _random_data(rng, samples, ny, nu)
+    read = [f"{name}(t-{lag})" for name in data.input_names for lag in (0, 1, 4)]
+    for output, name in enumerate(data.output_names):
+        pattern = "{0}(t-{1}) - {0}(t-4)" if output in integrating else "{0}(t-{1})"
+        read += [pattern.format(name, lag) for lag in (1, 3)]
+    texts = [[random_formula(rng, read) for _ in range(rng.integers(1, 4))] for _ in range(ny)]
+    bounded = [[f"tanh(0.3 * ({text}))" for text in listed] for listed in texts]
+    custom = [[parse(text, data.output_names, data.input_names) for text in row] for row in bounded]
+    lags = rng.integers(1, 4, (ny, ny)), *rng.integers(0, 3, (2, ny, nu))
+    orders = Orders.broadcast(*lags, ny, nu).with_physics(custom, integrating)
+    return _random_narx(rng, orders, data), data
+
+
+KINDS = (random_model, random_sparse_model, random_state_space)  # piecewise linear and stable
+ALL_KINDS = (*KINDS, random_physical_model)
 
 
 def _random_data(rng, samples, ny, nu):
@@ -124,12 +173,22 @@ def _random_data(rng, samples, ny, nu):
 
 
 def _random_narx(rng, orders, data):
-    ranges = Ranges.of(data.signals)
+    ranges, ones = Ranges.of(data.signals), np.ones(len(orders.formulas))
+    lower, span = np.append(ranges.lower, -2 * ones), np.append(ranges.span, 4 * ones)
     networks = [
-        random_network(rng, len(channels), ranges.lower[channels], ranges.span[channels])
+        random_network(rng, len(channels), lower[channels], span[channels])
         for channels, _ in orders.regressors
     ]
     return model_of(orders, networks, data)
+
+
+def reference_value(text, known):
+    """A regressor's value as Python reads its name. `known` holds the samples by their names."""
+    if text in known:
+        return known[text]
+    scope = {name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tanh")}
+    code = re.sub(r"\w+\(t(-\d+)?\)", lambda found: f"({float(known[found[0]])!r})", text)
+    return eval(code, scope | {"sign": np.sign})
 
 
 def reference_step(model, x, u):
@@ -143,8 +202,11 @@ def reference_step(model, x, u):
     known = dict(zip(system.state_names(), x, strict=True))
     known |= {f"{name}(t)": value for name, value in zip(model.input_names, u, strict=True)}
     y = [
-        f([known[name] for name in read])
-        for f, read in zip(functions, model.regressors, strict=True)
+        f([reference_value(name, known) for name in read])
+        + (known[f"{output}(t-1)"] if integrates else 0)
+        for f, read, output, integrates in zip(
+            functions, model.regressors, model.output_names, system.integrating, strict=True
+        )
     ]
     known |= {f"{name}(t)": value for name, value in zip(model.output_names, y, strict=True)}
     newer = [f"{name}(t-{int(lag[:-1]) - 1})".replace("-0)", ")") for name, lag in held]

@@ -16,8 +16,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 # A layer may import those before it. "private" stands for the top-level _*.py modules.
-LAYERS = "private data diagnostics network dynamics mpc training export analysis model sippy cli"
-LAYERS = LAYERS.split()
+LAYERS = "private formulas data diagnostics network dynamics mpc training export analysis model"
+LAYERS = [*LAYERS.split(), "sippy", "cli"]
 ENTRY_POINTS = ("ehhnarx.__init__", "ehhnarx.__main__")
 
 

@@ -38,6 +38,7 @@ def summary(system: System, report: Report) -> str:
         f"{system.kind} model: {system.structure}, ts = {ts}",
         f"  outputs: {', '.join(channels.labels[: system.ny])}",
         f"  inputs:  {', '.join(channels.labels[system.ny :]) or 'none'}",
+        *_integrator_lines(system),
         *_sign_lines(system, report),
         *_noise_lines(system),
     ]
@@ -59,6 +60,11 @@ def equations(system: System) -> str:
     """Every term, with enough digits to recompute the model."""
     numbers = range(len(system.equations))
     return "\n\n".join(_equation(system, number, short=False) for number in numbers)
+
+
+def _integrator_lines(system: System) -> list[str]:
+    names = np.array(system.channels.output_names)[system.integrating]
+    return [f"  integrating: {', '.join(names)}"] if len(names) else []
 
 
 def _sign_lines(system: System, report: Report) -> list[str]:
@@ -100,9 +106,14 @@ def _linear_part(system: StateSpaceSystem) -> str:
 
 def _equation(system: System, number: int, *, short: bool) -> str:
     network, (result, regressors) = system.equations[number].network, system.equation_names(number)
+    carried = ""
+    if number < system.ny and system.integrating[number]:
+        network, carried, regressors = system.networks[number], regressors[-1], regressors[:-1]
     digits = _SHORT_DIGITS if short else _EXACT_DIGITS
     slopes = network.linear / network.span
-    lines = [f"{result} = {_number(network.bias - float(slopes @ network.lower), digits)}"]
+    constant = network.bias - float(slopes @ network.lower)
+    opening = f"{carried} {_signed(constant, digits)}" if carried else _number(constant, digits)
+    lines = [f"{result} = {opening}"]
     linear, linear_left = _leading(np.abs(network.linear), _MOST_LINEAR if short else None)
     lines += [f"    {_signed(slopes[j], digits)} * {regressors[j]}" for j in linear]
 

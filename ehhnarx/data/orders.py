@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from .._types import Floats, Ints, Mask
+from ..formulas.formula import Formula
 from .channels import Channels
 from .iddata import IdData
 
@@ -25,12 +26,18 @@ class Orders:
 
     Regressors are listed outputs first, then inputs, channel by channel, newest first.
     Where `from_lags` leaves some lags out, the three matrices are the orders that enclose them.
+
+    Two things can be added by `with_physics`. Custom regressors follow the others. And the lags of
+    an integrating output give way to the differences between them, while its own network gives
+    y(t) - y(t-1). Both are `formulas`, and count as further channels, read at lag 0.
     """
 
     na: Ints  # (ny, ny)
     nb: Ints  # (ny, nu)
     nk: Ints  # (ny, nu)
     sparse_lags: Lags | None = None  # None if every lag within the orders is read
+    custom: tuple[tuple[Formula, ...], ...] = ()  # for each output, or empty if none has any
+    integrating: tuple[int, ...] = ()  # the outputs that integrate, rising
 
     @classmethod
     def broadcast(cls, na: Any, nb: Any, nk: Any, ny: int, nu: int) -> Orders:
@@ -57,13 +64,43 @@ class Orders:
         is_dense = dense.counts.sum() == sum(len(of) for row in listed for of in row)
         return dense if is_dense else cls(dense.na, dense.nb, dense.nk, listed)
 
+    def with_physics(
+        self, custom: Sequence[Sequence[Formula]] = (), integrating: Iterable[int] = ()
+    ) -> Orders:
+        """The same lags with these custom regressors and integrating outputs."""
+        listed = tuple(tuple(dict.fromkeys(formulas)) for formulas in custom)
+        integrators = tuple(sorted(set(map(int, integrating))))
+        if len(listed) not in (0, self.ny) or not set(integrators) <= set(range(self.ny)):
+            raise ValueError("the custom regressors or the integrators do not fit the outputs")
+        for formula in chain(*listed):
+            if any(c >= self.ny + self.nu or (c < self.ny and lag < 1) for c, lag in formula.reads):
+                raise ValueError("a formula reads an unknown channel, or an output's present value")
+            if any(map(formula.depends_on_level, integrators)):
+                raise ValueError("a formula depends on the level of an integrating output")
+        orders = replace(self, custom=listed if any(listed) else (), integrating=integrators)
+        if not orders.counts.all():
+            raise ValueError(
+                f"output {int(np.argmin(orders.counts))} has no regressor, since it takes two lags "
+                "of an integrating output to make a difference; raise na or nb"
+            )
+        return orders
+
+    @property
+    def has_physics(self) -> bool:
+        return bool(self.custom or self.integrating)
+
+    @property
+    def plain(self) -> Orders:
+        """The same lags without custom regressors or integrators."""
+        return replace(self, custom=(), integrating=()) if self.has_physics else self
+
     @property
     def is_sparse(self) -> bool:
         return self.sparse_lags is not None
 
     @cached_property
     def lags(self) -> Lags:
-        """For each output and channel, the lags that are read."""
+        """For each output and channel, the lags that the orders give."""
         newest = np.hstack([np.ones_like(self.na), self.nk])
         stops = newest + np.hstack([self.na, self.nb])
         return self.sparse_lags or tuple(
@@ -82,6 +119,8 @@ class Orders:
     @property
     def counts(self) -> Ints:
         """The number of regressors of each output."""
+        if self.has_physics:
+            return np.array(list(map(len, self._terms)))
         if self.sparse_lags:
             return np.array([sum(map(len, row)) for row in self.sparse_lags])
         return self.na.sum(axis=1) + self.nb.sum(axis=1)
@@ -89,6 +128,11 @@ class Orders:
     @cached_property
     def depths(self) -> Ints:
         """The longest lag at which each channel is read: its share of the state."""
+        if self.has_physics:
+            depths = self.plain.depths.copy()
+            for channels, lags in self.reads:
+                np.maximum.at(depths, channels, lags)
+            return depths
         input_lags = np.where(self.nb > 0, self.nk + self.nb - 1, 0)
         return np.concatenate([self.na.max(axis=0), input_lags.max(axis=0)])
 
@@ -99,32 +143,73 @@ class Orders:
     @property
     def feedthrough(self) -> bool:
         """Whether some output reads u(t)."""
-        return bool(((self.nk == 0) & (self.nb > 0)).any())
+        in_formula = any(lag == 0 for formula in self.formulas for _, lag in formula.reads)
+        return in_formula or bool(((self.nk == 0) & (self.nb > 0)).any())
+
+    @cached_property
+    def _terms(self) -> list[list[tuple[int, int] | Formula]]:
+        """For each output, its regressors: a (channel, lag) pair or a formula."""
+        listed = []
+        for output, row in enumerate(self.lags):
+            terms: list[tuple[int, int] | Formula] = []
+            for channel, lags in enumerate(row):
+                if channel in self.integrating:
+                    ends = sorted({1, *lags}) if channel == output else lags
+                    terms += [Formula.difference(channel, *pair) for pair in pairwise(ends)]
+                else:
+                    terms += [(channel, lag) for lag in lags]
+            listed.append(list(dict.fromkeys([*terms, *(self.custom and self.custom[output])])))
+        return listed
+
+    @cached_property
+    def formulas(self) -> tuple[Formula, ...]:
+        """The distinct differences and custom regressors. The k-th is the channel ny + nu + k."""
+        terms = chain(*self._terms) if self.has_physics else ()
+        return tuple(dict.fromkeys(term for term in terms if isinstance(term, Formula)))
 
     @cached_property
     def regressors(self) -> tuple[tuple[Ints, Ints], ...]:
         """For each output, the channel and the lag of each regressor."""
+        channel = {formula: k for k, formula in enumerate(self.formulas, self.ny + self.nu)}
         return tuple(
-            (
-                np.repeat(np.arange(len(row)), list(map(len, row))),
-                np.array([lag for lags in row for lag in lags], dtype=np.int64),
-            )
-            for row in self.lags
+            _columns([(channel[term], 0) if isinstance(term, Formula) else term for term in terms])
+            for terms in self._terms
         )
 
+    @cached_property
+    def reads(self) -> tuple[tuple[Ints, Ints], ...]:
+        """For each output, the channel and the lag of each measured sample that it needs."""
+        listed = []
+        for output, terms in enumerate(self._terms):
+            pairs = {(output, 1)} if output in self.integrating else set()
+            for term in terms:
+                pairs.update(term.reads if isinstance(term, Formula) else [term])
+            listed.append(_columns(sorted(pairs)))
+        return tuple(listed)
+
     def regressor_names(self, output: int, channels: Channels) -> tuple[str, ...]:
+        def name(channel: int, lag: int) -> str:
+            return f"{channels.names[channel]}(t-{lag})" if lag else f"{channels.names[channel]}(t)"
+
         return tuple(
-            f"{channels.names[channel]}(t-{lag})" if lag else f"{channels.names[channel]}(t)"
-            for channel, lag in zip(*self.regressors[output], strict=True)
+            term.text(channels.names, as_factor=True) if isinstance(term, Formula) else name(*term)
+            for term in self._terms[output]
         )
 
     def regressor_matrix(self, signals: Floats, output: int, rows: Ints) -> Floats:
         """The regressors of one output at the samples `rows`, (rows, regressors)."""
-        channels, lags = self.regressors[output]
-        matrix = np.empty((len(rows), len(channels)))
-        for column, (channel, lag) in enumerate(zip(channels, lags, strict=True)):
-            matrix[:, column] = signals[rows - lag, channel]
+
+        def read(channel: int, lag: int) -> Floats:
+            return signals[rows - lag, channel]
+
+        matrix = np.empty((len(rows), len(self._terms[output])))
+        for column, term in enumerate(self._terms[output]):
+            matrix[:, column] = term.evaluate(read) if isinstance(term, Formula) else read(*term)
         return matrix
+
+    def carried_over(self, signals: Floats, output: int, rows: Ints) -> Floats | float:
+        """What an output is beside its network's value: y(t-1) if it integrates, else 0."""
+        return signals[rows - 1, output] if output in self.integrating else 0.0
 
     def has_history(self, data: IdData) -> Mask:
         """Which samples have `max_lag` earlier ones in their own experiment."""
@@ -138,15 +223,21 @@ class Orders:
         missing = np.isnan(data.signals)
         usable = self.has_history(data) & ~missing[:, output]
         gappy = set(np.flatnonzero(missing.any(axis=0)))
-        for channel, lag in zip(*self.regressors[output], strict=True):
+        for channel, lag in zip(*self.reads[output], strict=True):
             if channel in gappy:
                 usable &= ~np.roll(missing[:, channel], lag)
         return np.flatnonzero(usable)
 
     def regression(self, data: IdData, output: int) -> tuple[Floats, Floats]:
-        """Regressors and targets of one output on its complete rows."""
-        rows = self.complete_rows(data, output)
-        return self.regressor_matrix(data.signals, output, rows), data.signals[rows, output]
+        """The regressors of one output's network and its targets, on the complete rows.
+
+        Rows on which a formula is not finite are left out.
+        """
+        rows, signals = self.complete_rows(data, output), data.signals
+        matrix = self.regressor_matrix(signals, output, rows)
+        targets = signals[rows, output] - self.carried_over(signals, output, rows)
+        kept = ~np.isnan(matrix).any(axis=1) if self.custom else slice(None)
+        return matrix[kept], targets[kept]
 
     def __str__(self) -> str:
         def show(matrix: Ints) -> str:
@@ -157,6 +248,11 @@ class Orders:
             return f"lags={rows[0] if len(set(self.sparse_lags)) == 1 else rows}"
         shown = ("na", "nb", "nk") if self.nu else ("na",)
         return ", ".join(f"{name}={show(getattr(self, name))}" for name in shown)
+
+
+def _columns(pairs: Sequence[tuple[int, int]]) -> tuple[Ints, Ints]:
+    channels, lags = np.array(pairs, dtype=np.int64).reshape(-1, 2).T.copy()
+    return channels, lags
 
 
 def order_array(name: str, value: Any) -> Ints:

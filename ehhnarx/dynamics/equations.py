@@ -1,23 +1,27 @@
 """The one form to which both kinds of model are lowered.
 
 Channels are numbered outputs, inputs, then hidden ones. The state holds each channel from lag 1
-to its depth, channel by channel, newest first.
+to its depth, channel by channel, newest first. A sample computes the formulas, which are the first
+hidden channels, and then the equations in their order.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._types import Ints
+from ..formulas.formula import Formula
+from ..formulas.instructions import Instructions
 from ..network.network import EHHNetwork
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """channel(t) = network(regressors). Lag 0 reads an input or an earlier equation."""
+    """channel(t) = network(regressors). Lag 0 reads an input, a formula or an earlier equation."""
 
     channel: int
     network: EHHNetwork
@@ -55,6 +59,14 @@ class Wiring:
     def reads(self, equation: Equation) -> Ints:
         """The place of each regressor."""
         return self._places(equation.channels, equation.lags)
+
+    def place(self, channel: int, lag: int) -> int:
+        return int(self._places(np.array(channel), np.array(lag)))
+
+    def instructions(self, formulas: Mapping[int, Formula]) -> Instructions:
+        """Those that compute the formulas, given by channel, with scratch places at the end."""
+        results, size = [self.nx + channel for channel in formulas], self.nx + len(self.depths)
+        return Instructions.of(list(formulas.values()), self.place, results, size)
 
     def _places(self, channels: Ints, lags: Ints) -> Ints:
         return np.where(lags > 0, self.newest[channels] + lags - 1, self.nx + channels)

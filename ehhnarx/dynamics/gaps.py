@@ -74,7 +74,7 @@ def _copied_spans(orders: Orders, signals: Floats) -> list[tuple[int, int]]:
     has_outputs, has_inputs = np.tile(np.arange(len(signals)) >= lag, (2, 1))
     for channel in np.flatnonzero(missing.any(axis=0)):
         known = has_outputs if channel < orders.ny else has_inputs
-        for read in {each for row in orders.lags for each in row[channel]}:
+        for read in {lag for channels, lags in orders.reads for lag in lags[channels == channel]}:
             known &= ~np.roll(missing[:, channel], read)
     return [
         (first + int(has_outputs[first:stop].argmax()), stop)

@@ -173,9 +173,8 @@ def _require_start(system: System, data: IdData, first: int, stop: int, warmup: 
         return
     read = np.zeros_like(missing)
     if warmup is None and isinstance(system, NarxSystem):
-        for equation in system.equations:
-            for channel, lag in zip(equation.channels, equation.lags, strict=True):
-                read[lead - lag : len(read) - lag, channel] = True
+        for channel, lag in system.reads:
+            read[lead - lag : len(read) - lag, channel] = True
         read[lead:, : system.ny] = False
     else:
         read[lead:, system.read_inputs] = True

@@ -59,10 +59,10 @@ def resting_state(system: System, u0: Floats) -> Floats:
         point = best_point(system, np.concatenate([np.full(system.ny, np.nan), u0]))
         if point is not None:
             return point.x
-        warn(
-            "found no steady state for the first input, so the run starts at the training "
-            "mean; give init to start elsewhere"
-        )
+        cause = "found no steady state for the first input"
+        if system.integrating.any():
+            cause = "the first input does not settle the level of an integrating output"
+        warn(f"{cause}, so the run starts at the training mean; give init to start elsewhere")
     level = system.levels.mean.copy()
     level[system.ny : system.ny + system.nu] = u0
     return level[system.state_layout[0]]
@@ -119,6 +119,11 @@ def _none_found(system: System, given: Floats) -> str:
     )
     if len(held) > system.nu:
         remedy = f"{system.nu} inputs can hold only as many values; leave some free with None"
+    elif len(drifting := np.flatnonzero(system.integrating & np.isnan(given[: system.ny]))):
+        remedy = (
+            f"{names[drifting[0]]} integrates, so it rests only where its inputs balance; leave an "
+            "input free, as findop(y=...) does"
+        )
     elif held[0] >= system.ny:
         remedy = "the model drifts under this input, as an integrator does; try findop(y=...)"
     else:

@@ -1,8 +1,8 @@
 """Solving x = f(x, u) by damped Newton steps from many starts at once.
 
-The equations are piecewise linear: a full step is exact within a piece, but there may be no
-solution, several, or a continuum. Least-squares steps of least norm serve all of these.
-A level is one value for each output, input and hidden state.
+Apart from custom regressors the equations are piecewise linear, so a full step is exact within a
+piece. There may be no solution, several, or a continuum. Least-squares steps of least norm serve
+all of these. A level is one value for each output, input and hidden state.
 """
 
 import numpy as np
@@ -96,6 +96,8 @@ def _drift(system: System, levels: Floats) -> Floats:
         system.levels.span,
     )
     values[..., : len(spans)] = levels
+    for channel, formula in system.formulas.items():
+        values[..., channel] = formula.evaluate(lambda read, lag: levels[..., read])
     for equation in system.equations:
         channel, result = equation.channel, equation.network(values[..., equation.channels])
         if channel < len(spans):

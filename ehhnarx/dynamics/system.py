@@ -11,12 +11,14 @@ from typing import ClassVar
 import numpy as np
 
 from .._checks import warn
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from ..data.channels import Channels
 from ..data.durations import duration_text, same_sample_time
 from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..formulas.formula import Formula
+from ..formulas.instructions import Instructions
 from ..network.network import EHHNetwork, nudges
 from .equations import Equation, Wiring
 from .kernels.program import DIVERGENCE_SPANS, Program, pack
@@ -54,6 +56,21 @@ class System(ABC):
         """The ordinary values of the outputs, the inputs and the hidden states."""
 
     @property
+    def formulas(self) -> dict[int, Formula]:
+        """The hidden channels that formulas compute."""
+        return {}
+
+    @property
+    def integrating(self) -> Mask:
+        """(ny,): which outputs have a pole at exactly 1, and a level on which nothing depends."""
+        return np.zeros(self.ny, dtype=bool)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        has_neurons = any(network.n_neurons for network in self.networks)
+        return not has_neurons and all(formula.is_linear for formula in self.formulas.values())
+
+    @property
     def n_parameters(self) -> int:
         return sum(network.n_parameters for network in self.networks)
 
@@ -74,7 +91,17 @@ class System(ABC):
         """An equation's result and its regressors. The first equations are the `networks`."""
 
     def regressor_names(self, network: int) -> tuple[str, ...]:
-        return self.equation_names(network)[1]
+        return self.equation_names(network)[1][: self.networks[network].n_regressors]
+
+    def regressor_units(self, network: int) -> tuple[str, ...]:
+        """Empty for a hidden state, and for a formula other than a difference."""
+        units = dict(enumerate(self.channels.units))
+        for channel, formula in self.formulas.items():
+            (read, newer), (_, older) = formula.reads[0], formula.reads[-1]
+            if formula == Formula.difference(read, newer, older):
+                units[channel] = units[read]
+        channels = self.equations[network].channels[: self.networks[network].n_regressors]
+        return tuple(units.get(channel, "") for channel in channels.tolist())
 
     def _check_noise(self) -> None:
         if self.noise is not None and self.noise.gain.shape != (self.nx, self.ny):
@@ -103,10 +130,17 @@ class System(ABC):
         return int(self.wiring.depths[: self.ny + self.nu].max())
 
     @cached_property
+    def reads(self) -> list[tuple[int, int]]:
+        """The channel and lag of each output or input that an equation or a formula reads."""
+        pairs = {pair for formula in self.formulas.values() for pair in formula.reads}
+        for equation in self.equations:
+            pairs.update(zip(equation.channels.tolist(), equation.lags.tolist(), strict=True))
+        return sorted(pair for pair in pairs if pair[0] < self.ny + self.nu)
+
+    @cached_property
     def read_inputs(self) -> list[int]:
-        """The channels of the inputs that some equation reads."""
-        read = {channel for equation in self.equations for channel in equation.channels.tolist()}
-        return sorted(read & set(range(self.ny, self.ny + self.nu)))
+        """The channels of the inputs among `reads`."""
+        return sorted({channel for channel, _ in self.reads if channel >= self.ny})
 
     @cached_property
     def noise_model(self) -> NoiseModel:
@@ -129,14 +163,19 @@ class System(ABC):
     def limits(self) -> Floats:
         """(2, channels): the values beyond which a run has diverged."""
         levels, margin = self.levels, DIVERGENCE_SPANS * self.levels.span
+        margin[: self.ny][self.integrating] *= DIVERGENCE_SPANS  # any level is a normal one
         limits = np.repeat([[-np.inf], [np.inf]], len(self.wiring.depths), axis=1)
         limits[:, : len(margin)] = levels.lower - margin, levels.upper + margin
         limits[:, self.ny : self.ny + self.nu] = [[-np.inf], [np.inf]]
         return limits
 
     @cached_property
+    def instructions(self) -> Instructions:
+        return self.wiring.instructions(self.formulas)
+
+    @cached_property
     def program(self) -> Program:
-        return pack(self.equations, self.wiring, self.limits, self.ny, self.nu)
+        return pack(self.equations, self.instructions, self.wiring, self.limits, self.ny, self.nu)
 
     def step(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         """The next state and the outputs."""
@@ -188,7 +227,10 @@ class System(ABC):
 
 @dataclass(frozen=True, eq=False)
 class NarxSystem(System):
-    """y_i(t) = networks[i](regressors of output i at t). The state is past outputs and inputs."""
+    """y_i(t) = networks[i](regressors of output i at t), plus y_i(t-1) if it integrates.
+
+    The state is past outputs and inputs.
+    """
 
     kind = "EHH-NARX"
 
@@ -225,14 +267,26 @@ class NarxSystem(System):
 
     @cached_property
     def equations(self) -> tuple[Equation, ...]:
-        regressors = self.orders.regressors
-        return tuple(
-            Equation(i, network, *regressors[i]) for i, network in enumerate(self.networks)
-        )
+        listed = []
+        for output, network in enumerate(self.networks):
+            channels, lags = self.orders.regressors[output]
+            if output in self.orders.integrating:
+                network = network.plus_regressor()
+                channels, lags = np.append(channels, output), np.append(lags, 1)
+            listed.append(Equation(output, network, channels, lags))
+        return tuple(listed)
+
+    @cached_property
+    def formulas(self) -> dict[int, Formula]:
+        return dict(enumerate(self.orders.formulas, self.ny + self.nu))
+
+    @cached_property
+    def integrating(self) -> Mask:
+        return np.isin(np.arange(self.ny), self.orders.integrating)
 
     @cached_property
     def wiring(self) -> Wiring:
-        return Wiring(self.orders.depths)
+        return Wiring(np.pad(self.orders.depths, (0, len(self.formulas))))
 
     @property
     def levels(self) -> Ranges:
@@ -243,8 +297,9 @@ class NarxSystem(System):
         return [f"{names[c]}(t-{lag})" for c, lag in zip(*self.state_layout, strict=True)]
 
     def equation_names(self, number: int) -> tuple[str, tuple[str, ...]]:
-        result = f"{self.channels.output_names[number]}(t)"
-        return result, self.orders.regressor_names(number, self.channels)
+        name = self.channels.output_names[number]
+        carried = (f"{name}(t-1)",) if self.integrating[number] else ()
+        return f"{name}(t)", self.orders.regressor_names(number, self.channels) + carried
 
 
 def align(data: IdData, channels: Channels, ts: float, name: str) -> tuple[IdData, list[int]]:

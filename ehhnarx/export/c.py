@@ -9,7 +9,7 @@ from .._files import atomic_path
 from .._version import __version__
 from ..dynamics.system import System
 from .c_source import CSource, quoted
-from .c_tables import model_tables
+from .c_tables import formula_tables, math_functions, model_tables
 
 
 class Extension(NamedTuple):
@@ -65,6 +65,9 @@ def _description(system: System, name: str) -> str:
     lines = [
         f"/* {name}: an {system.kind} model, written by ehhnarx {__version__}. "
         "C99; no heap or global state.",
+        " * Its formulas call math.h; link with -lm."
+        if math_functions(system)
+        else " * It needs no library.",
         " *",
         f" * All values are in physical units. {name.upper()}_TS is the sample time, "
         f"in {time_unit}.",
@@ -75,10 +78,14 @@ def _description(system: System, name: str) -> str:
 
 
 def _definitions(system: System, source: CSource, extension: Extension | None) -> str:
-    parts = [source.part("model.c", tables=model_tables(system, source), formulas="")]
+    formulas = formula_slopes = ""
+    if system.formulas:
+        formulas = source.part("formulas.c", tables=formula_tables(system, source))
+        formula_slopes = source.part("formula_slopes.c")
+    parts = [source.part("model.c", tables=model_tables(system, source), formulas=formulas)]
     if extension:
         parts.append(source.part("advance.c"))
         if extension.needs_slopes:
-            parts.append(source.part("slopes.c"))
+            parts.append(source.part("slopes.c", formula_slopes=formula_slopes))
         parts.append(extension.definitions)
     return "\n".join(parts)

@@ -6,7 +6,10 @@ import numpy as np
 
 from ..dynamics.filtering.feedback import plain_feedback
 from ..dynamics.system import NarxSystem, System
+from ..formulas.instructions import CODE, CODES
 from .c_source import CSource
+
+_NEED_MATH = ("power", "sqrt", "exp", "log", "sin", "cos", "tanh")
 
 
 def model_tables(system: System, source: CSource) -> str:
@@ -40,10 +43,10 @@ def model_tables(system: System, source: CSource) -> str:
         source.defines(
             LARGEST=source.largest,
             CHANNELS=len(system.wiring.depths),
-            VALUES=system.nx + len(system.wiring.depths),
+            VALUES=system.instructions.end,
             EQUATIONS=len(rows),
             WORK=work,
-            OPERATIONS=0,
+            FORMULAS=len(system.formulas),
             COPIES_MEASUREMENTS=copies,
         ),
         source.array(f"{name}_equation {name}_equations[{len(rows)}]", rows),
@@ -53,6 +56,30 @@ def model_tables(system: System, source: CSource) -> str:
     ]
     if not copies:
         parts.append(source.table("correction", plain_feedback(system).gains[0, : system.nx].T))
+    return "\n\n".join(parts)
+
+
+def math_functions(system: System) -> list[str]:
+    """The operations of the system's formulas that need math.h."""
+    return [name for name in _NEED_MATH if CODES[name] in system.instructions.table[:, CODE]]
+
+
+def formula_tables(system: System, source: CSource) -> str:
+    """Those that `c_files/formulas.c` reads."""
+    instructions, used = system.instructions, math_functions(system)
+    known = [name for name in CODES if name in used or name not in _NEED_MATH]
+    parts = [
+        source.defines(
+            INSTRUCTIONS=len(instructions.table),
+            **{f"OP_{name.upper()}": CODES[name] for name in known},
+        ),
+        source.table("instructions", instructions.table),
+        source.table("constants", instructions.constants),
+    ]
+    if used:
+        function = "function##f" if source.dtype == "float" else "function"
+        macro = f"#define {source.name.upper()}_MATH(function) {function}"
+        parts.insert(0, f"#include <math.h>\n{macro}")
     return "\n\n".join(parts)
 
 

@@ -3,10 +3,12 @@
 Smoothing by s replaces |a| with √(a² + s²) in max(0, a) = (a + |a|) / 2 and in
 min(a, b) = (a + b − |a − b|) / 2. That raises a max, and lowers a min, by at most s / 2.
 Nodes work on normalised regressors, so s is a fraction of the training range.
+The formulas of custom regressors stay exact.
 """
 
 import math
 import numbers
+import operator
 
 import casadi
 import numpy as np
@@ -14,6 +16,18 @@ import numpy as np
 from .._types import Floats
 from ..dynamics.system import System
 from ..network.network import EHHNetwork
+
+_OPERATIONS = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "negate": operator.neg,
+    "abs": casadi.fabs,
+    "min": casadi.fmin,
+    "max": casadi.fmax,
+}  # the others have the same names in CasADi
 
 
 def to_casadi(system: System, *, smoothing: float = 0.0) -> casadi.Function:
@@ -24,6 +38,9 @@ def to_casadi(system: System, *, smoothing: float = 0.0) -> casadi.Function:
     channels = casadi.SX(len(wiring.depths), 1)
     channels[system.ny : system.ny + system.nu, 0] = u
     known = casadi.vertcat(x, channels)
+    for channel, formula in system.formulas.items():
+        value = formula.fold(lambda read, lag: known[wiring.place(read, lag)], casadi.SX, _operate)
+        known[system.nx + channel] = value
     for equation in system.equations:
         regressors = known[wiring.reads(equation).tolist(), 0]
         known[system.nx + equation.channel] = _output(equation.network, regressors, smoothing)
@@ -41,6 +58,13 @@ def smoothing_bound(system: System, smoothing: float) -> Floats:
         passed_on = np.abs(network.linear / network.span) @ inherited
         changes[equation.channel] = _worst_change(network) + passed_on
     return _checked(smoothing) / 2 * changes[: system.ny]
+
+
+def _operate(name: str, *operands: casadi.SX) -> casadi.SX:
+    value = (_OPERATIONS.get(name) or getattr(casadi, name))(*operands)
+    if name in ("min", "max"):  # which would drop a NaN
+        return casadi.if_else(sum(map(casadi.fabs, operands)) <= math.inf, value, math.nan)
+    return value
 
 
 def _output(network: EHHNetwork, regressors: casadi.SX, smoothing: float) -> casadi.SX:

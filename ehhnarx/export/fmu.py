@@ -25,6 +25,7 @@ from ..dynamics.steady import OperatingPoint, best_point
 from ..dynamics.system import System
 from .c import write_c
 from .c_source import CSource
+from .c_tables import math_functions
 from .fmu_description import describe, direct_outputs
 
 # Python's name of a system: that of FMI 2.0, that of FMI 3.0, and a shared library's suffix
@@ -60,7 +61,7 @@ def write_fmu(system: System, path: str | os.PathLike[str], op: OperatingPoint |
         (folder / "modelDescription.xml").write_bytes(
             describe(system, **facts, seconds=seconds, start_values=start, sources=sources)
         )
-        if obstacle := _compile(folder, source.name, sources):
+        if obstacle := _compile(folder, source.name, sources, bool(math_functions(system))):
             warn(
                 f"{path} holds its C sources but no binary, so the importing tool must compile "
                 f"it: {obstacle}"
@@ -128,7 +129,7 @@ def _binary_folders() -> list[str]:
     return [f"{old_name}{bits}", f"{processor}-{new_name}"]
 
 
-def _compile(folder: Path, identifier: str, sources: Sequence[str]) -> str | None:
+def _compile(folder: Path, identifier: str, sources: Sequence[str], needs_math: bool) -> str | None:
     """Add a binary for this machine, or say what is in the way."""
     if sys.platform not in _SYSTEMS:
         return f"FMI 2.0 has no name for the platform {sys.platform}"
@@ -138,6 +139,7 @@ def _compile(folder: Path, identifier: str, sources: Sequence[str]) -> str | Non
         return "no C compiler was found; install one, or name it in the variable CC"
     binary = folder / (identifier + _SYSTEMS[sys.platform][2])
     command = [*compiler, *_COMPILER_FLAGS, *sources, "-o", str(binary)]
+    command += ["-lm"] if needs_math else []
     try:
         done = subprocess.run(
             command, cwd=folder / "sources", capture_output=True, text=True, errors="replace"

@@ -83,6 +83,11 @@ def _add_structure(parent: Element, system: System) -> None:
 def direct_outputs(system: System) -> list[bool]:
     """For each output, whether it can depend on the inputs of the same sample."""
     direct = set(range(system.ny, system.ny + system.nu))
+    direct |= {
+        channel
+        for channel, formula in system.formulas.items()
+        if any(lag == 0 for _, lag in formula.reads)
+    }
     for equation in system.equations:
         network = equation.network.pruned()
         read = (network.linear != 0) | network.directions[network.source_directions].any(axis=0)

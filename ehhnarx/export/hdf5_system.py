@@ -13,9 +13,10 @@ from ..dynamics.noise import NoiseModel
 from ..dynamics.state_space import StateSpaceSystem
 from ..dynamics.system import NarxSystem, System
 from .hdf5_access import CheckedGroup, fields_of, store
+from .hdf5_formulas import read_formulas, write_formulas
 from .hdf5_network import read_network, write_network
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _NOISE_FORM = "innovations"  # tells the noise model from a user's own group of that name
 _MAX_HISTORY = 10**8  # values that start a run: the longest lag times the channels
@@ -36,17 +37,28 @@ def _write_structure(group: h5py.Group, system: System) -> None:
     """The version is the oldest that holds the model, so that the most readers can run it."""
     if isinstance(system, NarxSystem):
         orders = system.orders
-        store(
-            group,
-            {"format_version": 2, "kind": "narx"} if orders.is_sparse else {"format_version": 1},
-        )
-        store(group.create_group("orders"), fields_of(orders, "sparse_lags"))
+        version = 3 if orders.has_physics else 2 if orders.is_sparse else 1
+        store(group, {"format_version": version, "kind": "narx" if version > 1 else None})
+        store(group.create_group("orders"), {"na": orders.na, "nb": orders.nb, "nk": orders.nk})
         for output, regressors in enumerate(orders.regressors):
             store(group[f"networks/{output}"], {"regressors": np.column_stack(regressors)})
+        if orders.has_physics:
+            _write_physics(group, orders)
     else:
         store(group, {"format_version": 2, "kind": "state_space"})
         parts = {name: getattr(system, name) for name in ("linear", "entries", "max_lag")}
         store(group.create_group("state_space"), parts)
+
+
+def _write_physics(group: h5py.Group, orders: Orders) -> None:
+    """The networks' regressors follow from these, and are stored for other readers."""
+    write_formulas(group.create_group("formulas"), orders.formulas)
+    store(group["orders"], {"integrating": np.array(orders.integrating, dtype=np.int64)})
+    numbers = {formula: number for number, formula in enumerate(orders.formulas)}
+    for output, lags in enumerate(orders.plain.regressors):
+        custom = [numbers[formula] for formula in orders.custom and orders.custom[output]]
+        parts = {"lags": np.column_stack(lags), "custom": np.array(custom, dtype=np.int64)}
+        store(group[f"networks/{output}"], parts)
 
 
 def read_system(root: CheckedGroup, channels: Channels, ts: float) -> System:
@@ -67,20 +79,37 @@ def _read_narx(root: CheckedGroup, channels: Channels, ranges: Ranges, ts: float
     ny, nu, stored = channels.ny, channels.nu, root.group("orders")
     groups = _network_groups(root, ny, "outputs")
     nb, nk = stored.integers("nb", (ny, nu)), stored.integers("nk", (ny, nu))
-    enclosing = orders = Orders.broadcast(stored.integers("na", (ny, ny)), nb, nk, ny, nu)
+    orders = Orders.broadcast(stored.integers("na", (ny, ny)), nb, nk, ny, nu)
     _check_history(orders.max_lag, channels)
     # The stored lists come first: they bound the orders before those are spelt out.
-    is_sparse = root.count("format_version") > 1
-    counts = [None] * ny if is_sparse else orders.counts.tolist()
+    version, enclosing = root.count("format_version"), orders.depths
+    counts = [None] * ny if version > 1 else orders.counts.tolist()
     lists = [group.integers("regressors", (n, 2)) for group, n in zip(groups, counts, strict=True)]
-    if is_sparse:
-        orders = Orders.from_lags([_by_channel(listed, ny + nu) for listed in lists], ny)
-    are_enclosed = np.array_equal(orders.depths, enclosing.depths)
+    if version > 1:
+        lags = [group.integers("lags", (None, 2)) for group in groups] if version > 2 else lists
+        orders = Orders.from_lags([_by_channel(listed, ny + nu) for listed in lags], ny)
+    are_enclosed = np.array_equal(orders.depths, enclosing)
+    if version > 2:
+        orders = _read_physics(root, groups, orders)
+        _check_history(orders.max_lag, channels)
     for group, listed, regressors in zip(groups, lists, orders.regressors, strict=True):
         if not (are_enclosed and np.array_equal(listed.T, regressors)):
             raise ValueError(f"{group.path('regressors')} does not follow from the orders")
     networks = tuple(map(read_network, groups, map(len, lists)))
     return NarxSystem(orders, networks, channels, ranges, ts)
+
+
+def _read_physics(root: CheckedGroup, networks: list[CheckedGroup], plain: Orders) -> Orders:
+    formulas, custom = read_formulas(root.group("formulas")), []
+    for group in networks:
+        numbers = group.integers("custom", (None,))
+        if len(numbers) > len(formulas) or ((numbers < 0) | (numbers >= len(formulas))).any():
+            raise ValueError(f"{group.path('custom')} names a formula that does not exist")
+        custom.append([formulas[number] for number in numbers])
+    orders = plain.with_physics(custom, root.group("orders").integers("integrating", (None,)))
+    if orders.formulas != formulas:
+        raise ValueError(f"{root.path('formulas')} does not follow from the orders")
+    return orders
 
 
 def _by_channel(regressors: Ints, channels: int) -> list[list[int]]:

@@ -208,6 +208,16 @@ class EHHNetwork:
             weights=self.weights[kept],
         )
 
+    def plus_regressor(self) -> EHHNetwork:
+        """This function plus one more regressor, which comes last and is added as it is."""
+        return replace(
+            self,
+            lower=np.append(self.lower, 0.0),
+            span=np.append(self.span, 1.0),
+            linear=np.append(self.linear, 1.0),
+            directions=np.pad(self.directions, ((0, 0), (0, 1))),
+        )
+
     def pruned(self) -> EHHNetwork:
         """The same function without the nodes that do not reach the output."""
         return self.subnetwork(self.weights != 0)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
 from tests.random_models import (
-    KINDS,
+    ALL_KINDS,
     model_of,
     random_state_space,
     reference_step,
@@ -23,7 +23,7 @@ from tests.random_models import (
 DATA = iddata(*np.random.default_rng(0).uniform(-1, 1, (2, 30)))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_the_slopes_along_a_run_are_finite_differences(kind, seed):

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
 from tests.export.compiled import OK, CompiledModel
-from tests.random_models import KINDS, model_of, random_network, reference_step
+from tests.random_models import ALL_KINDS, model_of, random_network, reference_step
 
 
 def check_agreement(model, data, folder):
@@ -56,7 +56,7 @@ def check_agreement(model, data, folder):
     check(outputs, compiled.state)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 @settings(max_examples=12)
 @given(st.integers(0, 10_000))
 def test_random_models(tmp_path_factory, kind, seed):

@@ -18,7 +18,7 @@ from tests.export.compiled import (
     compiled_slopes,
 )
 from tests.linear_plants import exact_model, log
-from tests.random_models import KINDS, linear_model, random_model, random_state_space
+from tests.random_models import ALL_KINDS, linear_model, random_model, random_state_space
 
 
 def record(ny=1, nu=1, **names):
@@ -42,7 +42,7 @@ def test_measurements_with_gaps_act_as_in_the_stepper(tmp_path, kind, seed, dtyp
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 def test_the_slopes_are_those_of_python(tmp_path, kind, seed):
     system = kind(seed)[0]._system
     linearize, rng = compiled_slopes(system, tmp_path), np.random.default_rng(seed)

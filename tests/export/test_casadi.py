@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from ehhnarx import EHHNetwork, iddata
 from ehhnarx.data.orders import Orders
-from tests.random_models import KINDS, model_of, random_model
+from tests.random_models import ALL_KINDS, model_of, random_model
 
 
 def rectifier():
@@ -25,7 +25,9 @@ def test_the_signature_is_named():
     assert (function.name_in(), function.name_out()) == (["x", "u"], ["x_next", "y"])
 
 
-@given(st.sampled_from(KINDS), st.integers(0, 10_000), st.sampled_from([1e-4, 0.01, 1.0, 100.0]))
+@given(
+    st.sampled_from(ALL_KINDS), st.integers(0, 10_000), st.sampled_from([1e-4, 0.01, 1.0, 100.0])
+)
 def test_smoothing_stays_within_its_bound(kind, seed, smoothing):
     model, data = kind(seed)
     rng = np.random.default_rng(seed)

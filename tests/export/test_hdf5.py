@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from ehhnarx import Descent, Growth, iddata, load
 from ehhnarx.model import from_system
 from tests.random_models import (
-    KINDS,
+    ALL_KINDS,
     linear_model,
     model_around,
     random_model,
@@ -176,7 +176,7 @@ def test_foreign_and_absent_files(path):
 @pytest.mark.parametrize(
     ("group", "name", "value", "message"),
     [
-        ("/", "format_version", 3, "newer format version 3.*upgrade ehhnarx"),
+        ("/", "format_version", 4, "newer format version 4.*upgrade ehhnarx"),
         ("/", "format_version", 0, "no format version 0"),
         ("/", "format_version", 1.5, "format_version must be a count"),
         ("/", "ts", -1.0, "sample time"),
@@ -304,7 +304,7 @@ def test_a_file_of_version_1_has_no_suspects_and_no_noise_model():
     assert (model.report.suspect.shape, model._system.noise) == ((0, 1), None)
 
 
-@pytest.mark.parametrize(("kind", "version"), list(zip(KINDS, [1, 2, 2], strict=True)))
+@pytest.mark.parametrize(("kind", "version"), list(zip(ALL_KINDS, [1, 2, 2, 3], strict=True)))
 def test_noise_and_suspects_survive_in_the_oldest_version_that_holds_the_model(path, kind, version):
     model, data = kind(0)
     suspect = np.random.default_rng(0).random(data.y.shape) < 0.5

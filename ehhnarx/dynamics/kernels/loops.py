@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Floats
+from ...formulas.kernels import run_instructions
 from . import lanes
 from .program import (
     BIAS,
@@ -79,9 +80,12 @@ def _sum_nodes(program: Program, row: int, values: Floats) -> float:
 def evaluate(program: Program, values: Floats) -> bool:
     """Compute every channel from the state and the inputs; return whether one has diverged.
 
-    A NaN has not diverged. It spreads to whatever reads it, through the linear term.
+    A formula that leaves its domain has diverged. A NaN in the state or the inputs has not: it
+    spreads to whatever reads it, through the linear term.
     """
     layout, theta, diverged = program.layout, program.theta, False
+    if len(program.instructions):
+        diverged = run_instructions(program.instructions, program.constants, values)
     for row in range(np.uint64(len(layout))):
         head = layout[row, THETA_AT]
         if layout[row, REGRESSORS]:

@@ -1,9 +1,9 @@
 """A system's equations flattened into the arrays that the kernels read.
 
-The kernels work on one vector of values: the state, every channel's present value, then for
-each equation its normalised regressors, its projections and its nodes. Projections and nodes
-come in blocks of `LANES`. The sources of a block share their direction, and no intermediate
-has a parent in its own block. Spare lanes have the weight zero.
+The kernels work on one vector of values: the state, every channel's present value, the
+formulas' intermediate values, then for each equation its normalised regressors, its projections
+and its nodes. Projections and nodes come in blocks of `LANES`. The sources of a block share their
+direction, and no intermediate has a parent in its own block. Spare lanes have the weight zero.
 
 The linear term is one more projection. Affine equations on the same regressors have theirs
 computed by the first of them, their leader.
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Floats, Ints
+from ...formulas.instructions import Instructions
 from ...network.network import EHHNetwork
 from ..equations import Equation, Wiring
 from .lanes import LANES
@@ -37,13 +38,13 @@ class Program(NamedTuple):
     """
 
     layout: NDArray[np.uint64]
-    places: NDArray[
-        np.uint32
-    ]  # of regressors, of each block's direction, of left and right parents
+    places: NDArray[np.uint32]  # of regressors, each block's direction, left and right parents
     theta: Floats  # head, (lower, 1 / span) pairs, projections, (knots, weights), weights of joins
     next_state: NDArray[np.uint32]
     outputs: int
     inputs: int
+    instructions: NDArray[np.uint32]  # of the formulas
+    constants: Floats
 
     def blank_values(self) -> Floats:
         last = self.layout[-1].tolist()
@@ -52,12 +53,17 @@ class Program(NamedTuple):
 
 
 def pack(
-    equations: Sequence[Equation], wiring: Wiring, limits: Floats, ny: int, nu: int
+    equations: Sequence[Equation],
+    formulas: Instructions,
+    wiring: Wiring,
+    limits: Floats,
+    ny: int,
+    nu: int,
 ) -> Program:
     """`limits` is (2, channels): the values beyond which a run has diverged."""
     layout: list[list[int]] = []
     places, theta = [], []
-    filled = np.array([wiring.nx + len(wiring.depths), 0, 0])
+    filled = np.array([formulas.end, 0, 0])
     for group in _sharing_regressors(equations):
         leader, linear = len(layout), np.array([equation.network.linear for equation in group])
         counts, inner_places, numbers = _pack_network(group[0].network, linear)
@@ -81,6 +87,8 @@ def pack(
         wiring.next_state.astype(np.uint32),
         ny,
         nu,
+        formulas.table,
+        formulas.constants,
     )
 
 

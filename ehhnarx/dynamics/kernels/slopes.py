@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats
+from ...formulas.instructions import CODE, TO
+from ...formulas.kernels import RESULT, backpropagate_instructions
 from .lanes import LANES
 from .loops import evaluate, loop, shift
 from .program import (
@@ -71,10 +73,28 @@ def _carry_back(
 
 
 @loop
+def _differentiate_formulas(
+    program: Program, values: Floats, carried: Floats, by_channel: Floats
+) -> None:
+    table, nx = program.instructions, len(program.next_state)
+    for last in range(len(table)):
+        if table[last, CODE] == RESULT:
+            for place in range(program.layout[0, WORK_AT]):
+                carried[place] = 0.0
+            carried[table[last, TO]] = 1.0
+            backpropagate_instructions(table[: last + 1], values, carried)
+            for column in range(by_channel.shape[1]):
+                place = column if column < nx else column + program.outputs
+                by_channel[table[last, TO] - nx, column] = carried[place]
+
+
+@loop
 def _differentiate(program: Program, values: Floats, carried: Floats, by_channel: Floats) -> None:
     """Fill each computed channel's row of `by_channel` with its slopes by [x, u]."""
     layout, places, theta = program.layout, program.places, program.theta
     nx = len(program.next_state)
+    if len(program.instructions):
+        _differentiate_formulas(program, values, carried, by_channel)
     for equation in range(len(layout)):
         row, channel = layout[equation, LEADER], np.int64(layout[equation, RESULT_AT]) - nx
         _carry_back(program, row, layout[equation, LINEAR_AT], values, carried)
@@ -112,17 +132,20 @@ def trace(
     values, carried = work[0], work[1]
     (length, nu), nx, ny = inputs.shape, states.shape[1], outputs.shape[1]
     for t in range(length):
-        for is_exact in range(0 if len(slopes) else 1, 2):
+        needs_slopes = len(slopes) > 0
+        for is_exact in range(0 if needs_slopes else 1, 2):
             for state in range(nx):
                 values[state] = states[t, state]
             for channel in range(nu):
                 values[nx + ny + channel] = inputs[t, channel]
             for place in range(0 if is_exact else nx + ny + nu):
                 values[place] += nudges[0, place] + nudges[1, place] * abs(values[place])
-            if evaluate(program, values):
+            diverged = evaluate(program, values)  # a nudge alone can leave a formula's domain
+            if diverged and is_exact:
                 return t
-            if not is_exact:
+            if needs_slopes and not diverged:
                 _differentiate(program, values, carried, by_channel)
+                needs_slopes = False
         for row in range(nx + ny if len(slopes) else 0):
             source = np.int64(program.next_state[row] if row < nx else row)
             if source < nx:

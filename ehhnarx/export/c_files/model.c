@@ -15,8 +15,8 @@
 #define MODEL_INLINE
 #endif
 
-/* One sample works on an array of MODEL_VALUES values: the state, the outputs, the inputs, then
- * hidden values. A place is an index into it.
+/* One sample works on an array of MODEL_VALUES values: the state, the outputs, the inputs, the
+ * hidden values, then the intermediate values of formulas. A place is an index into it.
  *
  * An equation computes one value from a network:
  *
@@ -131,8 +131,8 @@ static int model_evaluate(const model_real *x, const model_real *u, int diverged
 
     model_copy(values, x, MODEL_NX);
     model_copy(values + MODEL_NX + MODEL_NY, u, MODEL_NU);
-#if MODEL_OPERATIONS
-    model_run_operations(values);
+#if MODEL_FORMULAS
+    model_run_instructions(values);
 #endif
     MODEL_UNROLL
     for (i = 0; i < MODEL_EQUATIONS; ++i) {

@@ -10,6 +10,7 @@ static void model_clear(model_real *array, int count)
         array[i] = zero;
 }
 
+#include "formula_slopes.inc"
 /* From an equation's work array, the slope of its result by each entry of that array. */
 static void model_backpropagate(const model_equation *equation, const model_real *work,
     model_real *adjoint)
@@ -57,6 +58,10 @@ static void model_differentiate(const model_real *values,
         model_clear(by_channel[i], MODEL_COLUMNS);
     for (i = 0; i < MODEL_NU; ++i)
         by_channel[MODEL_NY + i][MODEL_NX + i] = 1;
+#if MODEL_FORMULAS
+    for (i = MODEL_NY + MODEL_NU; i < MODEL_NY + MODEL_NU + MODEL_FORMULAS; ++i)
+        model_formula_slopes(values, MODEL_NX + i, by_channel[i]);
+#endif
     MODEL_UNROLL
     for (i = 0; i < MODEL_EQUATIONS; ++i) {
         const model_equation *const equation = &model_equations[i];

@@ -1,0 +1,1 @@
+"""The fixed C of the exports. `c_source.py` assembles it."""

@@ -1,0 +1,1 @@
+"""Custom regressors: formulas of past samples, held as tables of operations."""

@@ -1,0 +1,73 @@
+"""Formulas as instructions on a vector of values, which the kernels and the exported C run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats
+from .formula import UFUNCS, Formula
+
+# "number" loads constants[left]. "result" copies a formula's value, as NaN if it is infinite.
+NAMES = ("number", "result", *UFUNCS)
+CODES = {name: code for code, name in enumerate(NAMES)}
+CODE, LEFT, RIGHT, TO = range(4)  # columns: values[to] = code(values[left], values[right])
+
+_LONGEST_PRODUCT = 16  # whole powers up to this become products: quicker, and free of math.h
+
+
+class Instructions(NamedTuple):
+    table: NDArray[np.uint32]  # (instructions, 4)
+    constants: Floats
+    end: int  # the first place after their intermediate values
+
+    @classmethod
+    def of(
+        cls,
+        formulas: Sequence[Formula],
+        place_of: Callable[[int, int], int],
+        results: Sequence[int],
+        first_free: int,
+    ) -> Instructions:
+        """They read `place_of(channel, lag)`, and put each formula's value at its `results` place.
+
+        Intermediate values take the places from `first_free` on. Equal ones are computed once.
+        """
+        rows: list[tuple[int, int, int, int]] = []
+        places: dict[tuple[int, int, int], int] = {}
+        constants: dict[float, int] = {}
+
+        def emit(name: str, left: int, right: int) -> int:
+            key = CODES[name], left, right
+            if key not in places:
+                places[key] = first_free + len(places)
+                rows.append((*key, places[key]))
+            return places[key]
+
+        # An operand is a place, or a float that has not been loaded yet.
+        def load(operand: float) -> int:
+            if isinstance(operand, int):
+                return operand
+            return emit("number", constants.setdefault(operand, len(constants)), 0)
+
+        def product(base: int, count: int) -> int:
+            if count == 1:
+                return base
+            return emit("multiply", product(base, count // 2), product(base, count - count // 2))
+
+        def apply(name: str, *operands: float) -> float:
+            left, right = load(operands[0]), operands[-1]
+            is_whole = isinstance(right, float) and right.is_integer()
+            if name == "power" and is_whole and 0 < abs(right) <= _LONGEST_PRODUCT:
+                power = product(left, int(abs(right)))
+                return power if right > 0 else emit("divide", load(1.0), power)
+            return emit(name, left, load(right))
+
+        for formula, result in zip(formulas, results, strict=True):
+            value = load(formula.fold(lambda c, lag: int(place_of(c, lag)), float, apply))
+            rows.append((CODES["result"], value, value, result))
+        table = np.array(rows, dtype=np.uint32).reshape(-1, 4)
+        return cls(table, np.array(list(constants), dtype=float), first_free + len(places))
