@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .times import Times
 
 ATTRS = "ehhnarx"  # where `to_pandas` keeps what columns and index cannot hold, in `frame.attrs`
+_OVERRIDE = "give .to_numpy() and ts to take the rows as evenly spaced"
 
 
 def stored(values: Any) -> dict[str, Any]:
@@ -41,11 +43,11 @@ def pandas_names(values: Any, given: Labels = None) -> Labels:
 
 def split_experiments(given: Sequence[Any]) -> list[list[Any]]:
     """The y and u of each experiment, if the index has levels in front of its time. Else empty."""
-    first, *others = [x for x in given if hasattr(x, "iloc")] or [None]
-    if first is None or {len(x) for x in given} != {len(first)}:
+    frames = [x for x in given if hasattr(x, "iloc")]
+    if not frames or {np.shape(x)[:1] for x in given} != {frames[0].shape[:1]}:
         return []
-    index, bounds = first.index, stored(first).get("bounds", [0])
-    if any(not x.index.equals(index) for x in others):
+    first, index, bounds = frames[0], frames[0].index, stored(frames[0]).get("bounds", [0])
+    if not index.equals(frames[-1].index):
         return []
     if index.nlevels > 1 and _times(first.droplevel(list(range(index.nlevels - 1)))):
         numbers, index = index.droplevel(-1).factorize()[0] + 1, index.get_level_values(-1)
@@ -54,41 +56,29 @@ def split_experiments(given: Sequence[Any]) -> list[list[Any]]:
         parts = np.split(np.arange(len(first)), bounds)
     else:
         return []
-    return [
-        [
-            x.iloc[rows].set_axis(index[rows]) if hasattr(x, "iloc") else np.asanyarray(x)[rows]
-            for x in given
-        ]
-        for rows in parts
-        if len(rows)
-    ]
+    given = [x.set_axis(index) if hasattr(x, "iloc") else np.asanyarray(x) for x in given]
+    return [[x.take(rows, axis=0) for x in given] for rows in parts if len(rows)]
 
 
 def indexed_samples(
-    given: Sequence[Any],
-    arrays: Sequence[Floats],
-    ts: float | None,
-    unit: str | None,
-    resample: float | None,
+    given: list[Any], arrays: list[Floats], ts: float | None, unit: str | None, step: float | None
 ) -> Samples | None:
     """The `arrays` of the `given` y and u, at the times of their index. None if it holds no time.
 
-    `ts` and `unit` are None unless the user stated them.
+    `ts`, its `unit` and the `step` of a grid are None unless the user stated them.
     """
     frames = [x for x in given if hasattr(x, "iloc")]
     is_shared = len(frames) == 2 and frames[0].index.identical(frames[1].index)
     found = [one for x in frames[: 2 - is_shared] if (one := _times(x, ts, unit))]
     is_paired = len({len(array) for array in arrays}) == 1
     if not found or (len(found) < len(given) and not is_paired):
-        if resample is not None:
+        if step is not None:
             raise ValueError("resample needs pandas objects with an index of dates or times")
         _warn_of_row_labels([x.index for x in frames])
         return None
     from .times import from_one_origin
 
-    if len({one.calendar and one.calendar.origin.tz is None for one in found}) > 1 or (
-        found[0].unit != found[-1].unit
-    ):
+    if len({(x.unit, x.calendar and x.calendar.origin.tz is None) for x in found}) > 1:
         raise ValueError("y and u have different kinds of index; give both the same kind and zone")
     found, saved = from_one_origin(found) * 2, stored(frames[0])  # a bare array goes by its partner
     first, own_unit = found[0], found[0].unit
@@ -97,23 +87,15 @@ def indexed_samples(
         unit = saved.get("time_unit", unit) if ts is None else unit
     saved_ts = convert_time(saved.get("ts", 0), saved.get("time_unit", ""), unit)
     if max(map(len, arrays)) == 1:  # a single row has a date, but no step
-        step = convert_time(ts or saved_ts or 1.0, unit, own_unit)
-        samples = Samples(np.column_stack(arrays), step, first.values, calendar=first.calendar)
+        own = convert_time(ts or saved_ts or 1.0, unit, own_unit)
+        samples = Samples(np.column_stack(arrays), own, first.values, calendar=first.calendar)
         return samples.at(ts or saved_ts or 1.0, unit)
     groups = [Rows.of(t.values, a.reshape(len(a), -1)) for t, a in zip(found, arrays, strict=False)]
-    if resample is not None:
+    if step is not None:
         for name, rows in zip("yu", groups, strict=False):
             rows.is_bad[:] = without_codes(rows.values, [name] * rows.values.shape[1])
-    override = "give .to_numpy() and ts to take the rows as evenly spaced"
-    clock = Clock(
-        "the index",
-        "row {}".format,
-        override,
-        groups[0].values.shape[1],
-        first,
-        resample,
-        ts is None,
-    )
+    ny = groups[0].values.shape[1]
+    clock = Clock("the index", "row {}".format, _OVERRIDE, ny, first, step, ts is None)
     try:
         samples = evenly_sampled(groups, clock)
     except ClockError as error:
@@ -145,12 +127,17 @@ def warn_of_index(name: str, values: Any, ts: float, unit: str) -> None:
 
 
 def _times(values: Any, ts: float | None = None, unit: str | None = None) -> Times | None:
-    from .readers.typed import index_times
+    from .readers.indexes import index_times
 
-    index = values.index
-    if index.nlevels > 1 or len(index) == 0:
+    if values.index.nlevels > 1 or len(values) == 0:
         return None
-    return index_times(index, stored(values), ts and convert_time(ts, unit or "s", "s"), unit)
+    seconds = ts and convert_time(ts, unit or "s", "s")
+    times = index_times(values.index, stored(values), seconds, unit)
+    if not np.isnan(times.values).all():
+        return replace(times, is_exact=True)
+    if times.note or len(times.values):
+        warn(f"the index {times.note or 'has no stamps'}, so the rows were taken as they are")
+    return None
 
 
 def _warn_of_row_labels(indexes: Sequence[Any]) -> None:

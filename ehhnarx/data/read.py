@@ -15,12 +15,11 @@ from .channels import Channels
 from .clock.rows import Samples
 from .durations import Duration, positive_time, same_sample_time
 from .iddata import IdData, ReadingNotes, from_samples
-from .readers.bad_values import Missing, channel_values
+from .readers.bad_values import Missing, channel_rows
 from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
 from .readers.formats import Request, read_table
-from .readers.long_format import quality_beside
 from .readers.table import Key, Table
-from .readers.timing import Signal, timed_samples, untimed_samples
+from .readers.timing import Signals, Time, table_samples
 
 Codes = float | str | Sequence[float | str] | Literal[False] | None
 
@@ -133,13 +132,8 @@ def read_file(
         ny = len(chosen_outputs)
         signals, cell_notes = _signals(table, chosen, missing)
         given = options.seconds("ts")
-        if options.time is False:
-            samples = untimed_samples(table, signals)
-        else:
-            named = [choice.column for choice in chosen_time]
-            samples = timed_samples(
-                table, signals, ny, named, ts=given, resample=options.seconds("resample")
-            )
+        time: Time = options.time is not False and [choice.column for choice in chosen_time]
+        samples = table_samples(table, signals, ny, time, given, options.seconds("resample"))
         ts, unit = (samples.ts, samples.unit) if samples.unit else default_ts
         if given is not None and options.resample is None:
             # A plain number is in the file's own unit, if that is weeks or an unknown one.
@@ -157,22 +151,17 @@ def read_file(
     return replace(data, reading_notes=ReadingNotes(tuple(cell_notes), samples.notes))
 
 
-def _signals(
-    table: Table, chosen: list[Choice], missing: Missing
-) -> tuple[list[Signal], list[str]]:
-    columns = [choice.column for choice in chosen]
-    signals, notes = [], []
-    for column in columns:
+def _signals(table: Table, chosen: list[Choice], missing: Missing) -> tuple[Signals, list[str]]:
+    signals, notes = {}, []
+    for column in (choice.column for choice in chosen):
         name = table.describe(column)
-        if columns.count(column) > 1:
+        if column in signals:
             raise ValueError(f"{name} is chosen twice; use each column once")
-        quality = column.quality or quality_beside(table, column)
-        values, is_bad, note = channel_values(table, column, quality, missing)
-        if np.isnan(values).all():
+        signals[column], note = channel_rows(table, column, missing)
+        if np.isnan(signals[column].values).all():
             hint = "; if it holds formulas, save it from a spreadsheet program first"
             hint = f": {note}" if note else hint if table.place_word == "row" else ""
             raise ValueError(f"{name} has no values{hint}")
-        signals.append(Signal(column, values, is_bad))
         notes += [note] if note else []
     return signals, notes
 

@@ -1,7 +1,5 @@
 """What a time is, for files and pandas objects alike: seconds, and the dates behind them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -73,16 +71,16 @@ def dated_times(dates: pd.DatetimeIndex, doubt: str = "") -> Times:
     if dates.isna().all():
         return Times(np.full(len(dates), np.nan))
     origin = dates.min()
-    local = _seconds(dates.tz_localize(None) - origin.tz_localize(None))
-    return replace(on_calendar(_seconds(dates - origin), origin, local, doubt), is_exact=True)
+    shift = _seconds(dates.tz_localize(None) - origin.tz_localize(None) - (dates - origin))
+    return replace(on_calendar(_seconds(dates - origin), origin, shift, doubt), is_exact=True)
 
 
-def on_calendar(seconds: Floats, origin: pd.Timestamp, local: Floats, doubt: str = "") -> Times:
-    """From the seconds since `origin`, as they passed and as the local clock shows them.
+def on_calendar(seconds: Floats, origin: pd.Timestamp, shift: Any = 0, doubt: str = "") -> Times:
+    """From the seconds since `origin`, and the `shift` of the local clock since then.
 
     Whole days and whole months become even, though summer time and the calendar vary their length.
     """
-    calendar, known = Calendar(origin, doubt=doubt), ~np.isnan(seconds)
+    calendar, known, local = Calendar(origin, doubt=doubt), ~np.isnan(seconds), seconds + shift
     steps = np.abs(np.diff(local[known]))
     shortest = steps[steps > 0].min() if steps.any() else 0
     if shortest >= DAY and not (steps % DAY).any():

@@ -1,10 +1,12 @@
-"""Rows that are evenly spaced but for rounding, jitter, a few stray stamps and lost rows."""
+"""Rows that are evenly spaced but for rounding, jitter, a few stamps off the grid and lost rows."""
+
+from itertools import repeat
 
 import numpy as np
 
 from ..._types import Floats, Mask
 from ..durations import JITTER
-from .grid import LONG_GAP, values_at
+from .grid import LONG_GAP, Readings
 from .rows import Clock, Rows, Samples, counted
 from .steps import few, float_noise, is_whole, mean_step, rounding, usual_step
 
@@ -22,10 +24,8 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
     if resolution and not (clock.times.is_exact and 0 < steps.min() < 1.5 * resolution):
         ts = mean_step(steps, 1, noise)
         if steps.min() < 1.5 * resolution:
-            clock.done.append(
-                f"is rounded to {resolution:g}, too coarsely to show lost samples; "
-                + _as_even(ts, clock)
-            )
+            fault = f"is rounded to {resolution:g}, too coarsely to show lost samples"
+            clock.done.append(f"{fault}; {_as_even(ts, clock)}")
         return Samples(rows.values, ts, rows.times[:1])
 
     usual = usual_step(steps)
@@ -36,13 +36,13 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
             "besides a row at every step; only those were kept"
         )
         return even_samples(rows[is_due], clock)
-    _require_one_pace(rows, usual, clock)
+    _require_one_rate(rows, usual, clock)
     # On an exact clock a smaller slip stands out from jitter.
     inexact = np.abs(steps / usual - 1) > 2 * JITTER
     is_exact = few(int(inexact.sum()), len(steps), 0.1)
     is_short = steps < (1 - _NEAR if is_exact and len(steps) > 4 else _SHORT) * usual
     if is_short.any():
-        rows = _without_strays(rows, is_short, usual, clock)
+        rows = _without_off_grid_rows(rows, is_short, usual, clock)
         steps = np.diff(rows.times)
     is_gap = steps > _LONG * usual
     regular, gaps = steps[~is_gap], np.flatnonzero(is_gap) + 1
@@ -72,14 +72,14 @@ def _whole_grid(times: Floats, usual: float) -> Mask | None:
     return is_due if is_whole_grid and len(times) / 2 < is_due.sum() < len(times) else None
 
 
-def _require_one_pace(rows: Rows, usual: float, clock: Clock) -> None:
+def _require_one_rate(rows: Rows, usual: float, clock: Clock) -> None:
     steps = np.diff(rows.times)
     ratios = steps / usual
     is_short, is_gap = ratios < _SHORT, ratios > _LONG
     if not (is_short.any() or is_gap.any()):
         return
     steady = np.mean(np.abs(ratios[~is_gap] - 1) < 0.25)
-    # Lost rows are scattered. Long steps in a row are another pace.
+    # Lost rows are scattered. Long steps in a row are another sampling rate.
     is_scattered = np.count_nonzero(is_gap[1:] & is_gap[:-1]) <= 0.6 * is_gap.sum()
     if not few(is_gap.sum(), len(steps), 0.1):
         fits = steady >= 0.75 and is_scattered and is_whole(ratios[is_gap]).mean() >= 0.75
@@ -87,13 +87,11 @@ def _require_one_pace(rows: Rows, usual: float, clock: Clock) -> None:
         fits = steady >= 0.75 and is_scattered if is_short.any() else steady >= 0.5
     if not fits:
         where = clock.place(rows.numbers[np.argmax(is_short | is_gap) + 1])
-        raise clock.needs_grid(
-            f"has uneven steps, from {steps.min():g} to {steps.max():g}, the first at {where}",
-            usual,
-        )
+        fault = f"has uneven steps, from {steps.min():g} to {steps.max():g}, the first at {where}"
+        raise clock.needs_grid(fault, usual)
 
 
-def _without_strays(rows: Rows, is_short: Mask, usual: float, clock: Clock) -> Rows:
+def _without_off_grid_rows(rows: Rows, is_short: Mask, usual: float, clock: Clock) -> Rows:
     """Replace each run of crowded rows by values at the instants where rows are due."""
     times = rows.times
     is_crowded = np.r_[is_short, False] | np.r_[False, is_short]
@@ -102,12 +100,9 @@ def _without_strays(rows: Rows, is_short: Mask, usual: float, clock: Clock) -> R
         instants.append(_due(times, first, stop, usual))
     grid = np.unique(np.concatenate(instants))
     no_gaps = np.zeros(len(times) - 1, bool)
-    values = np.column_stack(
-        [
-            values_at(times, channel, grid, 0.0, no_gaps if number < clock.ny else None)
-            for number, channel in enumerate(rows.values.T)
-        ]
-    )
+    gaps = (no_gaps if number < clock.ny else None for number in range(rows.values.shape[1]))
+    channels = map(Readings, repeat(times), rows.values.T, gaps)
+    values = np.column_stack([channel.at(grid) for channel in channels])
     strays = np.flatnonzero(~np.isin(times, grid))
     if len(strays) == 0 or len(grid) < 2:
         return rows
@@ -139,7 +134,7 @@ def _due(times: Floats, first: int, stop: int, usual: float) -> Floats:
 
 
 def _with_gaps(rows: Rows, is_gap: Mask, ts: float, clock: Clock) -> Samples:
-    """A gap starts an experiment. If that would leave only scraps, short gaps become NaN."""
+    """A gap starts an experiment. If those would all be short, short gaps become NaN."""
     steps, gaps = np.diff(rows.times), np.flatnonzero(is_gap) + 1
     is_join, advance = is_gap, np.ones(len(steps), int)
     outcomes = []

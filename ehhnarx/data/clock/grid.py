@@ -1,7 +1,7 @@
 """Values at other instants than their stamps: inputs are held and outputs interpolated."""
 
 from collections.abc import Sequence
-from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +13,38 @@ MOST_VALUES = 100_000_000
 _SLACK = 1e-4  # of a step: a stamp this close to an instant is at it
 
 
+class Readings(NamedTuple):
+    """One channel. An output has `is_gap`: the steps over which it must not be interpolated."""
+
+    times: Floats
+    values: Floats
+    is_gap: Mask | None
+
+    def at(self, grid: Floats, slack: float = 0.0) -> Floats:
+        times, values, is_gap = self
+        left = np.searchsorted(times, grid + slack, side="right") - 1
+        if is_gap is None:
+            return values[left]
+        between = np.where(np.r_[is_gap, True][left], np.nan, np.interp(grid, times, values))
+        return np.where(grid - times[left] <= slack, values[left], between)
+
+
 def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
     """Sample from the first instant at which every channel is known to the outputs' last."""
     channels = [channel for rows in groups for channel in _readings(rows)]
-    if any(np.isnan(values).all() for _, values in channels):
+    known = [x.times[~np.isnan(x.values)] for x in channels]
+    if not all(map(len, known)):
         raise ClockError(f"{clock.name} has no value for one of the channels; leave that out")
-    spans = np.array([times[~np.isnan(values)][[0, -1]] for times, values in channels])
-    start, end = spans[:, 0].max(), spans[: clock.ny, 1].min()
+    start, end = max(times[0] for times in known), min(times[-1] for times in known[: clock.ny])
     if start > end:
         raise ClockError(f"{clock.name} has no instant at which all the channels are known")
-    gaps = [_long_gaps(times, step) for times, _ in channels[: clock.ny]]
     # Only stretches with outputs get a grid, so that a gap of years costs nothing.
-    edges = np.vstack(
-        [
-            np.column_stack([times[np.r_[True, is_gap]], times[np.r_[is_gap, True]]])
-            for (times, _), is_gap in zip(channels, gaps, strict=False)
-        ]
-    )
+    stretches, gaps = [], []
+    for number, (times, values, _) in enumerate(channels[: clock.ny]):
+        channels[number] = Readings(times, values, is_gap := _long_gaps(times, step))
+        stretches.append(np.c_[times[np.r_[True, is_gap]], times[np.r_[is_gap, True]]])
+        gaps += list(np.diff(times)[is_gap])
+    edges = np.vstack(stretches)
     edges = (edges[(edges[:, 0] <= end) & (edges[:, 1] >= start)].clip(start, end) - start) / step
     edges = np.column_stack([np.ceil(edges[:, 0] - _SLACK), np.floor(edges[:, 1] + _SLACK) + 1])
     count = np.diff(edges).sum() / clock.ny
@@ -42,51 +57,37 @@ def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
         raise ClockError(f"resample={step:g} leaves no sample; give a shorter step, in seconds")
     ticks = np.unique(np.concatenate([np.arange(*pair) for pair in edges]))
     grid, slack = start + step * ticks, _SLACK * step
-    values = np.column_stack(
-        [
-            values_at(*channel, grid, slack, gaps[number] if number < clock.ny else None)
-            for number, channel in enumerate(channels)
-        ]
-    )
+    values = np.column_stack([channel.at(grid, slack) for channel in channels])
     firsts = np.flatnonzero(np.diff(ticks, prepend=-np.inf) > 1)
-    if not all(len(t) == len(grid) and np.allclose(t, grid, 0, slack) for t, _ in channels):
-        clock.done.append(_account(channels[: clock.ny], gaps, step, len(grid), len(firsts)))
-    elif len(firsts) > 1:
-        clock.done.append(f"has long gaps; the parts became {len(firsts)} experiments")
-    if lost := sum(map(_lost_readings, channels[: clock.ny], values.T, repeat(grid), repeat(step))):
-        clock.done.append(f"has no sample within a step of {lost} output readings, which were lost")
+
+    done, lost = [], 0
+    if not all(len(t) == len(grid) and np.allclose(t, grid, 0, slack) for t, *_ in channels):
+        how = "with inputs held and outputs interpolated"
+        done.append(f"was resampled to {len(grid)} samples of {step:g}, {how}")
+    if gaps and (done or len(firsts) > 1):
+        result = f"the parts became {len(firsts)} experiments" if len(firsts) > 1 else "NaN there"
+        done.append(f"has {counted(len(gaps), 'long gap')} of {gaps[0]:g}, and {result}")
+    if max(map(len, known[: clock.ny])) > 3 * len(grid):
+        done.append("passes over most readings, whereas data.resample(ts) filters them")
+    for times, new in zip(known[: clock.ny], values.T, strict=False):
+        before, after = np.searchsorted(grid[~np.isnan(new)], [times - step, times + step])
+        lost += int(np.sum(before == after))
+    if lost:
+        done.append(f"has no sample within a step of {lost} output readings, which were lost")
+    clock.done.extend(done)
     return Samples(values, step, grid[firsts], firsts)
 
 
-def _lost_readings(
-    channel: tuple[Floats, Floats], values: Floats, grid: Floats, step: float
-) -> int:
-    read, kept = channel[0][~np.isnan(channel[1])], grid[~np.isnan(values)]
-    return int(np.sum(np.searchsorted(kept, read - step) == np.searchsorted(kept, read + step)))
-
-
-def values_at(
-    times: Floats, values: Floats, grid: Floats, slack: float, is_gap: Mask | None
-) -> Floats:
-    """Held if `is_gap` is None. Else interpolated, but not over the steps that it marks."""
-    left = np.searchsorted(times, grid + slack, side="right") - 1
-    if is_gap is None:
-        return values[left]
-    between = np.where(np.r_[is_gap, True][left], np.nan, np.interp(grid, times, values))
-    return np.where(grid - times[left] <= slack, values[left], between)
-
-
-def _readings(rows: Rows) -> list[tuple[Floats, Floats]]:
-    """Times and values of each channel. Where most rows have holes, a hole is no reading."""
-    is_hole = np.isnan(rows.values) & ~rows.is_bad
-    if is_hole.any(axis=1).mean() < 0.5:
-        is_hole[:] = False
-    pairs = zip(rows.values.T, is_hole.T, strict=True)
-    return [(rows.times[~holes], values[~holes]) for values, holes in pairs]
+def _readings(rows: Rows) -> list[Readings]:
+    """Each channel. Where most rows have empty cells, those are no readings, and no faults."""
+    is_empty = np.isnan(rows.values) & ~rows.is_bad
+    is_empty &= is_empty.any(axis=1).mean() >= 0.5
+    pairs = zip(rows.values.T, ~is_empty.T, strict=True)
+    return [Readings(rows.times[is_read], values[is_read], None) for values, is_read in pairs]
 
 
 def _long_gaps(times: Floats, step: float) -> Mask:
-    """Steps far longer than the grid's, the usual one, and those around: loggers change pace."""
+    """Steps far longer than the grid's, the usual one, and those around: loggers change rate."""
     from scipy.ndimage import median_filter
 
     steps = np.diff(times)
@@ -95,20 +96,3 @@ def _long_gaps(times: Floats, step: float) -> Mask:
     around = median_filter(np.pad(steps, 2), 5)[2:-2]
     usual = float(np.quantile(steps, 0.5, method="lower"))
     return steps > LONG_GAP * np.maximum(around, max(step, usual))
-
-
-def _account(
-    outputs: Sequence[tuple[Floats, Floats]], gaps: list[Mask], step: float, count: int, parts: int
-) -> str:
-    text = (
-        f"was resampled to {count} samples of {step:g}, with inputs held and outputs interpolated"
-    )
-    lengths = np.concatenate([np.diff(t)[g] for (t, _), g in zip(outputs, gaps, strict=True)])
-    if len(lengths):
-        text += f"; {counted(len(lengths), 'long gap')} of {lengths[0]:g}, stayed"
-        text += (
-            f", and the parts became {parts} experiments" if parts > 1 else " as missing samples"
-        )
-    if max(len(times) for times, _ in outputs) > 3 * count:
-        text += "; most readings were passed over, whereas data.resample(ts) filters them"
-    return text

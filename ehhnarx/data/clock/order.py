@@ -39,13 +39,9 @@ def in_order(rows: Rows, clock: Clock) -> Rows:
         rows = _sorted(rows, clock)
     repeats = np.flatnonzero(np.diff(rows.times) == 0)
     if len(repeats) and repeats[0] == 0 and _is_step_at_start(rows, clock):
-        steps = np.diff(rows.times)
-        rows = replace(
-            rows, times=np.r_[rows.times[0] - np.median(steps[steps > 0]), rows.times[1:]]
-        )
-        clock.done.append(
-            "starts twice, before and after a step; the first row was put a sample earlier"
-        )
+        earlier_start = rows.times[0] - _median_step(rows)
+        rows = replace(rows, times=np.r_[earlier_start, rows.times[1:]])
+        clock.done.append("starts twice, around a step; the first row was put a sample earlier")
         repeats = repeats[1:]
     if len(repeats) == 0:
         return rows
@@ -53,13 +49,14 @@ def in_order(rows: Rows, clock: Clock) -> Rows:
     earlier, later = rows.values[repeats], rows.values[repeats + 1]
     is_lost = (earlier != later) & ~np.isnan(earlier) & ~np.isnan(later)
     if clock.resample is None and not few(is_lost.any(axis=1).sum(), len(rows.times), 0.25):
-        steps = np.diff(rows.times)
-        usual = float(np.median(steps[steps > 0]))
-        raise clock.needs_grid(f"repeats at {where}, and often", usual)
-    clock.done.append(
-        f"has {counted(len(repeats), 'repeated stamp')} at {where}; the last value was kept"
-    )
+        raise clock.needs_grid(f"repeats at {where}, and often", _median_step(rows))
+    fault = f"has {counted(len(repeats), 'repeated stamp')} at {where}"
+    clock.done.append(f"{fault}; the last value was kept")
     return _last_of_each(rows)
+
+
+def _median_step(rows: Rows) -> float:
+    return float(np.median(np.diff(np.unique(rows.times))))
 
 
 def _sorted(rows: Rows, clock: Clock) -> Rows:
@@ -73,12 +70,10 @@ def _sorted(rows: Rows, clock: Clock) -> Rows:
     kept = order[np.r_[True, ~is_copy]]
     # A stray row or block breaks the order in three places. A second record is shuffled in.
     if np.count_nonzero(np.diff(np.argsort(kept)) != 1) > 4 * len(backwards):
-        raise clock.error(
-            f"runs backwards at {where} and repeats its span", "keep one record in a file"
-        )
-    clock.done.append(
-        f"has {counted(len(backwards), 'row')} out of order at {where}; the rows were sorted"
-    )
+        fault = f"runs backwards at {where} and repeats its span"
+        raise clock.error(fault, "keep one record in a file")
+    fault = f"has {counted(len(backwards), 'row')} out of order at {where}"
+    clock.done.append(f"{fault}; the rows were sorted")
     return ordered
 
 

@@ -1,4 +1,4 @@
-"""What the clock takes and what it gives."""
+"""Rows at their time stamps, the evenly spaced samples made of them, and the messages."""
 
 from __future__ import annotations
 
@@ -77,9 +77,8 @@ class Clock:
 
     def needs_grid(self, fault: str, usual: float) -> ClockError:
         step = float(f"{usual:.2g}") if usual < 10 else float(round(usual))
-        error = self.error(
-            fault, f"give resample=SECONDS (the usual step is {step:g}) to put the rows on a grid"
-        )
+        remedy = f"give resample=SECONDS (the usual step is {step:g}) to put the rows on a grid"
+        error = self.error(fault, remedy)
         error.step = step
         return error
 
@@ -100,9 +99,8 @@ class Samples:
         """The same samples and dates, on a time axis with this step."""
         factor = ts / self.ts
         calendar = self.calendar and self.calendar.rescaled(factor)
-        return replace(
-            self, ts=ts, unit=unit, start_times=self.start_times * factor, calendar=calendar
-        )
+        start_times = self.start_times * factor
+        return replace(self, ts=ts, unit=unit, start_times=start_times, calendar=calendar)
 
 
 def counted(count: int, thing: str) -> str:

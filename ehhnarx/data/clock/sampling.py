@@ -1,4 +1,4 @@
-"""The way from stamps to samples."""
+"""From rows at their time stamps to evenly spaced samples: the steps, in their order."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -30,15 +30,15 @@ def is_whole(ratios: Floats) -> Mask:
 def mean_step(regular: Floats, parts: int, noise: float) -> float:
     """The roundest sample time that these steps, of so many experiments, allow."""
     # The errors of the stamps cancel in a sum of steps, but for the two at its ends.
-    doubt = parts * (np.ptp(regular) + noise) / len(regular)
-    return _simplest(float(regular.mean()), doubt)
+    tolerance = parts * (np.ptp(regular) + noise) / len(regular)
+    return _simplest(float(regular.mean()), tolerance)
 
 
-def _simplest(value: float, doubt: float) -> float:
-    """The roundest period, or period of the roundest rate, within `doubt` of `value`."""
+def _simplest(value: float, tolerance: float) -> float:
+    """The roundest period, or period of the roundest rate, within `tolerance` of `value`."""
     for digits in range(15):
         for candidate in (float(f"{value:.{digits}e}"), 1 / float(f"{1 / value:.{digits}e}")):
-            if abs(candidate - value) <= doubt:
+            if abs(candidate - value) <= tolerance:
                 return candidate
     return value
 

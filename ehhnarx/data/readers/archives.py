@@ -7,7 +7,6 @@ import shutil
 import tarfile
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -23,16 +22,6 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-# RuntimeError is zipfile's for a password or an unknown method.
-_DAMAGE = (
-    EOFError,
-    OSError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    tarfile.TarError,
-)
 
 
 class TooLargeError(ValueError):
@@ -49,7 +38,7 @@ def require_small(size: int) -> None:
 
 def zip_names(path: Path) -> list[str]:
     """The members of a zip file, which workbooks and .npz files also are."""
-    with _damage_reported(), zipfile.ZipFile(path) as archive:
+    with damage_reported(), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     # zipfile gives no more than a member declares.
     require_small(sum(x.file_size for x in members if x.compress_type != zipfile.ZIP_STORED))
@@ -61,13 +50,16 @@ def open_archive(path: Path, start: bytes) -> Iterator[dict[str, Opener]]:
     """The files in an archive by name, or the one in a compressed file. Empty for other files."""
     stream = next((how for mark, how in _STREAMS.items() if start.startswith(mark)), None)
     if stream:
-        _measure(path, stream)
+        # Unpack into nothing first, so that a file past the limit takes neither memory nor disk.
+        with damage_reported(), stream(path) as source:
+            while source.read(1 << 20):
+                require_small(source.tell())
         yield {path.stem: partial(stream, path)}
     elif start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             yield {x: partial(archive.open, x) for x in archive.namelist() if _is_content(x)}
     elif start[257:262] == b"ustar":
-        with _damage_reported():
+        with damage_reported():
             bundle = tarfile.TarFile(path)
             files = [x for x in bundle.getmembers() if x.isfile() and _is_content(x.name)]
         with bundle:
@@ -82,18 +74,9 @@ def unpacked(name: str, opener: Opener) -> Iterator[Path]:
     """A scratch copy of one member. Of its name only the extension is used."""
     with tempfile.TemporaryDirectory(prefix="ehhnarx-") as folder:
         path = Path(folder, "member.mat" if name.lower().endswith(".mat") else "member")
-        with open(path, "wb") as target, _damage_reported(), opener() as source:
+        with open(path, "wb") as target, damage_reported(), opener() as source:
             shutil.copyfileobj(source, target, 1 << 20)
         yield path
-
-
-def _measure(path: Path, stream: Callable[..., Any]) -> None:
-    """Unpack into nothing, so that a file past the limit takes neither memory nor disk."""
-    size = 0
-    with _damage_reported(), stream(path) as source:
-        while chunk := source.read(1 << 20):
-            size += len(chunk)
-            require_small(size)
 
 
 def _is_content(name: str) -> bool:
@@ -102,10 +85,10 @@ def _is_content(name: str) -> bool:
 
 
 @contextmanager
-def _damage_reported() -> Iterator[None]:
+def damage_reported(fault: str = "damaged or cut short, or locked") -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
-        raise ValueError(
-            f"it is damaged or cut short, or locked ({error}); save it again"
-        ) from None
+    except TooLargeError:
+        raise
+    except Exception as error:  # the libraries pass on whatever their parsers raise
+        raise ValueError(f"it is {fault} ({error}); save it again, or as CSV") from None

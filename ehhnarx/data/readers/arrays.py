@@ -9,10 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .archives import damage_reported
 from .labels import tidy
+from .parquet import typed_column
 from .simulations import is_modelica_result, modelica_table, simulink_columns
 from .table import Column, Table
-from .typed import typed_column
 
 # A value is an array, an array and its unit, the column of a simulation, or None if unreadable.
 Variables = Iterator[tuple[str, Any]]
@@ -22,10 +23,8 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
     """Each vector is a column, and a matrix is several. The longer axis is time."""
-    try:
+    with damage_reported():
         found = list(variables(path))
-    except Exception as error:  # the three libraries raise a dozen kinds for a damaged file
-        raise ValueError(f"it is damaged or cut short ({error}); save it again") from None
     if is_modelica_result(dict(found)):
         return modelica_table(dict(found))
     columns, unusable = [], []
@@ -56,11 +55,7 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
         )
     if not columns:
         raise ValueError(f"it has no vector or matrix of numbers; {remark}".removesuffix("; "))
-    if (
-        len(columns) > 1
-        and len({column.variable for column in columns}) == 1
-        and not columns[0].time
-    ):
+    if len({x.variable for x in columns}) == 1 < len(columns) and not columns[0].time:
         # A lone matrix is a table without a header.
         columns = [replace(column, label="") for column in columns]
     return Table(columns, constants, remark=remark)
@@ -83,14 +78,13 @@ def hdf5_variables(path: Path) -> Variables:
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)
+        known = set(names)
         logs: tuple[str, ...] = ("#",)  # MATLAB's own groups, and those that were read whole
         for name in names:
             item = file[name]
             if name.startswith(logs):
                 continue
-            if isinstance(item, h5py.Group) and {f"{name}/time", f"{name}/signals/values"} <= {
-                *names
-            }:
+            if f"{name}/time" in known and f"{name}/signals/values" in known:
                 logs += (f"{name}/",)
                 yield from simulink_columns(name.replace("/", "."), *_hdf5_log(item))
             elif isinstance(item, h5py.Dataset):
@@ -154,11 +148,9 @@ def _hdf5_log(group: h5py.Group) -> tuple[Any, list[dict[str, Any]]]:
 def _dataset(dataset: h5py.Dataset, *, text: bool = False) -> Any:
     matlab_class = dataset.attrs.get("MATLAB_class", "double")
     matlab_class = matlab_class.decode() if isinstance(matlab_class, bytes) else str(matlab_class)
-    is_plain = matlab_class.startswith(
-        "char" if text else _NUMERIC_CLASSES
-    ) and not dataset.attrs.get("MATLAB_empty")
-    is_plain = is_plain and "MATLAB_sparse" not in dataset.parent.attrs
-    if not is_plain or dataset.external or dataset.is_virtual:
+    is_plain = matlab_class.startswith("char" if text else _NUMERIC_CLASSES)
+    is_odd = dataset.attrs.get("MATLAB_empty") or "MATLAB_sparse" in dataset.parent.attrs
+    if not is_plain or is_odd or dataset.external or dataset.is_virtual:
         return None
     values = dataset[()]
     if dataset.dtype.names == ("real", "imag"):

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Floats, Mask
+from ..._types import Mask
+from ..clock.rows import Rows
 from ..codes import is_among, well_known_codes
 from .cells import read_cells
+from .long_format import quality_beside
 from .table import Column, Table, distinct_texts
 
 
@@ -40,10 +42,9 @@ class Missing:
         return cls(tuple(codes), tuple(words))
 
 
-def channel_values(
-    table: Table, column: Column, quality: Column | None, missing: Missing
-) -> tuple[Floats, Mask, str]:
-    """The values, which of them failed, and a note on those that the user did not name."""
+def channel_rows(table: Table, column: Column, missing: Missing) -> tuple[Rows, str]:
+    """The values, as yet without times, and a note on the failed ones that `missing` lacks."""
+    quality = column.quality or quality_beside(table, column)
     reading = read_cells(table, column, missing.words)
     values = reading.values
     is_named = is_among(values, missing.codes)
@@ -66,11 +67,13 @@ def channel_values(
             f"the first at {table.place(min(causes.values()), column)}; they were taken as missing"
             + (" (missing=False keeps such codes)" if is_code.any() else "")
         )
-    return values, is_bad | is_named, note
+    places = np.arange(len(values)) if column.rows is None else column.rows
+    no_times = np.broadcast_to(np.nan, len(values))
+    return Rows(no_times, values[:, None], (is_bad | is_named)[:, None], places), note
 
 
 def _flagged(quality: Column) -> Mask:
     """Bad in words, or by OPC's numbers where its 192 for good shows that they are meant."""
-    verdicts, codes = distinct_texts(quality.cells)
-    pattern = r"bad.*|b|[1-5]?\d|6[0-3]" if "192" in verdicts else r"bad.*|b"
-    return np.array([re.fullmatch(pattern, x, re.IGNORECASE) is not None for x in verdicts])[codes]
+    flags, codes = distinct_texts(quality.cells)
+    pattern = r"bad.*|b|[1-5]?\d|6[0-3]" if "192" in flags else r"bad.*|b"
+    return np.array([re.fullmatch(pattern, x, re.IGNORECASE) is not None for x in flags])[codes]

@@ -18,8 +18,7 @@ from pyarrow import csv
 
 from ..._types import Ints
 from .encodings import text_of
-from .progress import tracked
-from .table import Cells, Texts, end_letters
+from .table import Cells, Texts, end_letters, tracked
 
 END_SIZE = 1 << 14  # bytes at either end, from which the layout is found
 BLOCK_SIZE = 1 << 21
@@ -58,11 +57,9 @@ class Bulk:
         cuts, starts = np.unique(slots, return_index=True)
         runs = list(zip(starts, [*starts[1:], len(places)], cuts, [*cuts[1:], stop], strict=True))
         absent = len(cells) - len(self.columns)  # named in the header, and empty in every row
-        blank = pa.repeat(pa.scalar("", _TEXT), len(self.places) if absent > 0 else 0)
+        blank = pa.chunked_array([pa.repeat(pa.scalar("", _TEXT), len(self.places) * (absent > 0))])
         columns: list[Cells] = []
-        for own, more in zip(
-            cells, self.columns + [pa.chunked_array([blank])] * absent, strict=False
-        ):
+        for own, more in zip(cells, self.columns + [blank] * absent, strict=False):
             texts = pa.array(own, _TEXT)
             parts = (part for a, b, c, d in runs for part in (texts[a:b], *more[c:d].chunks))
             columns.append(Texts(*filter(len, parts)))

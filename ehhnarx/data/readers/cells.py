@@ -4,16 +4,16 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._types import Floats, Mask
+from ..._types import Floats, Ints, Mask
 from .labels import folded
 from .stamps import is_stamp
 from .table import (
@@ -25,13 +25,30 @@ from .table import (
     distinct_texts,
     end_letters,
     letters_of,
+    sample_of,
     translated,
 )
-from .words import SWITCH_WORDS, is_status
 
 _DASHES = ("-", "--", "---", "–", "—")
 _MISSING = re.compile(
     r"[+-]?nan|na|n/a|n\.a\.|<na>|nat|null|none|\?|#n/a|#nv|#(div/0|value|ref|num|null|name)[!?]",
+    re.IGNORECASE,
+)
+_PAIRS = (
+    "true/false on/off open/closed opened/close yes/no running/stopped run/stop started/idle "
+    "active/inactive enabled/disabled wahr/falsch ein/aus an/zu offen/geschlossen auf/shut "
+    "high/low ja/nein vrai/faux oui/non verdadero/falso"
+)
+SWITCH_WORDS = {x: 1.0 - n for pair in _PAIRS.split() for n, x in enumerate(pair.split("/"))}
+# What historians, loggers and meters write instead of a value, as any word of the cell.
+_STATUS = re.compile(
+    r"(?<![^\W_])(?:bad\w*|err(?:or)?|fail\w*|fault\w*|invalid|timeout|timed out|shut ?down|"
+    r"offline|unavailable|unknown|undefined|uncertain|questionable|doubtful|missing|disconnected|"
+    r"(?:no|not) ?(?:data|value|result|sample|signal|reading|good|connect\w*|available|found)|"
+    r"(?:over|under) ?(?:range|flow|load|lcl|ucl)|out of (?:range|serv\w*)|over|under|ovl?d?|ol|"
+    r"ovf|comm?|scan off|intf? ?shut|pt created|configure|calc off|arc off-line|unit down|"
+    r"calib\w*|maint\w*|burn ?out|stale|void|nodata|fehler|störung|ungültig)(?![^\W_])"
+    r"|^(?:[*#?]{2,}|\+{3,})$",
     re.IGNORECASE,
 )
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
@@ -69,13 +86,22 @@ def kind_of(cell: Cell) -> Kind:
     return Kind.VALUE if is_value else Kind.TEXT
 
 
-def decimal_marks(cells: Iterable[Cell]) -> set[str]:
-    """The marks that some cell proves: 0,5 proves the comma, and 1,234 proves nothing."""
-    return {_possible_marks(cell) for cell in cells if isinstance(cell, str)} & {".", ","}
+def is_status(text: str) -> bool:
+    """Whether a cell says that the reading failed."""
+    return len(text) <= 80 and _STATUS.search(text) is not None
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
+def is_known_word(cell: object) -> bool:
+    return isinstance(cell, str) and (cell.strip().lower() in SWITCH_WORDS or is_status(cell))
+
+
+def proven_mark(cells: Iterable[Cell]) -> str:
+    """The decimal mark, if the cells prove just one: 0,5 proves the comma, and 1,234 nothing."""
+    marks = {_possible_marks(cell) for cell in cells if isinstance(cell, str)} & {".", ","}
+    return marks.pop() if len(marks) == 1 else ""
+
+
+class Reading(NamedTuple):
     """A column as numbers."""
 
     values: Floats  # NaN where missing
@@ -85,6 +111,21 @@ class Reading:
 
 def numbers(table: Table, column: Column) -> Floats:
     return read_cells(table, column).values
+
+
+def first_value(column: Column) -> Cell:
+    cells = [*column.cells[:20], *sample_of(column.cells)]
+    return next((cell for cell in cells if kind_of(cell) is Kind.VALUE), "")
+
+
+def known_numbers(table: Table, column: Column, rows: Ints | None = None) -> Floats:
+    """The values of a column that nobody asked for; none if it is not one of numbers."""
+    try:
+        values = numbers(table, column)
+    except ValueError:
+        return np.empty(0)
+    values = values if rows is None else values[rows]
+    return values[~np.isnan(values)]
 
 
 def read_cells(table: Table, column: Column, missing: Collection[str] = ()) -> Reading:
@@ -131,13 +172,13 @@ def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
     has_status = any(map(is_status, unread))
     meanings, is_bad, statuses = np.full(len(words), np.nan), np.zeros(len(words), bool), {}
     for word, n in unread.items():
-        # Any word that comes back, or stands beside known ones, is a status and no slip.
-        is_habit = (has_status or counts[n] > 1) and is_numeric and _is_mere_word(word, column)
+        # Any word that comes back, or stands beside known ones, is a status, not a typing error.
+        is_recurring = (has_status or counts[n] > 1) and is_numeric and _is_mere_word(word, column)
         if folded(word) in missing:
             is_bad[n] = True
         elif is_switch and word.lower() in SWITCH_WORDS:
             meanings[n] = SWITCH_WORDS[word.lower()]
-        elif is_status(word) or word.lower() in SWITCH_WORDS or is_habit:
+        elif is_status(word) or word.lower() in SWITCH_WORDS or is_recurring:
             is_bad[n], statuses[word] = True, int(rows[firsts[n]])
         else:
             raise _no_number(table, column, word, int(rows[firsts[n]]), decimal)
@@ -164,12 +205,9 @@ def _plain_numbers(texts: pa.Array, decimal: str) -> Floats:
 def _floats(texts: pa.Array, is_number: Mask) -> Floats:
     if not is_number.all():
         # The same letters, with the other cells marked as null.
-        validity = pa.py_buffer(
-            np.packbits(np.r_[np.zeros(texts.offset, bool), is_number], bitorder="little")
-        )
-        texts = pa.Array.from_buffers(
-            texts.type, len(texts), [validity, *texts.buffers()[1:]], offset=texts.offset
-        )
+        bits = np.packbits(np.r_[np.zeros(texts.offset, bool), is_number], bitorder="little")
+        buffers = [pa.py_buffer(bits), *texts.buffers()[1:]]
+        texts = pa.Array.from_buffers(texts.type, len(texts), buffers, offset=texts.offset)
     return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 

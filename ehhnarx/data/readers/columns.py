@@ -47,13 +47,11 @@ def choose_columns(table: Table, keys: Sequence[Key]) -> list[Choice]:
 
 def distinctly_named(table: Table, chosen: Sequence[Choice]) -> list[Choice]:
     """Columns with one label, which only their numbers can choose, get those into their names."""
-    names = [choice.name for choice in chosen]
-    return [
-        replace(one, name=f"{split_unit(one.name)[0]} {table.columns.index(one.column)}")
-        if one.name and names.count(one.name) > 1
-        else one
-        for one in chosen
-    ]
+    names, named = [choice.name for choice in chosen], []
+    for one in chosen:
+        numbered = f"{split_unit(one.name)[0]} {table.columns.index(one.column)}"
+        named.append(replace(one, name=one.name and numbered) if names.count(one.name) > 1 else one)
+    return named
 
 
 def has_columns(table: Table, keys: Sequence[Key]) -> bool:
@@ -70,10 +68,8 @@ def _choose(table: Table, key: Key) -> list[Choice]:
             return found
         if not key.isdecimal():
             raise UnknownColumnError(_unknown_name(table, key))
-    if not 0 <= int(key) < len(table.columns):
-        raise UnknownColumnError(
-            f"it has no column {key}; the numbers run from 0 to {len(table.columns) - 1}"
-        )
+    if not (last := len(table.columns) - 1) >= int(key) >= 0:
+        raise UnknownColumnError(f"it has no column {key}; the numbers run from 0 to {last}")
     return [_choice(table, table.columns[int(key)])]
 
 
@@ -117,10 +113,7 @@ def _choice(table: Table, column: Column) -> Choice:
     if column.variable and column.time:  # a simulation's name, such as der(h), holds no unit
         return Choice(column, column.label, column.unit)
     name, unit = split_unit(column.label)
-    if (
-        name != column.label
-        and sum(split_unit(other.label)[0] == name for other in table.columns) > 1
-    ):
+    if sum(split_unit(other.label)[0] == name for other in table.columns if name) > 1:
         name = column.label  # only the unit or a serial number tells them apart
     return Choice(column, name, column.unit or unit)
 
@@ -137,9 +130,7 @@ def _unknown_name(table: Table, key: str) -> str:
         more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
         parts.append(f"the columns are {', '.join(map(repr, labels[:_MOST_LISTED]))}{more}")
     else:
-        parts.append(
-            f"its columns have no names, so give numbers from 0 to {len(table.columns) - 1}"
-        )
+        parts += [f"its columns have no names, so give numbers from 0 to {len(table.columns) - 1}"]
     if table.guessed_encoding:
         parts.append("it is not UTF-8, so if these names look wrong, give its encoding=NAME")
     return "; ".join(filter(None, [*parts, table.remark]))

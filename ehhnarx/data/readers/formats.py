@@ -11,19 +11,16 @@ from .archives import Opener, TooLargeError, open_archive, unpacked, zip_names
 from .arrays import hdf5_variables, mat_variables, numpy_variables, read_arrays
 from .columns import has_columns, names_among
 from .long_format import with_tags
+from .parquet import read_parquet
 from .sheets import open_workbook
 from .table import Key, Table
 from .text import read_text
-from .typed import read_parquet
 
-_REFUSED = {
+_REFUSED: dict[bytes | tuple[bytes, ...], str] = {
     b"version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
     b"SQLite format 3": "it is a database; export a table as CSV",
     b"TDSm": "it is a TDMS file; export it as CSV or .lvm",
-    **dict.fromkeys(
-        [b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd"],
-        "it is compressed with 7-Zip, RAR or Zstandard; unpack it first",
-    ),
+    (b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd"): "it is 7-Zip, RAR or Zstandard; unpack it",
 }
 _DEEPEST = 2  # a file in a tar archive in gzip
 
@@ -48,11 +45,8 @@ def read_table(path: Path, request: Request, depth: int = 0) -> Table:
     members = zip_names(path) if start.startswith(b"PK\x03\x04") else []
     is_xlsx = any(name.startswith("xl/") and name.endswith(".xml") for name in members)
     is_xlsx &= "xl/workbook.bin" not in members
-    if (
-        is_xlsx
-        or {"xl/workbook.bin", "content.xml"} & {*members}
-        or start[:4] == b"\xd0\xcf\x11\xe0"
-    ):
+    is_xls = start.startswith(b"\xd0\xcf\x11\xe0")
+    if is_xlsx or is_xls or {"xl/workbook.bin", "content.xml"} & {*members}:
         with open_workbook(path, names_among(request.keys), is_xlsx=is_xlsx) as sheets:
             readers = {title: partial(_finished, read, request) for title, read in sheets.items()}
             return _best_part(readers, request, "sheet")

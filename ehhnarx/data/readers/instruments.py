@@ -33,7 +33,8 @@ def mend_grid(grid: Grid) -> Grid:
         return _under_settings(grid, names, starts.index("y_unit_label"), names + 1)
     if "tracename" in starts and "vunit" in starts and "" in starts:  # Yokogawa
         return _under_settings(grid, *map(starts.index, ("tracename", "vunit", "")))
-    if _TEKTRONIX_SETTINGS.intersection(starts[:3]) and _has_samples_beside(grid.rows[0]):
+    is_tektronix = _TEKTRONIX_SETTINGS.intersection(starts[:3])
+    if is_tektronix and list(map(kind_of, grid.rows[0][3:5])) == [Kind.VALUE] * 2:
         return _tektronix_settings_removed(grid)
     return grid
 
@@ -57,12 +58,8 @@ def _under_settings(grid: Grid, names: int, units: int, first: int) -> Grid:
     ]
     # The counts and steps among the settings would pass for samples.
     settings = [(places[n], rows[n]) for n in range(first) if n != names]
-    return replace(
-        grid,
-        rows=[header, *rows[first:]],
-        places=[places[names], *places[first:]],
-        comments=settings,
-    )
+    kept = [places[names], *places[first:]]
+    return replace(grid, rows=[header, *rows[first:]], places=kept, comments=settings)
 
 
 def _influx_tables_joined(text: str) -> str:
@@ -82,19 +79,13 @@ def _influx_tables_joined(text: str) -> str:
     return joined.getvalue()
 
 
-def _has_samples_beside(row: Row) -> bool:
-    return len(row) >= 5 and all(kind_of(cell) is Kind.VALUE for cell in row[3:5])
-
-
 def _tektronix_settings_removed(grid: Grid) -> Grid:
     """Tektronix writes three cells of settings to the left of each channel's time and value."""
     width = len(grid.rows[0])
     blocks = [n for n in range(0, width - 4) if grid.rows[0][n] == grid.rows[0][0]]
     names = [""] * width
     for block in blocks:
-        found = {
-            tidy(row[block]): tidy(row[block + 1]) for row in grid.rows[:50] if row[block + 1 :]
-        }
+        found = {tidy(x[block]): tidy(x[block + 1]) for x in grid.rows[:50] if x[block + 1 :]}
         source, unit = found.get("Source", "signal"), found.get("Vertical Units", "")
         time = f"time [{found.get('Horizontal Units', 's')}]"
         names[block : block + 5] = "setting", "", "", time, f"{source} [{unit}]"

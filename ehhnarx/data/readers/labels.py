@@ -50,9 +50,8 @@ def looks_like_unit(text: str) -> bool:
     parts = re.findall(r"[^\s/·*.()]+", re.sub(r"(?<=[a-z])([-^]+\d|[⁻¹²³]+)| per ", " ", text))
     known = [_SYMBOL.fullmatch(part) is not None and part != "1" for part in parts]
     # One known part is enough in a ratio, as in MBBL/D or items/h.
-    is_ratio = re.fullmatch(r"[^\s:#]*[/°%][^\s:#]*", text) and (
-        any(known) or text.isupper() or "/" not in text
-    )
+    is_ratio = re.fullmatch(r"[^\s:#]*[/°%][^\s:#]*", text)
+    is_ratio = is_ratio if any(known) or text.isupper() or "/" not in text else None
     return bool(is_ratio or (parts and all(known))) and text not in ("S/N", "ON/OFF")
 
 

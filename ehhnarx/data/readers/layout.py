@@ -1,7 +1,5 @@
 """Finding the table among rows of cells: titles, names, units, samples and what follows them."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -13,12 +11,11 @@ import numpy as np
 
 from ..._types import Ints
 from .bulk import Bulk
-from .cells import Kind, decimal_marks, kind_of
+from .cells import Kind, is_known_word, kind_of, proven_mark
 from .details import read_details
 from .labels import bare_unit, folded, looks_like_unit, spellings, tidy
 from .stamps import is_stamp
 from .table import Cell, Cells, Column, Row, Table, sample_of
-from .words import is_known_word
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|totaal|totale?|sum|summe|gesamt|mean|mittelwert|average|avg|median|"
@@ -57,9 +54,7 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
     first, stop = layout.first, layout.stop
     body = grid.rows[first:stop]
     kept: Ints = np.array(grid.places[first:stop])
-    cells: list[Cells] = [
-        [row[number] if number < len(row) else "" for row in body] for number in range(layout.width)
-    ]
+    cells: list[Cells] = [[_cell(row, number) for row in body] for number in range(layout.width)]
     if grid.bulk:
         cells, kept = grid.bulk.spliced(cells, kept)
     columns = [
@@ -71,14 +66,13 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
     if used[0] > 0 and not layout.names:
         layout.warnings.append("empty columns on the left are not counted; the first filled is 0")
     sample = [*body[:20], *sample_of(body)]
-    marks = decimal_marks(cell for row in sample for cell in row)
     return Table(
         columns[used[0] : used[-1] + 1],
         read_details(above),
         preamble=[" ".join(map(tidy, row)) for row in above if row is not layout.names],
         places=kept,
         place_word=grid.place_word,
-        decimal=marks.pop() if len(marks) == 1 else "",
+        decimal=proven_mark(cell for row in sample for cell in row),
         empty_rows=[p for p in empty if grid.places[first] < p < grid.places[stop - 1]],
         warnings=tuple(layout.warnings),
     )
@@ -97,25 +91,16 @@ class _Layout:
         tallies = [Counter(map(kind_of, cells)) for cells in zip_longest(*sample, fillvalue="")]
         lengths = Counter(map(len, grid.rows))
         self.usual_length = max(map(len, sample), key=lengths.__getitem__)
-        self.numeric = [
-            number
-            for number, seen in enumerate(tallies[: self.usual_length])
-            if seen[Kind.VALUE] > seen[Kind.TEXT]
-        ]
+        kinds = enumerate(tallies[: self.usual_length])
+        self.numeric = [number for number, seen in kinds if seen[Kind.VALUE] > seen[Kind.TEXT]]
         usual_values = median_high(self._count(row, Kind.VALUE) for row in sample)
         # Export details may be numbers too, so samples are looked for below the wanted names.
         named = (n for n, row in enumerate(grid.rows[:200]) if self._asked(row) == len(wanted))
         top = next(named, 0)
-        self.first = next(
-            (
-                row
-                for row, cells in enumerate(grid.rows)
-                if row >= top
-                and not self._count(cells, Kind.TEXT)
-                and 2 * self._count(cells, Kind.VALUE) > usual_values
-            ),
-            grid.rows.index(sample[0]),
-        )
+        rows = enumerate(grid.rows[top:], top)
+        wordless = ((n, row) for n, row in rows if not self._count(row, Kind.TEXT))
+        filled = (n for n, row in wordless if 2 * self._count(row, Kind.VALUE) > usual_values)
+        self.first = next(filled, grid.rows.index(sample[0]))
         self.names: Row = ()
         self.units: Row = ()
         self._read_head()
@@ -191,22 +176,11 @@ class _Layout:
             below = head.get(place + 1, ())
             numbered = len(names) >= len(self.numeric) and self._is_units(below, share=1)
             is_remark = place in comments and any(tidy(cell).endswith((":", "=")) for cell in row)
-            if (
-                (asked or is_wordy or numbered)
-                and not is_remark
-                and not self._is_surely_sample(row)
-            ):
-                is_units = bool(ranks) and self._is_units(row) and self._fits(head[max(ranks)])
-                fits = self._fits(row)
-                ranks[place] = (
-                    asked,
-                    fits,
-                    place > settings,
-                    not is_units,
-                    place not in comments,
-                    len(names),
-                    place,
-                )
+            if is_remark or self._is_surely_sample(row) or not (asked or is_wordy or numbered):
+                continue
+            is_units = bool(ranks) and self._is_units(row) and self._fits(head[max(ranks)])
+            merits = (self._fits(row), place > settings, not is_units, place not in comments)
+            ranks[place] = (asked, *merits, len(names), place)
         if not ranks:
             return None
         asked, *_, place = max(ranks.values())
@@ -257,12 +231,12 @@ class _Layout:
         return is_wordy and sum(map(looks_like_unit, labels)) >= share * len(labels)
 
     def _is_sample(self, row: Row) -> bool:
-        """Whether a row is a sample, though maybe with missing or spoilt cells."""
+        """Whether a row is a sample, though maybe with missing or unreadable cells."""
         sound = self._count(row, Kind.VALUE) + self._count(row, Kind.MISSING)
-        spoilt = [_cell(row, n) for n in self.numeric if kind_of(_cell(row, n)) is Kind.TEXT]
-        if spoilt and all(map(is_known_word, spoilt)) and self._fits(row):
+        unreadable = [_cell(row, n) for n in self.numeric if kind_of(_cell(row, n)) is Kind.TEXT]
+        if unreadable and all(map(is_known_word, unreadable)) and self._fits(row):
             return True
-        return sound >= max(1, len(spoilt)) or (self._fits(row) and self._is_surely_sample(row))
+        return sound >= max(1, len(unreadable)) or (self._fits(row) and self._is_surely_sample(row))
 
     def _drop_foot(self) -> None:
         rows = self.grid.rows
@@ -323,8 +297,6 @@ def _runs_sideways(rows: list[Row]) -> bool:
 
 def _transposed(grid: Grid) -> Grid:
     width = max(map(len, grid.rows))
-    series = [
-        row for row in grid.rows if 2 * len(row) > width or Kind.VALUE in map(kind_of, row[2:])
-    ]
+    series = [x for x in grid.rows if 2 * len(x) > width or Kind.VALUE in map(kind_of, x[2:])]
     rows: list[Row] = list(zip_longest(*series, fillvalue=""))
     return Grid(rows, list(range(1, width + 1)), "cell")

@@ -41,19 +41,18 @@ def with_tags(table: Table, keys: Sequence[Key]) -> Table:
     remark = table.remark
     if labels and (found or _is(_TAG, labels[0].column)):
         tags = labels[0].tags
-        remark = (
-            f"the tags in {table.describe(labels[0].column)} are {str(tags[:_MOST_LISTED])[1:-1]}"
-        )
+        listed = str(tags[:_MOST_LISTED])[1:-1]
+        remark = f"the tags in {table.describe(labels[0].column)} are {listed}"
         remark += f" and {len(tags) - _MOST_LISTED} more" if len(tags) > _MOST_LISTED else ""
     columns = [_tag_column(table, value, name, rows, labels) for name, rows in found.items()]
     return replace(table, columns=[*table.columns, *columns], remark=remark)
 
 
 def quality_beside(table: Table, column: Column) -> Column | None:
-    """In a wide table, the verdict on a channel stands to its right."""
+    """In a wide table, the quality flag of a channel stands to its right."""
     following = table.columns[table.columns.index(column) + 1 :][:1]
-    is_verdict = following and re.fullmatch(r"(.* )?quality", words_of(following[0].label))
-    return following[0] if is_verdict and len(following[0].cells) == len(column.cells) else None
+    is_flag = following and re.fullmatch(r"(.* )?quality", words_of(following[0].label))
+    return following[0] if is_flag and len(following[0].cells) == len(column.cells) else None
 
 
 class _Labels:
@@ -76,13 +75,13 @@ class _Labels:
         if not found:
             return None
         exact = [n for n in found if tidy(self.tags[n]) == name]
-        # A rare other spelling is a slip, and a common one is another tag.
+        # A rare other spelling is a typing error, and a common one is another tag.
         most = self.counts[exact or found].max()
-        slips = [n for n in found if 10 * self.counts[n] <= most]
-        others = [n for n in found if n not in slips]
+        typos = [n for n in found if 10 * self.counts[n] <= most]
+        others = [n for n in found if n not in typos]
         if not exact and len(others) > 1:
             raise ValueError(f"the tags {[self.tags[n] for n in others]} all answer to {name!r}")
-        is_chosen = np.isin(np.arange(len(self.tags)), (exact or others) + slips)
+        is_chosen = np.isin(np.arange(len(self.tags)), (exact or others) + typos)
         return np.flatnonzero(is_chosen[self.codes])
 
 
@@ -107,20 +106,15 @@ def _tag_column(
     for label in labels:
         codes = np.flatnonzero(np.bincount(label.codes[rows]))
         is_own = len(codes) > 1 and label.rows(name) is not None  # these are its spellings
-        if (
-            not is_own
-            and len(codes) > 1
-            and 2 * len(codes) <= len(rows)
-            and _is_shared(table, rows, label)
-        ):
+        if not is_own and 1 < len(codes) <= len(rows) / 2 and _is_shared(table, rows, label):
             choices = [f"{label.tags[code]}.{name}" for code in codes[:5]]
             raise ValueError(
                 f"{name!r} has a series for each {table.describe(label.column)}; "
                 f"choose one, as in {choices}"
             )
     unit = next((c.cells[rows[0]] for c in table.columns if _is(_UNIT, c)), value.unit)
-    verdicts = [c for c in table.columns if _is(_QUALITY, c) and c is not value]
-    quality = Column(cells_at(verdicts[0].cells, rows)) if verdicts else None
+    flags = [c for c in table.columns if _is(_QUALITY, c) and c is not value]
+    quality = Column(cells_at(flags[0].cells, rows)) if flags else None
     return Column(cells_at(value.cells, rows), name, str(unit).strip(), rows=rows, quality=quality)
 
 
@@ -140,11 +134,8 @@ def _value_column(table: Table) -> Column | None:
     """The one that is named so, else the only one of numbers that is nothing else."""
     others = [c for c in table.columns if not (is_named_as_time(c) or _holds(c) == "stamps")]
     named = [c for c in others if _is(_VALUE, c)]
-    numeric = [
-        column
-        for column in others
-        if _holds(column) == "numbers" and not _is(_QUALITY, column) and not _is(_TAG, column)
-    ]
+    numeric = [c for c in others if _holds(c) == "numbers"]
+    numeric = [c for c in numeric if not (_is(_QUALITY, c) or _is(_TAG, c))]
     if named:
         return max(named, key=lambda c: (c in numeric, " " not in words_of(c.label)))
     if len(numeric) > 1 and table.columns[0] in numeric:  # a time or a row number

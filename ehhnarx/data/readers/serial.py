@@ -5,12 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from .cells import decimal_marks
+from .cells import SWITCH_WORDS, proven_mark
 from .encodings import middle_lines, text_of
 from .labels import tidy
-from .progress import tracked
-from .table import Column, Table
-from .words import SWITCH_WORDS
+from .table import Column, Table, tracked
 
 _STAMP = r"^\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?)"
 _ARROW = re.compile(rf"{_STAMP}(?: -> | > |\] )", re.MULTILINE)
@@ -33,9 +31,7 @@ def serial_table(text: bytes) -> Table | None:
     units: dict[str, str] = {}
     places, stamps, skipped = [], [], []
     lines = [(place, x) for place, x in enumerate(text_of(text).split("\n"), start=1) if x.strip()]
-    parsed = [
-        (place, _LEAD.match(x), _pairs(_LEAD.sub("", x))) for place, x in tracked(lines, "lines")
-    ]
+    parsed = [(n, _LEAD.match(x), _pairs(_LEAD.sub("", x))) for n, x in tracked(lines, "lines")]
     # A banner, or a line that the monitor caught halfway, has names that never come again.
     counts = Counter(pair["name"] for *_, pairs in parsed for pair in pairs)
     most = max(counts.values())
@@ -55,23 +51,15 @@ def serial_table(text: bytes) -> Table | None:
         units |= {pair["name"]: pair["unit"] for pair in pairs if pair["unit"]}
     if not rows:
         return None
-    columns = [
-        Column([row.get(name, "") for row in rows], tidy(name), units.get(name, ""))
-        for name, count in counts.items()
-        if count > 1
-    ]
+    names = [name for name, count in counts.items() if count > 1]
+    columns = [Column([row.get(x, "") for row in rows], tidy(x), units.get(x, "")) for x in names]
     if any(stamps):
         columns.insert(0, Column(stamps, "received"))
-    marks = decimal_marks(cell for row in rows[:200] for cell in row.values())
+    mark = proven_mark(cell for row in rows[:200] for cell in row.values())
     amid = [place for place in skipped if place > places[0]]
     note = f"{len(amid)} lines without whole name:value pairs were skipped, the first at line"
-    return Table(
-        columns,
-        places=np.array(places),
-        place_word="line",
-        decimal=marks.pop() if len(marks) == 1 else "",
-        warnings=(f"{note} {amid[0]}",) if amid else (),
-    )
+    warnings = (f"{note} {amid[0]}",) if amid else ()
+    return Table(columns, [], (), np.array(places), "line", mark, warnings=warnings)
 
 
 def without_arrows(text: bytes) -> bytes:
@@ -97,9 +85,5 @@ def _pairs(line: str) -> list[re.Match[str]]:
             end = pair.end()
         else:
             return []
-    is_value = (not pair["value"].isalpha() or _is_word_for_value(pair["value"]) for pair in pairs)
-    return pairs if any(is_value) else []
-
-
-def _is_word_for_value(word: str) -> bool:
-    return word.lower() in SWITCH_WORDS or word.lower() == "nan"
+    values = (pair["value"].lower() for pair in pairs)
+    return pairs if any(not x.isalpha() or x in SWITCH_WORDS or x == "nan" for x in values) else []

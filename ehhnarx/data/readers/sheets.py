@@ -11,11 +11,12 @@ from statistics import median_high
 from typing import Any
 
 from ..durations import DAY
+from .archives import damage_reported
 from .layout import Grid, find_table
-from .progress import tracked
 from .stamps import clock_text
-from .table import Cell, Row, Table
+from .table import Cell, Row, Table, tracked
 
+_FAULT = "a damaged workbook, a protected one or a very old .xls"
 Page = Callable[[], Iterable[Sequence[Any]]]
 
 
@@ -26,26 +27,16 @@ def open_workbook(
     """A reader for each sheet, by its title."""
     with warnings.catch_warnings(), open(path, "rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        with _damage_reported():
+        with damage_reported(_FAULT):
             pages = _xlsx_pages(file) if is_xlsx else _calamine_pages(file)
         yield {title: partial(_read_page, page, wanted) for title, page in pages.items()}
 
 
 def _read_page(page: Page, wanted: Sequence[str]) -> Table:
-    with _damage_reported():
-        rows = _rectangle(list(tracked(page(), "rows")))
+    with damage_reported(_FAULT):
+        columns = zip_longest(*tracked(page(), "rows"))
+    rows: list[Row] = list(zip(*map(_cells, columns), strict=True))
     return find_table(Grid(rows, list(range(1, len(rows) + 1)), "row"), wanted)
-
-
-@contextmanager
-def _damage_reported() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # the libraries pass on whatever their parsers raise
-        raise ValueError(
-            f"it is a damaged workbook, a protected one or a very old .xls ({error}); "
-            "save it again, as .xlsx or CSV"
-        ) from None
 
 
 def _xlsx_pages(file: Any) -> dict[str, Page]:
@@ -68,18 +59,13 @@ def _calamine_pages(file: Any) -> dict[str, Page]:
     return {title: partial(rows, title) for title in book.sheet_names}
 
 
-def _rectangle(rows: list[Sequence[object]]) -> list[Row]:
-    return list(zip(*map(_cells, zip_longest(*rows)), strict=True))
-
-
 def _cells(values: Sequence[object]) -> Iterator[Cell]:
     """One column. A time of 24 hours or more arrives as a date in the workbook's first year."""
     from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, to_excel
 
     years = [value.year for value in values if isinstance(value, datetime.date)]
-    epoch = {1899: WINDOWS_EPOCH, 1900: WINDOWS_EPOCH, 1903: MAC_EPOCH, 1904: MAC_EPOCH}.get(
-        median_high(years or [0])
-    )
+    epochs = {1899: WINDOWS_EPOCH, 1900: WINDOWS_EPOCH, 1903: MAC_EPOCH, 1904: MAC_EPOCH}
+    epoch = epochs.get(median_high(years or [0]))
     for value in values:
         if isinstance(value, int | float):
             yield float(value)

@@ -42,9 +42,8 @@ def is_modelica_result(variables: Mapping[str, Any]) -> bool:
 def modelica_table(variables: Mapping[str, Any]) -> Table:
     """Each name points to a column of a matrix, with a minus sign if it is that column negated."""
     is_turned = "binTrans" in _lines(variables["Aclass"])
-    matrices = {
-        k: v.T if is_turned else v for k, v in variables.items() if isinstance(v, np.ndarray)
-    }
+    arrays = {name: x for name, x in variables.items() if isinstance(x, np.ndarray)}
+    matrices = {name: x.T if is_turned else x for name, x in arrays.items()}
     names, data = _lines(matrices["name"]), matrices["data_2"]
     descriptions = _lines(matrices["description"]) if "description" in matrices else []
     data = data[_output_points(data[:, 0].astype(float))]

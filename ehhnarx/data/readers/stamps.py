@@ -4,8 +4,6 @@ Stamps that differ only in their digits have one shape. The pattern reads each s
 numpy then takes the digits of all its stamps at the same places.
 """
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Sequence
@@ -107,26 +105,24 @@ def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> T
     if ranks.count(ranks[best]) > 1 and not fields.has_dots:
         doubt = f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
     seconds = from_earliest(seconds)
-    return on_calendar(seconds, origin, seconds + (fields.zone - fields.zone[row]), doubt)
+    return on_calendar(seconds, origin, fields.zone - fields.zone[row], doubt)
 
 
-def _clock_times(fields: _Fields, label: str, ts: float | None) -> Times:
+def _clock_times(fields: "_Fields", label: str, ts: float | None) -> Times:
     """Stamps without a date. 12:30 is hours and minutes, unless something shows that it is not."""
-    clock, note = fields.clock, ""
+    clock, note, label = fields.clock, "", label.lower()
     steps, latest = np.diff(clock[~np.isnan(clock)]), np.fmax.reduce(clock)
     is_minutes = False
-    if not (fields.is_hours or re.search(r"(?i)\bh\w*:m", label)) and steps.any():
+    if not (fields.is_hours or re.search(r"\bh\w*:m", label)) and steps.any():
         is_minutes = bool(
-            re.search(r"(?i)(?<![a-z])m(m|in)?[:_ ]?(ss|sec)|\bm(in)?:s", label)
+            re.search(r"(?<![a-z])m(m|in)?[:_ ]?(ss|sec)|\bm(in)?:s", label)
             or fields.fraction.any()  # spreadsheets shorten a time to 59:58.5
             or (steps < -2 * DAY).any()
             or np.isclose(np.median(np.abs(steps)), 60 * (ts or 0), rtol=0.1, atol=0)
         )
         # A time of day passes midnight, or starts later than an elapsed time would.
         is_daytime = (steps < -DAY / 2).any() or np.fmin.reduce(clock) >= 5 * 3600
-        if not (
-            is_minutes or ts or (is_daytime and latest <= DAY and "elaps" not in label.lower())
-        ):
+        if not (is_minutes or ts or (is_daytime and latest <= DAY and "elaps" not in label)):
             note = "was read as hours and minutes; if that is wrong, put [mm:ss] in its name"
     seconds = (clock / 60 if is_minutes else clock) + fields.fraction - fields.zone
     return Times(from_earliest(unwrapped(seconds, 3600 if is_minutes else DAY)), note=note)
@@ -216,9 +212,7 @@ class _Fields:
             hour = hour % 12 + 12 * (match["half"][0] in "pP")
         is_wrong = (minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))
         sign = -1 if match["minus"] else 1
-        self.clock[rows] = np.where(
-            is_wrong, np.nan, sign * (3600.0 * hour + (60 * minute + second))
-        )
+        self.clock[rows] = np.where(is_wrong, np.nan, sign * (3600.0 * hour + 60 * minute + second))
         if is_wrong.any():
             self.dates[:, rows] *= ~is_wrong
         if match["fraction"]:

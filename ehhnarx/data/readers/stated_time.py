@@ -7,18 +7,10 @@ import numpy as np
 
 from ..._types import Floats
 from ..durations import SECONDS
+from .cells import first_value, known_numbers
 from .stamps import stamp_parts
 from .table import Column, Table, sample_of
-from .time_column import (
-    HERTZ,
-    first_value,
-    free_columns,
-    is_named_as_time,
-    is_unix_time,
-    known_numbers,
-    name_and_unit,
-    rises,
-)
+from .time_column import HERTZ, free_columns, is_named_as_time, is_unix_time, name_and_unit, rises
 
 _SAMPLING = r"(sampl(e|ing)|scan|log(ging)?|record(ing)?|acquisition|measure(ment)?|data|time)"
 _PERIOD = (
@@ -61,8 +53,10 @@ def stated_sample_time(table: Table, taken: Sequence[Column]) -> float | None:
     return None
 
 
-def sign_of_time(table: Table, taken: Sequence[Column]) -> str:
-    """What may hold the time in a file where none was found."""
+def sign_of_time(table: Table, taken: Sequence[Column], constant: Sequence[Column] = ()) -> str:
+    """What may hold the time in a file where none was found, or only a `constant` one."""
+    if constant:
+        return table.describe(constant[0])
     for line in table.preamble:
         if _MENTION.search(line):
             return f"the line {' '.join(line.split())[:60]!r}"

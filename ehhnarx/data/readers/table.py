@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -10,7 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+from tqdm import tqdm
 
+from ..._terminal import is_interactive
 from ..._types import Ints
 from ..times import Times
 from .labels import tidy
@@ -94,6 +96,12 @@ def translated(texts: pa.Array, old: bytes, new: bytes) -> pa.Array:
     letters, edges = letters_of(texts)
     changed = pa.py_buffer(letters.tobytes().translate(bytes.maketrans(old, new)))
     return pa.LargeStringArray.from_buffers(len(texts), pa.py_buffer(edges), changed)
+
+
+def tracked(items: Iterable[T], unit: str) -> Iterable[T]:
+    """The items. A progress bar appears if someone watches and they take over half a second."""
+    hidden = not is_interactive()
+    return tqdm(items, "reading", leave=False, disable=hidden, unit=f" {unit}", delay=0.5)
 
 
 def sample_of(rows: Sequence[T] | NDArray[Any]) -> list[T]:

@@ -14,10 +14,9 @@ from .cells import Kind, kind_of
 from .encodings import as_utf8
 from .instruments import mend_grid, mend_text
 from .layout import Grid, find_table
-from .progress import tracked
 from .serial import serial_table, without_arrows
-from .stamps import stamp_parts
-from .table import Row, Table, sample_of
+from .stamps import is_stamp, stamp_parts
+from .table import Row, Table, sample_of, tracked
 
 _BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", _BLANKS)  # a tie goes to the earlier
@@ -152,7 +151,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
             digits, is_regular = merits[rival]
             if digits > 0 and is_regular and (rival != "," or has_comma_header):
                 return rival
-    if best == "," and _is_one_column_of_decimal_commas(lines, sample, decimal):
+    if best == "," and _is_one_column(lines, sample, decimal):
         return ";"
     return best
 
@@ -169,13 +168,10 @@ def _with_numbered_names(words: Sequence[str]) -> list[str]:
     return cells
 
 
-def _is_one_column_of_decimal_commas(
-    lines: list[str], sample: list[str], decimal: str | None
-) -> bool:
+def _is_one_column(lines: list[str], sample: list[str], decimal: str | None) -> bool:
     """Whether lines such as 12,5 hold one number and not two."""
-    if decimal == "." or not all(
-        re.fullmatch(r"\s*-?\d+(,\d+)?(\S[+-]\d+)?\s*", x) for x in sample
-    ):
+    is_number = (re.fullmatch(r"\s*-?\d+(,\d+)?(\S[+-]\d+)?\s*", line) for line in sample)
+    if decimal == "." or not all(is_number):
         return False
     words = [line for line in lines[:50] if re.search(r"[^\W\deE]", line)]
     if decimal == "," or words:
@@ -200,10 +196,7 @@ def _mend_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row],
     starts_with_stamp = list(map(stamp_parts, usual[:2])) == [(True, False), (False, True)]
     name_counts = {len(rows[number]) for number in head}
     if starts_with_stamp and len(usual) - 1 in name_counts and len(usual) not in name_counts:
-        return [
-            (f"{row[0]} {row[1]}", *row[2:]) if row[1:] and stamp_parts(row[0])[0] else row
-            for row in rows
-        ], True
+        return [(f"{x[0]} {x[1]}", *x[2:]) if x[1:] and is_stamp(x[0]) else x for x in rows], True
     return rows, False
 
 

@@ -6,22 +6,17 @@ from itertools import chain
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._types import Ints
 from ..durations import JITTER, SECONDS
-from .cells import Kind, kind_of, numbers
+from .cells import first_value, known_numbers
 from .labels import folded, split_unit, words_of
 from .stamps import is_stamp, stamp_parts, stamp_times
-from .table import Cell, Column, Table, arrow_texts, sample_of
+from .table import Column, Table, arrow_texts, sample_of
 from .time_parts import fraction_beside, joined_stamps
 
-HERTZ = {
-    **{
-        f"{prefix}{unit}": factor
-        for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
-        for unit in ("hz", "s/s", "sa/s", "sps")
-    },
-    **dict.fromkeys(["", "samples/s", "1/s"], 1.0),
-}
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+HERTZ = {x + unit: size for x, size in _PREFIXES.items() for unit in ("hz", "s/s", "sa/s", "sps")}
+HERTZ |= dict.fromkeys(["", "samples/s", "1/s"], 1.0)
 _WORDS = "zeit|temps|tiempo|tempo|tijd|tid|aika|czas|čas|время|时间|時間"
 _TIME = re.compile(
     rf"(elapsed|date)? ?time( ?stamp)?s?( utc| local)?|elapsed|date|datum|tout|zeitstempel|{_WORDS}"
@@ -51,7 +46,7 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         # A time that has its name is used even if it is faulty, so that the fault is reported.
         if not stamped:
             return column
-        if rises(table, column, channel.rows) and _beats_stamps(table, column, stamped):
+        if rises(table, column, channel.rows) and _is_preferred(table, column, stamped):
             return column
     clocks = [column for column in stamped if stamp_parts(first_value(column))[1]]
     for clock in clocks:
@@ -66,10 +61,9 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
         is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
         # A temperature or a duration may rise all through a record, but not evenly.
-        is_time = is_possible and rises(
-            table, column, channel.rows, evenly=not (is_likely or column.times)
-        )
-        if is_time and _beats_stamps(table, column, stamped):
+        is_sure = is_likely or column.times
+        is_time = is_possible and rises(table, column, channel.rows, evenly=not is_sure)
+        if is_time and _is_preferred(table, column, stamped):
             return column
     if stamped:
         return max(stamped, key=lambda c: (stamp_parts(first_value(c))[1], _varies(c), c in named))
@@ -104,31 +98,14 @@ def name_and_unit(column: Column) -> tuple[str, str]:
     name, unit = split_unit(label)
     name, _, remark = re.sub(r" ?[(\[](?!\d+\W)", " (", name).partition(" (")
     unit = folded(column.unit or unit or remark.rstrip("])"))
-    if unit not in HERTZ and "/" not in unit:  # as in "ms since start"
-        unit = next(
-            (word for word in words_of(unit).split() if word in SECONDS and ":" not in unit), unit
-        )
+    if unit not in HERTZ and not re.search("[/:]", unit):  # as in "ms since start"
+        unit = next((word for word in words_of(unit).split() if word in SECONDS), unit)
     words = re.sub(r"\b(time(?:stamp)?)([mun]s|sec)$", r"\1 \2", words_of(name)).split() or [""]
     if len(words) > 1 and (words[-1] in SECONDS or words[-1] in HERTZ) and not column.unit:
         unit = words.pop() if unit not in SECONDS or unit == words[-1] else unit
     elif not unit and len(words) == 1 < len(words[0]) and words[0] in SECONDS:
         unit = words[0]
     return " ".join(words).removesuffix(" in"), "" if unit in ("utc", "gmt", "local") else unit
-
-
-def first_value(column: Column) -> Cell:
-    cells = [*column.cells[:20], *sample_of(column.cells)]
-    return next((cell for cell in cells if kind_of(cell) is Kind.VALUE), "")
-
-
-def known_numbers(table: Table, column: Column, rows: Ints | None = None) -> Floats:
-    """The values of a column that nobody asked for; none if it is not one of numbers."""
-    try:
-        values = numbers(table, column)
-    except ValueError:
-        return np.empty(0)
-    values = values if rows is None else values[rows]
-    return values[~np.isnan(values)]
 
 
 def rises(table: Table, column: Column, rows: Ints | None, *, evenly: bool = False) -> bool:
@@ -160,7 +137,7 @@ def _varies(column: Column) -> bool:
     return len({*column.cells[:20], *sample_of(column.cells)}) > 1
 
 
-def _beats_stamps(table: Table, column: Column, stamped: list[Column]) -> bool:
+def _is_preferred(table: Table, column: Column, stamped: list[Column]) -> bool:
     """Numbers are often finer than stamps beside them, but their unit must be known, and right."""
     clocks = [c for c in stamped if stamp_parts(first_value(c))[1]]
     unit = name_and_unit(column)[1]

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from ..._types import Floats
 from ..durations import DAY, JITTER, seconds_in
-from ..times import Times, dated_times, on_calendar
-from .cells import Kind, kind_of, numbers
+from ..times import Times, dated_times, from_earliest, on_calendar
+from .cells import Kind, first_value, kind_of, numbers
 from .labels import split_unit
 from .stamps import is_stamp, stamp_parts, stamp_times, worded_times
 from .table import Column, Table, arrow_texts, sample_of
-from .time_column import first_value, is_counter, is_unix_time, name_and_unit
+from .time_column import is_counter, is_unix_time, name_and_unit
 from .time_parts import fraction_beside
 
 _SCALES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
@@ -63,10 +63,8 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
         zero = next((z for z in _UNIX_DAY_ZERO if 0 < first - z < _DAYS_TO_2100), None)
         if zero and (seconds := _serial_seconds((times - zero) * DAY, step, name)) is not None:
             note = "was read as serial dates, in days; if not, give time=False and ts=NUMBER"
-            start = np.nanmin(seconds)
-            return _since(
-                pd.Timestamp(round(start * 1e3), unit="ms"), (seconds - start).round(3), note
-            )
+            origin = pd.Timestamp(round(np.nanmin(seconds) * 1e3), unit="ms")
+            return replace(on_calendar(from_earliest(seconds).round(3), origin), note=note)
         if step == 1 and is_counter(column):
             return Times(times, "")
         scale, is_guess = _scale_by_size(name, first, step, is_whole, ts)
@@ -79,12 +77,8 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
             )
     if is_unix_time(first * scale):
         origin = pd.Timestamp(round(first * scale * 1e6), unit="us", tz="UTC")
-        return _since(origin, (times - first) * scale, note)
+        return replace(on_calendar((times - first) * scale, origin), note=note)
     return Times(times * scale, note=note)
-
-
-def _since(origin: pd.Timestamp, seconds: Floats, note: str) -> Times:
-    return replace(on_calendar(seconds, origin, seconds), note=note)
 
 
 def _scale_by_program(table: Table, name: str) -> float | None:
@@ -143,9 +137,7 @@ def _packed_dates(times: Floats, known: Floats, name: str) -> Times | None:
 
 def _worded_times(column: Column) -> Times:
     texts = [str(cell).strip() for cell in column.cells]
-    note = (
-        f"has cells whose form, such as {texts[0][:40]!r}, is not understood; gaps cannot be seen"
-    )
+    note = f"has cells whose form, such as {texts[0][:40]!r}, is not understood; gaps stay unseen"
     return worded_times(texts) or Times(np.full(len(texts), np.nan), note=note)
 
 
@@ -162,9 +154,8 @@ def _stamped_times(table: Table, column: Column, ts: float | None) -> Times:
         return column.times
     # A long table has each stamp many times.
     distinct = None if table.columns[-1].rows is None else stamps.dictionary_encode()
-    times = stamp_times(
-        distinct.dictionary if distinct else stamps, f"{column.label} {column.unit}", ts
-    )
+    label = f"{column.label} {column.unit}"
+    times = stamp_times(distinct.dictionary if distinct else stamps, label, ts)
     if distinct:
         times = replace(times, values=times.values[distinct.indices.to_numpy()])
     for row in np.flatnonzero(np.isnan(times.values)).tolist():

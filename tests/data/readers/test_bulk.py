@@ -60,9 +60,11 @@ def test_the_quick_path_changes_nothing(read_text, monkeypatch, style, fault):
 
 
 def test_a_long_read_shows_progress(read_text, monkeypatch, capsys):
-    import tqdm
+    from ehhnarx.data.readers import table
 
-    monkeypatch.setattr("ehhnarx.data.readers.progress.is_interactive", lambda: True)
-    monkeypatch.setattr(tqdm, "tqdm", lambda x, bar=tqdm.tqdm, **how: bar(x, **how | {"delay": 0}))
+    monkeypatch.setattr(table, "is_interactive", lambda: True)
+    monkeypatch.setattr(
+        table, "tqdm", lambda *x, bar=table.tqdm, **how: bar(*x, **how | {"delay": 0})
+    )
     read_text(STYLES["commas"])
     assert "reading" in capsys.readouterr().err
