@@ -11,7 +11,8 @@ from ..data.iddata import IdData
 
 _MOVE = 0.1  # of an input's range
 _FEWEST_MOVES = 3
-_TOGETHER = 0.99  # the correlation of two inputs, and of their changes
+_TOGETHER = 0.99  # the correlation of two inputs
+_SAME_LEVEL = 0.08  # of the distance between an input's two levels
 
 
 def barely_moved(data: IdData) -> Mask:
@@ -40,6 +41,31 @@ def _moves(values: Floats) -> int:
     ):
         values, count = values[np.argmax(away) :], count + 1
     return count
+
+
+def two_levels(values: Floats) -> tuple[float, float] | None:
+    """The low and high level of a signal that rests at no other, and spends little time between."""
+    values = values[~np.isnan(values)]
+    if len(values) < 4:
+        return None
+    is_high = values > np.quantile(values, [0.002, 0.998]).mean()
+    if is_high.all() or not is_high.any():
+        return None
+    low, high = float(np.median(values[~is_high])), float(np.median(values[is_high]))
+    near = _SAME_LEVEL * (high - low)
+    is_elsewhere = np.abs(values - np.where(is_high, high, low)) > near
+    stays = np.abs(values[3:] - values[:-3]) < near / 2
+    rests_elsewhere = is_elsewhere[3:] & is_elsewhere[:-3] & stays
+    rarer = min(is_high.sum(), (~is_high).sum())
+    is_binary = is_elsewhere.sum() < 0.3 * rarer and rests_elsewhere.sum() < 0.02 * rarer
+    return (low, high) if is_binary else None
+
+
+def is_single_sine(values: Floats) -> bool:
+    centred = np.nan_to_num(values - np.nanmean(values))
+    power = np.abs(np.fft.rfft(centred * np.hanning(len(values)))) ** 2
+    peak = int(np.argmax(power))
+    return peak > 2 and bool(power[peak - 2 : peak + 3].sum() > 0.99 * power.sum())
 
 
 def moving_together(data: IdData) -> list[tuple[int, int]]:

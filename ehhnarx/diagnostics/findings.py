@@ -6,32 +6,43 @@ from dataclasses import dataclass
 
 from .._types import Mask
 from ..data.iddata import IdData
+from .angles import wrap_periods
 from .excitation import barely_moved, moving_together
-from .feedback import controlled_inputs, enslaved_inputs
+from .feedback import controlled_inputs, fixed_set_point_inputs
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Inputs go by their number among the inputs."""
+    """The masks are (nu,), and `together` holds pairs of places among the inputs."""
 
     names: tuple[str, ...]
-    controlled: Mask
-    enslaved: Mask
+    controlled: Mask  # a control law reproduces the input
+    at_fixed_set_point: Mask  # and nothing else moves it
     barely_moved: Mask
     together: list[tuple[int, int]]
+    wrapped: tuple[str, ...] = ()  # the names of the channels that are angles and wrap
 
     @classmethod
     def of(cls, data: IdData) -> Findings:
-        enslaved = enslaved_inputs(data)
-        controlled = controlled_inputs(data) | enslaved
+        fixed = fixed_set_point_inputs(data)
+        periods = zip(data.channels.names, wrap_periods(data), strict=True)
         return cls(
-            data.input_names, controlled, enslaved, barely_moved(data), moving_together(data)
+            names=data.input_names,
+            controlled=controlled_inputs(data) | fixed,
+            at_fixed_set_point=fixed,
+            barely_moved=barely_moved(data),
+            together=moving_together(data),
+            wrapped=tuple(name for name, period in periods if period),
         )
+
+    @property
+    def enslaved(self) -> Mask:
+        return self.at_fixed_set_point
 
     @property
     def support_little(self) -> bool:
         """Whether no input has shown more than a linear model of low order can hold."""
-        return bool(self.names) and bool((self.enslaved | self.barely_moved).all())
+        return bool(self.names) and bool((self.at_fixed_set_point | self.barely_moved).all())
 
     def listed(self, chosen: Mask) -> str:
         return ", ".join(
@@ -45,11 +56,16 @@ class Findings:
             "tell their effects apart; in a new experiment, move each on its own"
             for a, b in self.together
         ]
-        if self.enslaved.any():
+        found += [
+            f"{name!r} jumps by a full turn, as an angle that wraps does, and no model can follow "
+            "that; unwrap it with numpy.unwrap, or use its sine and cosine"
+            for name in self.wrapped
+        ]
+        if self.at_fixed_set_point.any():
             found.append(
-                f"{self.listed(self.enslaved)} follows from the output alone, as under a feedback "
-                "controller at a fixed set point, so the data show the controller and not the "
-                "plant; record again with steps in the set point, or a test signal on the input"
+                f"{self.listed(self.at_fixed_set_point)} follows from the output alone, as under a "
+                "feedback controller at a fixed set point, so the data show the controller and not "
+                "the plant; record again with steps in the set point, or a test signal on the input"
             )
         if self.support_little and self.barely_moved.any():
             found.append(

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from .._types import Floats, Mask
 from ..data.iddata import IdData
-from .statistics import SPREAD, robust_spread
+from .statistics import SPREAD, resolution, robust_spread
 
 _IMPLAUSIBLE = 6.0  # robust standard deviations
 _NEGLIGIBLE = 0.3 * SPREAD  # a smaller error is more often the model's, and Huber's loss bounds it
@@ -45,7 +45,7 @@ def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
     readings, lengths = values[firsts], np.diff(firsts, append=len(values))
     background = median_filter(errors[firsts], min(window, len(firsts)), mode="mirror")
     misfits = np.abs(errors - np.repeat(background, lengths))
-    limit = max(_IMPLAUSIBLE * robust_spread(misfits), _NEGLIGIBLE)
+    limit = max(_IMPLAUSIBLE * robust_spread(misfits), _NEGLIGIBLE, 1.5 * resolution(values))
     is_off = np.maximum.reduceat(misfits, firsts) > limit
 
     # A plant reaches a real peak by degrees; a fault is a jump away and a jump back.

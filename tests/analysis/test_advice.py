@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import chirp, lfilter
 
-from ehhnarx import advice, iddata, merge, read_data
+from ehhnarx import advice, iddata, idinput, merge, read_data
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,9 +33,20 @@ def under_control(set_points):
     return iddata(y[:-1], u)
 
 
+GOOD_INPUTS = {
+    "white": WHITE,
+    "steps": STEPS,
+    "three levels": np.round(STEPS),
+    "multisine": idinput(N, (-1, 1), kind="multisine", hold=5),
+    "linear sweep": chirp(np.arange(N), 0.002, N, 0.1),
+    "logarithmic sweep": chirp(np.arange(N), 0.002, N, 0.1, method="logarithmic"),
+}
+
+
 @pytest.mark.parametrize("noise", [0, 0.03, 0.2])
-@pytest.mark.parametrize("u", [WHITE, STEPS, np.sign(STEPS)], ids=["white", "steps", "binary"])
-def test_a_good_experiment_has_no_findings(u, noise):
+@pytest.mark.parametrize("kind", GOOD_INPUTS)
+def test_a_good_experiment_has_no_findings(kind, noise):
+    u = GOOD_INPUTS[kind]
     found = advice(iddata(plant(u, noise=noise), u, 2))
     assert str(found) == "Advice on 1200 samples at ts = 2 s: nothing to report."
 
@@ -41,7 +54,17 @@ def test_a_good_experiment_has_no_findings(u, noise):
 SLOW = np.repeat(WHITE[:8], 150)
 SINE = np.sin(np.arange(N) / 5)
 STEP = 1.0 * (np.arange(N) > 100)
+BINARY = 50 + 30 * np.sign(STEPS)
+POSITION = np.cumsum(plant(STEPS)) + 0.05 * WHITE
 CASES = {
+    "two levels": (iddata(plant(BINARY), BINARY + 0.2 * WHITE), "excitation", "only two levels"),
+    "integrator": (iddata(POSITION, STEPS + 7), "integrator", "ehh_narx(data, integrating=True)"),
+    "one of two integrates": (
+        iddata(np.c_[plant(STEPS), POSITION], STEPS),
+        "integrator",
+        "integrating=['y2']",
+    ),
+    "heading": (iddata(9 * plant(STEPS) % 360, STEPS), "wrapped angle", "period=360)"),
     "code": (spoilt([5, 700], lambda y: -9999), "bad samples", "bad-value code in 2 of 1200"),
     "far value": (spoilt([600], lambda y: 1e6), "bad samples", "1e+06 at sample 600"),
     "spikes": (spoilt([300, 800], lambda y: y[[300, 800]] + 3), "bad samples", "dropout in 2 of"),
@@ -72,6 +95,43 @@ def test_each_trouble_is_named_with_its_remedy(data, topic, text):
     found = advice(data)
     assert text in " ".join(f"{x.text} {x.remedy}" for x in found.findings if x.topic == topic)
     assert set(found.topics) - {"dead time"} <= {topic}
+
+
+@pytest.mark.parametrize("levels", [3, 6, 20])
+def test_a_coarse_sensor_is_no_fault(levels):
+    y = np.round(plant(STEPS, pole=0.5) * (levels - 1) / 3)
+    assert advice(iddata(y, STEPS)).topics == ()
+    y[500] += 3 * levels
+    assert "1 of 1200 samples" in str(advice(iddata(y, STEPS)))
+
+
+def test_floods_are_no_spikes():
+    """They rise at once, for a cause that is not measured, and recede over a few samples."""
+    floods = lfilter([6], [1, -0.45], np.arange(N) % 170 == 100)
+    assert "bad samples" not in advice(iddata(plant(STEPS) + floods, STEPS)).topics
+
+
+def test_a_direct_term_with_a_slow_tail_is_not_undersampled():
+    assert advice(iddata(plant(STEPS, 0, 0) - 0.8 * plant(STEPS, 0.95), STEPS)).topics == ()
+
+
+@pytest.mark.parametrize("time_constant", [4, 25])
+@pytest.mark.parametrize("integrates", [False, True])
+def test_the_suggested_test_suits_the_plant_and_ends_the_finding(time_constant, integrates):
+    def measured(u):
+        y = lfilter([0, 1], [1, -np.exp(-1 / time_constant)], u - 50)
+        y = np.cumsum(y) if integrates else y
+        return iddata(y + 0.002 * y.std() * np.random.default_rng(1).normal(size=len(u)), u)
+
+    (remedy,) = (x.remedy for x in advice(measured(BINARY)).findings if x.topic == "excitation")
+    n, hold = map(int, re.search(r"idinput\((\d+), \(20, 80\), hold=(\d+)\)", remedy).groups())
+    assert hold == pytest.approx(time_constant, rel=0.25)
+    assert "excitation" not in advice(measured(idinput(n, (20, 80), hold=hold))).topics
+
+
+def test_a_suggested_test_invents_no_range_and_no_speed():
+    (finding,) = advice(iddata(NOISE, np.c_[STEPS, np.ones(N)])).findings
+    assert "(low, high)]" in finding.remedy and "these data do not show" in finding.remedy
 
 
 def test_the_suggested_sample_time_ends_the_finding():

@@ -1,4 +1,4 @@
-"""What a log can and cannot support. The tests that the estimator also runs are in `training`."""
+"""What a log can and cannot support. The tests that the estimator shares are in `diagnostics`."""
 
 from .checks import advice
 from .result import Advice, Finding

@@ -1,7 +1,6 @@
 """Findings on missing and faulty readings.
 
-The estimator's screening names the candidates. It clears them with a pilot network, whose kernels
-take ten seconds to compile; here a linear model does.
+The outlier tests in `diagnostics` name the candidates, and a linear model clears the real ones.
 """
 
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 from ..._types import Floats, Ints, Mask
 from ...data.codes import well_known_codes
 from ...data.iddata import IdData
-from ...diagnostics.missing import hiding, without
+from ...diagnostics.missing import bridge, hiding, without
 from ...diagnostics.statistics import robust_spread
 from ...diagnostics.suspects import suspects
 from ...diagnostics.wild import wild_values
@@ -20,61 +19,79 @@ from .result import Finding
 
 _TOPIC = "bad samples"
 _LEFT_OUT = "the fit leaves missing outputs out, so only a large share calls for a new record"
-_LOOK = "look at them in data.plot(), and set true faults to NaN; the estimator distrusts them too"
-_STANDSTILL = 10  # times the length of a usual reading
+_LOOK = "look at them in data.plot(), and set true faults to NaN"
+_FROZEN = 10  # times the length of a usual reading
 _SURPRISE = 6  # robust standard deviations
+_AROUND = 25  # samples on each side that show how large the errors are at the time
 _WINDOW = 101
 
 
-def without_wild_values(data: IdData) -> tuple[IdData, list[Finding]]:
-    """The data without codes and far values, and the findings on those and on missing ones."""
+def without_codes(data: IdData) -> tuple[IdData, list[Finding]]:
+    """The data without bad-value codes, and the findings on those and on missing ones."""
     found = [Finding(_TOPIC, note, _LEFT_OUT) for note in data.reading_notes.cells]
     codes = np.column_stack([well_known_codes(values) for values in data.signals.T])
     found += _on(data, codes, "a bad-value code", "set them to NaN, as read_data does")
     found += _on_missing(data)
-    data = replace(data, signals=np.where(codes, np.nan, data.signals))
+    return replace(data, signals=np.where(codes, np.nan, data.signals)), found
+
+
+def without_outliers(data: IdData) -> tuple[IdData, list[Finding]]:
+    """The same for values far from all others."""
     if np.isnan(data.signals).all(axis=0).any():
-        return data, found
+        return data, []
     wild = wild_values(data)
-    return without(data, wild), found + _on(data, wild, "an outlier", _LOOK)
+    return without(data, wild), _on(data, wild, "an outlier", _LOOK)
 
 
 def without_faults(
-    data: IdData, doubtful: Mask, delays: Ints, offset: int
+    data: IdData, candidates: Mask, delays: Ints, offset: int
 ) -> tuple[IdData, list[Finding]]:
     """The same for spikes and frozen values. `offset` is the place of `data` in the record."""
-    sudden, frozen = np.zeros((2, *doubtful.shape), bool)
+    sudden, frozen = np.zeros((2, *candidates.shape), bool)
     for output in range(data.ny):
-        still = _standstills(data.signals[:, output])
-        if doubtful[:, output].any() or still.any():
-            model = Arx(data, output, delays[output], doubtful[:, output] | still)
-            sudden[:, output] = _unforeseen(model, doubtful[:, output]) & ~still
-            frozen[:, output] = still & _off_the_run(model)
+        still = _long_repeats(data.signals[:, output])
+        if candidates[:, output].any() or still.any():
+            model = Arx(data, output, delays[output], candidates[:, output] | still)
+            sudden[:, output] = _sensor_faults(model, candidates[:, output]) & ~still
+            frozen[:, output] = still & _far_from_free_run(model)
     found = _on(data, sudden, "a spike or dropout", _LOOK, offset)
     return hiding(data, sudden | frozen), found + _on(data, frozen, "a frozen value", _LOOK, offset)
 
 
-def _unforeseen(model: Arx, doubtful: Mask) -> Mask:
-    """The runs of doubtful samples that begin with a jump which the model did not expect."""
-    errors = np.abs(model.y - model.one_step())
-    usual = errors[model.fitted_rows]
+def _sensor_faults(model: Arx, candidates: Mask) -> Mask:
+    """The runs of candidates that cause large prediction errors, which bridging the run removes.
+
+    A real peak fails this: the model expects it, or it builds up or dies away by degrees.
+    """
+    errors, found = model.y - model.one_step(), np.zeros_like(candidates)
+    usual = np.abs(errors[model.fitted_rows])
     if np.isnan(usual).all():
-        return np.zeros_like(doubtful)
+        return found
     # A nonlinear plant surprises a linear model often, and not only where the output jumps.
     limit = max(_SURPRISE * robust_spread(usual), 2 * np.quantile(usual, 0.99))
-    is_surprise = (errors > 0.7 * np.abs(np.diff(model.y, prepend=np.nan))) & (errors > limit)
-    edges = np.flatnonzero(np.diff(doubtful, prepend=False, append=False))
-    found = np.zeros_like(doubtful)
-    found[doubtful] = np.repeat(is_surprise[edges[::2]], np.diff(edges)[::2])
+    bridged = np.where(candidates, np.nan, model.y)
+    bridge(bridged)
+    change = np.where(candidates, bridged - model.y, 0)
+    mended = errors + model.error_changes(change)[: len(errors)]
+    for first, stop in np.flatnonzero(np.diff(candidates, prepend=0, append=0)).reshape(-1, 2):
+        near, around = slice(first, stop + 2), slice(max(first - _AROUND, 0), stop + _AROUND)
+        jump, heights = abs(errors[first]), np.abs(change[first:stop])
+        is_abrupt = heights[[0, -1]].min() > 0.5 * heights.max() or not np.ptp(model.y[first:stop])
+        found[first:stop] = (
+            is_abrupt
+            and jump > limit
+            and np.nansum(mended[near] ** 2) < 0.2 * np.nansum(errors[near] ** 2)
+            and jump > _SURPRISE * np.sqrt(np.nanmean(mended[around] ** 2))
+        )
     return found
 
 
-def _standstills(values: Floats) -> Mask:
+def _long_repeats(values: Floats) -> Mask:
     lengths = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0))
-    return np.repeat(lengths > _STANDSTILL * lengths.mean(), lengths)
+    return np.repeat(lengths > _FROZEN * lengths.mean(), lengths)
 
 
-def _off_the_run(model: Arx) -> Mask:
+def _far_from_free_run(model: Arx) -> Mask:
     if (run := model.free_run()) is None:
         return np.zeros(len(model.y), bool)
     measured, errors = np.array([model.y, model.y - run])[..., None] / np.ptp(run)

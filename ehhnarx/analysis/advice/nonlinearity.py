@@ -8,18 +8,22 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ...data.iddata import IdData
-from .regression import Arx, filtered, lagged, standardised
+from ...diagnostics.excitation import two_levels
+from ...diagnostics.statistics import standardised
+from .regression import Arx, filtered, lagged
 from .result import Finding
 
 _ROWS = 10_000
 _FOLDS = 5
 _TIME_CONSTANTS = (1.0, 4.0, 16.0)  # samples; a term may take long to reach the output
 _MOST_CURVED_INPUTS = 6
-_GAIN, _LUCK = 0.03, 20  # the share of the squared error to remove: this, and that over the rows
+_FEWEST_READINGS = 10  # distinct ones; with fewer, curved terms learn the sensor's rounding
+_GAIN = 0.03  # the share of the squared error that curved terms must remove
+_CHANCE = 20  # divided by the rows, a further share that chance alone can remove
 
 
 def nonlinearity(data: IdData, delays: Ints) -> list[Finding]:
-    signals = standardised(data)
+    signals = standardised(data.signals)
     gains = {name: _gain(data, signals, n, delays[n]) for n, name in enumerate(data.output_names)}
     shares = [f"{gain:.0%} for {name!r}" for name, gain in gains.items() if gain]
     if not shares:
@@ -34,12 +38,16 @@ def nonlinearity(data: IdData, delays: Ints) -> list[Finding]:
 
 def _gain(data: IdData, signals: Floats, output: int, delays: Ints) -> float:
     """The share of the error that curved terms remove; 0 if chance could do as much."""
+    if len(np.unique(signals[:, output])) < _FEWEST_READINGS:
+        return 0.0
     model = Arx(data, output, delays)
     y, inputs, run = model.y, model.inputs, model.free_run()
     level = y if run is None else run
     now = lagged(data, level, [1])[:, 0]
     rise = now - lagged(data, level, [2])[:, 0]
-    sources = [now, rise, *inputs[:_MOST_CURVED_INPUTS]]
+    # At two levels, a curve can only clean an input of its noise.
+    curved = [u for u in inputs if not two_levels(u)]
+    sources = [now, rise, *curved[:_MOST_CURVED_INPUTS]]
     # The linear model gets the same filters of the sources, so that only their curvature is new.
     others = lagged(data, np.delete(signals[:, : data.ny], output, axis=1), [1, 2])
     linear = np.column_stack(
@@ -68,7 +76,7 @@ def _gain(data: IdData, signals: Floats, output: int, delays: Ints) -> float:
     ratios = [_held_out_errors(blocks, grams, columns) / before for columns in tried]
     # The median, as one block may lie outside the others' range, where curves fail by far.
     gain = 1 - float(np.median(ratios, axis=1).min())
-    return gain if gain > _GAIN + _LUCK / len(table) else 0.0
+    return gain if gain > _GAIN + _CHANCE / len(table) else 0.0
 
 
 def _spread_out(data: IdData, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ from scipy.signal import lfilter, lfilter_zi
 
 from ..._types import Floats, Ints, Mask
 from ...data.iddata import IdData
+from ...diagnostics.statistics import standardised
 
 _LAGS = 12
 _MOST_REGRESSORS = 60
@@ -17,11 +18,11 @@ class Arx:
     """A linear model of one output from its own past and the inputs, all standardised."""
 
     def __init__(
-        self, data: IdData, output: int, delays: Ints, doubtful: Mask | None = None
+        self, data: IdData, output: int, delays: Ints, suspect: Mask | None = None
     ) -> None:
-        """Rows that touch a `doubtful` sample are predicted, but not fitted."""
+        """Rows that touch a `suspect` sample are predicted, but not fitted."""
         lags = int(np.clip(min(len(data) / 20, _MOST_REGRESSORS) // (1 + data.nu), 2, _LAGS))
-        signals, firsts = standardised(data), np.maximum(delays - 1, 0)
+        signals, firsts = standardised(data.signals), np.maximum(delays - 1, 0)
         self.data, self.y = data, signals[:, output]
         self.inputs = [
             lagged(data, signals[:, data.ny + n], [k])[:, 0] for n, k in enumerate(firsts)
@@ -30,8 +31,8 @@ class Arx:
         past = lagged(data, self.y, range(1, lags + 1))
         self.regressors, self._lags = np.column_stack([past, np.ones(len(data)), *driving]), lags
         usable = ~np.isnan(self.regressors.sum(axis=1) + self.y)
-        if doubtful is not None:
-            usable &= np.convolve(doubtful, np.ones(lags + 1))[: len(data)] == 0
+        if suspect is not None:
+            usable &= np.convolve(suspect, np.ones(lags + 1))[: len(data)] == 0
         rows = np.flatnonzero(usable)
         self.fitted_rows = rows = rows[:: 1 + len(rows) // _ROWS]
         self._weights = np.full(self.regressors.shape[1], np.nan)
@@ -41,6 +42,10 @@ class Arx:
     def one_step(self) -> Floats:
         return self.regressors @ self._weights
 
+    def error_changes(self, change: Floats) -> Floats:
+        """How adding `change` to some readings changes the one-step errors there and after."""
+        return np.convolve(change, np.append(1, -self._weights[: self._lags]))
+
     def free_run(self) -> Floats | None:
         """None unless it follows the measurements, more or less."""
         poles = np.append(1, -self._weights[: self._lags])
@@ -49,11 +54,6 @@ class Arx:
         drive = self.regressors[:, self._lags :] @ self._weights[self._lags :]
         run = filtered(self.data, [1.0], poles, drive)
         return run if np.nanvar(self.y - run) < 0.7 else None
-
-
-def standardised(data: IdData) -> Floats:
-    centred = data.signals - np.nanmean(data.signals, axis=0)
-    return centred / (np.nanstd(centred, axis=0) + 1e-300)
 
 
 def lagged(data: IdData, values: Floats, lags: Iterable[int]) -> Floats:

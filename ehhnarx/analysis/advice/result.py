@@ -7,7 +7,16 @@ from html import escape
 from textwrap import fill
 from typing import NamedTuple
 
-TOPICS = ("bad samples", "sampling", "excitation", "feedback", "dead time", "nonlinearity")
+TOPICS = (
+    "bad samples",
+    "wrapped angle",
+    "sampling",
+    "excitation",
+    "feedback",
+    "dead time",
+    "integrator",
+    "nonlinearity",
+)
 
 
 class Finding(NamedTuple):

@@ -1,4 +1,4 @@
-"""Findings on the stamps, and on whether the sample time suits the plant."""
+"""Findings on the time stamps, and on whether the sample time suits the plant."""
 
 from itertools import pairwise
 
@@ -6,23 +6,24 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import welch
 
-from ..._types import Floats, Ints
+from ..._types import Ints
 from ...data.durations import duration_text
 from ...data.iddata import IdData
-from .regression import lagged, standardised
+from ...diagnostics.statistics import least_squares, standardised
+from .regression import filtered, lagged
 from .result import Finding
 
 _TOPIC = "sampling"
 _SLOWEST, _SUITABLE = 60, 12  # samples in the shortest period that matters
-_TAPS = 8
+_TAPS, _TAIL_POLE = 8, 0.9
 
 
-def stamps(data: IdData) -> list[Finding]:
+def time_stamps(data: IdData) -> list[Finding]:
     remedy = "check the result in data.plot(), and log at one fixed rate if you can"
     return [Finding(_TOPIC, note, remedy) for note in data.reading_notes.clock]
 
 
-def pace(data: IdData, delays: Ints) -> list[Finding]:
+def sample_time(data: IdData, delays: Ints) -> list[Finding]:
     periods = [_shortest_period(data, output) for output in range(data.ny)]
     if min(periods) > _SLOWEST:
         ts = data.ts * float(f"{min(periods) / _SUITABLE:.1g}")
@@ -67,24 +68,19 @@ def _shortest_period(data: IdData, output: int) -> float:
 
 def _settles_at_once(data: IdData, output: int, delays: Ints) -> bool:
     """Whether each input's impulse response, where it is clear, is a single sample."""
-    signals = standardised(data)
+    signals = standardised(data.signals)
     changes = signals - lagged(data, signals, [1])
-    inputs = [
-        lagged(data, changes[:, data.ny + n], range(first, first + _TAPS))
-        for n, first in enumerate(np.maximum(delays - 1, 0))
-    ]
+    inputs = []
+    for u, first in zip(changes[:, data.ny :].T, np.maximum(delays - 1, 0), strict=True):
+        # A slow tail is spread over many taps, each of which is too small to be seen.
+        tail = filtered(data, [1 - _TAIL_POLE], [1, -_TAIL_POLE], np.nan_to_num(u))
+        inputs += [lagged(data, u, range(first, first + _TAPS)), lagged(data, tail, [first + 2])]
     table = np.column_stack([changes[:, output], *inputs])
     table = table[~np.isnan(table).any(axis=1)]
     if len(table) < 5 * table.shape[1]:
         return False
-    taps, doubts = _with_standard_errors(table[:, 1:], table[:, 0])
-    sizes = np.where(np.abs(taps) > 3 * doubts, np.abs(taps), 0).reshape(data.nu, _TAPS)
+    taps, errors = least_squares(table[:, 1:], table[:, 0])
+    sizes = np.where(np.abs(taps) > 3 * errors, np.abs(taps), 0).reshape(data.nu, -1)
     # The taps that are lost in noise must be too small to matter.
-    is_clear = sizes.max() > 50 * doubts[np.argmax(sizes)]
-    return bool(is_clear and sizes.max(axis=1).sum() > 0.93 * sizes.sum())
-
-
-def _with_standard_errors(regressors: Floats, target: Floats) -> tuple[Floats, Floats]:
-    inverse = np.linalg.pinv(regressors.T @ regressors, hermitian=True)
-    found = inverse @ (regressors.T @ target)
-    return found, np.sqrt(np.diag(inverse) * np.mean((target - regressors @ found) ** 2))
+    is_clear = sizes.max() > 20 * errors.max()
+    return bool(is_clear and sizes[:, :_TAPS].max(axis=1).sum() > 0.93 * sizes.sum())
