@@ -17,9 +17,8 @@ def with_members(model, members):
 
 
 def with_baseline(model, data):
-    report = replace(model.report)
-    object.__setattr__(report, "baseline", Baseline.of(model._system_with_noise, data))
-    return from_system(model._system, report)
+    baseline = Baseline.of(model._system_with_noise, data)
+    return from_system(model._system, replace(model.report, baseline=baseline))
 
 
 def least_squares_arx(data, na, nb, nk):

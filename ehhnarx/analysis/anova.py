@@ -122,7 +122,7 @@ def _output_anova(
         )
         for k, part in enumerate(components)
     ]
-    units = [system.channels.units[channel] for channel in system.orders.regressors[output][0]]
+    units = system.regressor_units(output)
     with_units = {
         n: f"{n} [{unit}]" for n, unit in zip(regressor_names, units, strict=True) if unit
     }

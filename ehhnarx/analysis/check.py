@@ -129,7 +129,7 @@ class Check(Tabular):
 
 def check(system: System, report: Report, data: IdData, window: int | None) -> Check:
     """`system` has a noise model."""
-    data, baseline = system.align(data), getattr(report, "baseline", None)
+    data, baseline = system.align(data), report.baseline
     window = _WINDOW if window is None else whole_number("window", window, _SHORTEST_WINDOW)
     runs = restarted_runs(system, data, baseline.horizon if baseline else HORIZONS[0], window)
     errors = data.signals[:, : system.ny] - np.array(runs)
@@ -189,8 +189,8 @@ def _outside_channels(
 
 def _limits(system: System, report: Report, samples: int) -> Floats:
     """(2, ny): the one-step and free-run RMS errors that a window of the same plant stays below."""
-    if baseline := getattr(report, "baseline", None):
-        limits = _ALLOWANCE * baseline.high_error(samples)
+    if report.baseline is not None:
+        limits = _ALLOWANCE * report.baseline.high_error(samples)
     else:
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = (100 - report.fit_free_run) / (100 - report.fit_one_step)

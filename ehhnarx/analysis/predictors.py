@@ -76,6 +76,7 @@ def _range_notes(system: System, data: IdData) -> tuple[str, ...]:
     ranges = system.ranges
     margin = RANGE_MARGIN * ranges.span
     far = (data.signals < ranges.lower - margin) | (data.signals > ranges.upper + margin)
+    far[:, : system.ny] &= ~system.integrating
     channels = np.flatnonzero(far.any(axis=0))
     notes = []
     for channel in channels[:_MOST_RANGE_NOTES]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from ..data.iddata import IdData
 from .coverage import Coverage
 from .restarted_runs import restarted_runs
 from .system import System
 
 HORIZONS = (200, 50, 12, 3)  # of the free runs; an unstable or chaotic plant needs a shorter one
-_SHORTEST_WINDOW = 12
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 12, 2000
 _FEWEST_WINDOWS = 8  # in the training data; fewer would not show how their errors vary
 _HIGH = 0.95  # the quantile among windows that counts as a high error
 _SPIKES = 0.02  # the share of a window's errors that are cut down to the largest of the others
@@ -46,7 +46,7 @@ class Baseline:
             # A run that ends farther off than the outputs' whole range has run away.
             if not (window_rms(errors[1]) > system.ranges.span[: system.ny] / 2).any():
                 break
-        doublings = np.log2(max(errors.shape[1] / _FEWEST_WINDOWS / _SHORTEST_WINDOW, 1))
+        doublings = np.log2(max(min(errors.shape[1], _LONGEST_WINDOW) / _SHORTEST_WINDOW, 1))
         lengths = _SHORTEST_WINDOW * 2 ** np.arange(int(doublings) + 1)
         sums = _checksums(system, data)
         sums = sums[np.isfinite(sums)]
@@ -55,7 +55,7 @@ class Baseline:
             coverage=coverage.joined(system, earlier.coverage) if earlier else coverage,
             horizon=horizon,
             window_lengths=lengths.astype(float),
-            high_errors=np.array([[_high_rms(e, length) for e in errors] for length in lengths]),
+            high_errors=np.array([_high_rms(own, lengths) for own in errors]).swapaxes(0, 1),
             checksums=sums[:: 1 + len(sums) // _CHECKSUMS].copy(),
             n_samples=len(data),
         )
@@ -84,10 +84,32 @@ def window_rms(errors: Floats) -> Floats:
         return np.sqrt(np.nansum(squares, axis=-2) / counts.squeeze(-2))
 
 
-def _high_rms(errors: Floats, length: int) -> Floats:
-    """(ny,), among windows that overlap by half."""
-    length = min(length, len(errors))
+def _high_rms(errors: Floats, lengths: Ints) -> Floats:
+    """(lengths, ny): as the windows showed it, or as Gaussian errors would, whichever is more.
+
+    Errors that drift are few independent ones, and a short record has yet to show their worst.
+    """
+    from scipy.special import fdtri
+
+    overall, highs = window_rms(errors), []
+    capped = np.nan_to_num(np.clip(errors, -3 * overall, 3 * overall), posinf=0.0, neginf=0.0)
+    power = np.abs(np.fft.rfft(capped, 2 * len(errors) + 2, axis=0)) ** 2
+    covariances = np.fft.irfft(power, axis=0)
+    squared = (covariances / (covariances[0] + 1e-300)) ** 2
+    for length in np.minimum(lengths, max(len(errors), 1)):
+        # The samples that tell as much about a variance as one independent sample (Bartlett)
+        repeats = 1 + 2 * (1 - np.arange(1, length) / length) @ squared[1:length]
+        gaussian = overall * np.sqrt(fdtri(length / repeats, len(errors) / repeats, _HIGH))
+        highs.append(np.fmax(gaussian, _quantile_of_windows(errors, length)))
+    return np.array(highs)
+
+
+def _quantile_of_windows(errors: Floats, length: int) -> Floats:
+    """(ny,), among windows that overlap by half. Shorter ones serve if these are too few."""
+    length = min(length, max(len(errors) // _FEWEST_WINDOWS, _SHORTEST_WINDOW))
     firsts = np.arange(0, len(errors) - length + 1, max(length // 2, 1))
+    if len(firsts) == 0:
+        return np.full(errors.shape[1], np.nan)
     scores = np.sort(window_rms(errors[firsts[:, None] + np.arange(length)]), axis=0)
     counts = np.count_nonzero(~np.isnan(scores), axis=0)
     return scores[np.ceil(_HIGH * np.maximum(counts - 1, 0)).astype(int), np.arange(len(counts))]

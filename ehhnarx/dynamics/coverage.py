@@ -33,7 +33,7 @@ class Coverage:
     def of(cls, system: System, signals: Floats) -> Coverage:
         """By farthest-point sampling, which keeps the rare corners that a random sample loses."""
         filled = np.where(np.isnan(signals), system.ranges.mean, signals)
-        rows = np.flatnonzero(~np.isnan(signals[:, _located_by(system)]).any(axis=1))
+        rows = np.flatnonzero(~np.isnan(signals[:, operating_channels(system)]).any(axis=1))
         if len(rows) == 0:
             return cls(filled[:0], 0.0)
         rows = np.sort(np.random.default_rng(0).permutation(rows)[:_CANDIDATES])
@@ -60,7 +60,7 @@ def uncovered(system: System, coverage: Coverage | None, signals: Floats) -> Int
 
     Without `coverage` only the ranges count. A missing value is never outside.
     """
-    channels = _located_by(system)
+    channels = operating_channels(system)
     outside = np.full(len(signals), -1)
     if len(channels) == 0:
         return outside
@@ -94,13 +94,13 @@ def describe_outside(system: System, channel: int, values: Floats) -> str:
     return f"{label} reaches {farthest:.4g} (trained on {lower:.4g} to {upper:.4g})"
 
 
-def _located_by(system: System) -> Ints:
-    """The channels whose values tell where the model is."""
-    return np.array([*range(system.ny), *system.read_inputs], dtype=np.int64)
+def operating_channels(system: System) -> Ints:
+    """Those whose values the model depends on. An integrator's level is not among them."""
+    return np.array([*np.flatnonzero(~system.integrating), *system.read_inputs], dtype=np.int64)
 
 
 def _scaled(system: System, signals: Floats) -> Floats:
-    return ((signals - system.ranges.mean) / system.ranges.span)[:, _located_by(system)]
+    return ((signals - system.ranges.mean) / system.ranges.span)[:, operating_channels(system)]
 
 
 def _distances(rows: Floats, points: Floats) -> Floats:

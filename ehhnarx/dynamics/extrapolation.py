@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import warn
 from .._types import Floats
-from .coverage import Coverage, describe_outside, uncovered
+from .coverage import Coverage, describe_outside, operating_channels, uncovered
 from .system import System
 
 _FAR_SPANS = 0.5  # a fresh record of the same experiment passes the range's ends by less
@@ -22,7 +22,7 @@ def warn_if_far_outside(system: System, signals: Floats, subject: str, *, diverg
 
 def far_channels(system: System, signals: Floats, *, diverged: bool = False) -> list[int]:
     ranges, found = system.ranges, []
-    for channel in [*range(0 if diverged else system.ny), *system.read_inputs]:
+    for channel in system.read_inputs if diverged else operating_channels(system).tolist():
         column = signals[:, channel].copy()  # reductions are far quicker without a stride
         below = ranges.lower[channel] - np.fmin.reduce(column)
         above = np.fmax.reduce(column) - ranges.upper[channel]

@@ -42,7 +42,9 @@ def central_point(system: System) -> OperatingPoint:
     """The steady state at the mean inputs, or else at the mean outputs; failing both, the mean."""
     ranges = system.ranges
     is_output = np.arange(len(ranges.mean)) < system.ny
-    for free in (is_output, ~is_output):
+    # An integrator rests only where an input is left free to balance it.
+    beside_integrators = ~np.pad(system.integrating, (0, system.nu))
+    for free in (beside_integrators,) if system.integrating.any() else (is_output, ~is_output):
         point = best_point(system, np.where(free, np.nan, ranges.mean))
         if point and ranges.spans_outside(np.append(point.y, point.u)).max() <= _NEAR_SPANS:
             return point

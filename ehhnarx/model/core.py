@@ -53,9 +53,7 @@ class ModelCore(Generic[Kind]):
         report = self.report
         if self._assessed is None or self._assessed[0] is not report:
             members = [with_default_noise(member, report) for member in report.members]
-            coverage = (
-                baseline.coverage if (baseline := getattr(report, "baseline", None)) else None
-            )
+            coverage = report.baseline.coverage if report.baseline else None
             self._assessed = report, Uncertainty(members, coverage, optimism(report))
         return self._assessed[1]
 

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ehhnarx import EHHNetwork, iddata
-from ehhnarx.analysis.anova import anova
 from ehhnarx.analysis.local_effects import local_effects
 from ehhnarx.data.orders import Orders
 from tests.linear_plants import log
@@ -44,7 +43,7 @@ def test_a_learned_direction_is_read_in_regressors():
         parents=np.empty((0, 2)), weights=[-0.5], linear=[0.5, 1], bias=0,
     )  # fmt: skip
     model = model_of(Orders.broadcast(1, 1, 1, 1, 1), [network], data)
-    found = anova(model._system, data, by_regressor=True)
+    found = model.anova(data, by_regressor=True)
     terms = {term.variables: term for term in found.terms if term.sigma > 0.01}
     assert set(terms) == {("u1(t-1)",), ("y1(t-1)",)}
     curve = terms["u1(t-1)",].function([[-0.7], [0.2], [0.4], [0.9]])

@@ -72,7 +72,7 @@ class _Report:
     def html(self, checked: Check) -> str:
         system, channels, scores = self.system, self.system.channels, self._scores()
         steps = step_response(system, self.uncertainty, None, None, _LEVEL) if system.nu else None
-        baseline = getattr(self.report, "baseline", None)
+        baseline = self.report.baseline
         seen = baseline.share_seen(system, self.data) if baseline else self._seems_seen()
         parts = [
             verdict_box(*verdict(self.report, scores, checked, steps, seen)),
@@ -217,9 +217,11 @@ class _Report:
         ]
         text = "Trust the model within the ranges of its training data, and only for combinations "
         text += "of values that they held. Elsewhere it goes on along straight lines."
+        if system.integrating.any():
+            text += " The level of an integrating output does not matter."
         header = ["channel", "training data", "these data"]
         parts = [paragraph(text), Table("Ranges", header, rows, 1).html()]
-        if self.uncertainty.coverage is not None and system.nu:
+        if self.uncertainty.coverage is not None and system.nu and not system.integrating.all():
             parts.append(self._matrix("The region of the training data", self._plot_region))
         if (checked.verdict != "ok").any():
             plot = partial(checked.plot, channels=self._outputs)

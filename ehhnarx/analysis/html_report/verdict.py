@@ -67,7 +67,7 @@ def _fits(scores: Scores, horizon: int) -> list[str]:
 
 
 def _held_out(report: Report) -> list[str]:
-    own, linear = (getattr(report, f"{kind}held_out_rmse", None) for kind in ("", "linear_"))
+    own, linear = report.held_out_rmse, report.linear_held_out_rmse
     if own is None or linear is None or report.n_neurons == 0:
         return []
     with np.errstate(all="ignore"):

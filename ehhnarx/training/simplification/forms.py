@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Floats, Ints, Mask
 from ...data.iddata import IdData
 from ...data.orders import Orders
 from ...data.ranges import Ranges
@@ -67,10 +67,8 @@ class NarxForm:
         if min(map(len, rows)) == 0:
             return None
         parts = [
-            _Elimination.of(network, own[:: 1 + len(own) // _SAMPLE_ROWS], *regressors)
-            for network, own, regressors in zip(
-                system.networks, rows, orders.regressors, strict=True
-            )
+            _Elimination.of(network, own[:: 1 + len(own) // _SAMPLE_ROWS], _owners(orders, i))
+            for i, (network, own) in enumerate(zip(system.networks, rows, strict=True))
         ]
         for _ in range(count):
             options = [
@@ -84,17 +82,27 @@ class NarxForm:
             parts[output].kept[regressor] = False
         if all(part.kept.all() for part in parts):
             return None
+        dropped = [set(map(tuple, part.owners[~part.kept].tolist())) for part in parts]
         lags = [
-            [
-                part.lags[part.kept & (part.channels == c)].tolist()
-                for c in range(len(system.ranges.mean))
-            ]
-            for part in parts
+            [[lag for lag in own if (channel, lag) not in gone] for channel, own in enumerate(row)]
+            for row, gone in zip(orders.lags, dropped, strict=True)
         ]
+        fewer = Orders.from_lags(lags, system.ny).with_physics(orders.custom, orders.integrating)
         networks = tuple(part.network_of(part.kept) for part in parts)
-        return replace(
-            system, orders=Orders.from_lags(lags, system.ny), networks=networks, noise=None
-        )
+        return replace(system, orders=fewer, networks=networks, noise=None)
+
+
+def _owners(orders: Orders, output: int) -> Ints:
+    """(regressors, 2): the channel and lag whose removal takes each regressor away, or -1.
+
+    A difference goes with its older lag. A custom regressor stays, since the user asked for it.
+    """
+    owners = np.column_stack(orders.regressors[output])
+    for row in np.flatnonzero(owners[:, 0] >= orders.ny + orders.nu):
+        formula = orders.formulas[owners[row, 0] - orders.ny - orders.nu]
+        is_custom = bool(orders.custom) and formula in orders.custom[output]
+        owners[row] = -1 if is_custom else max(formula.reads)
+    return owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,35 +111,30 @@ class _Elimination:
 
     network: EHHNetwork
     rows: Floats
-    channels: np.ndarray
-    lags: np.ndarray
-    kept: np.ndarray
+    owners: Ints
+    kept: Mask
     values: Floats  # of the whole network on the rows
     factor: Floats  # R of the centred, normalised rows
 
     @classmethod
-    def of(
-        cls, network: EHHNetwork, rows: Floats, channels: np.ndarray, lags: np.ndarray
-    ) -> _Elimination:
+    def of(cls, network: EHHNetwork, rows: Floats, owners: Ints) -> _Elimination:
         x = network.normalise(rows)
         factor = np.asarray(np.linalg.qr(x - x.mean(axis=0), mode="r"))
-        return cls(
-            network, rows, channels, lags, np.ones(len(lags), dtype=bool), network(rows), factor
-        )
+        return cls(network, rows, owners, np.ones(len(owners), dtype=bool), network(rows), factor)
 
     def droppable(self, ny: int) -> list[int]:
         """Each channel's oldest lag and each input's newest, unless a hinge lies on its axis."""
-        ends = set()
-        for channel in np.unique(self.channels[self.kept]).tolist():
-            own = np.flatnonzero(self.kept & (self.channels == channel)).tolist()
+        channels, ends = np.where(self.kept, self.owners[:, 0], -1), set()
+        for channel in np.unique(channels[channels >= 0]).tolist():
+            own = np.flatnonzero(channels == channel).tolist()
             ends |= {own[-1], own[0 if channel >= ny else -1]}
-        return sorted(ends - set(self.network.axes.tolist())) if self.kept.sum() > 1 else []
+        return sorted(ends - set(self.network.axes.tolist())) if (channels >= 0).sum() > 1 else []
 
     def loss_without(self, regressor: int) -> float:
         kept = self.kept & (np.arange(len(self.kept)) != regressor)
         return float((self.network_of(kept)(self.rows[:, kept]) - self.values).std())
 
-    def network_of(self, kept: np.ndarray) -> EHHNetwork:
+    def network_of(self, kept: Mask) -> EHHNetwork:
         network, mean = self.network, self.network.normalise(self.rows.mean(axis=0))
         mapping = np.eye(len(kept))[:, kept]  # all normalised regressors from the kept ones
         mapping[~kept] = np.linalg.lstsq(self.factor[:, kept], self.factor[:, ~kept], rcond=1e-9)[

@@ -65,12 +65,16 @@ def simplify(
             system.channels.output_names, before, after, costs, strict=True
         )
     ]
-    baseline = getattr(report, "baseline", None)
+    baseline = report.baseline
     if baseline is not None:
         baseline = replace(baseline, high_errors=baseline.high_errors * np.maximum(costs, 1))
     facts = {"cost_history": report.cost_history, "options": report.options, "seed": report.seed}
-    assessed = assess(found, data, None, seconds=perf_counter() - started, notes=tuple(notes), **facts)
-    return found, replace(assessed, gain_signs=report.gain_signs, members=report.members)
+    assessed = assess(
+        found, data, None, seconds=perf_counter() - started, notes=tuple(notes), **facts
+    )
+    return found, replace(
+        assessed, gain_signs=report.gain_signs, members=report.members, baseline=baseline
+    )
 
 
 @dataclass(frozen=True, eq=False)
