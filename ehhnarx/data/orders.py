@@ -77,13 +77,16 @@ class Orders:
                 raise ValueError("a formula reads an unknown channel, or an output's present value")
             if any(map(formula.depends_on_level, integrators)):
                 raise ValueError("a formula depends on the level of an integrating output")
-        orders = replace(self, custom=listed if any(listed) else (), integrating=integrators)
+        orders = replace(self.plain, custom=listed if any(listed) else (), integrating=integrators)
         if not orders.counts.all():
             raise ValueError(
                 f"output {int(np.argmin(orders.counts))} has no regressor, since it takes two lags "
                 "of an integrating output to make a difference; raise na or nb"
             )
         return orders
+
+    def custom_of(self, output: int) -> tuple[Formula, ...]:
+        return self.custom[output] if self.custom else ()
 
     @property
     def has_physics(self) -> bool:
@@ -92,7 +95,7 @@ class Orders:
     @property
     def plain(self) -> Orders:
         """The same lags without custom regressors or integrators."""
-        return replace(self, custom=(), integrating=()) if self.has_physics else self
+        return Orders(self.na, self.nb, self.nk, self.sparse_lags) if self.has_physics else self
 
     @property
     def is_sparse(self) -> bool:
@@ -158,7 +161,7 @@ class Orders:
                     terms += [Formula.difference(channel, *pair) for pair in pairwise(ends)]
                 else:
                     terms += [(channel, lag) for lag in lags]
-            listed.append(list(dict.fromkeys([*terms, *(self.custom and self.custom[output])])))
+            listed.append(list(dict.fromkeys([*terms, *self.custom_of(output)])))
         return listed
 
     @cached_property

@@ -97,8 +97,7 @@ class System(ABC):
         """Empty for a hidden state, and for a formula other than a difference."""
         units = dict(enumerate(self.channels.units))
         for channel, formula in self.formulas.items():
-            (read, newer), (_, older) = formula.reads[0], formula.reads[-1]
-            if formula == Formula.difference(read, newer, older):
+            if (read := formula.differenced_channel) is not None:
                 units[channel] = units[read]
         channels = self.equations[network].channels[: self.networks[network].n_regressors]
         return tuple(units.get(channel, "") for channel in channels.tolist())

@@ -9,6 +9,7 @@ The formulas of custom regressors stay exact.
 import math
 import numbers
 import operator
+from collections.abc import Callable
 
 import casadi
 import numpy as np
@@ -17,7 +18,7 @@ from .._types import Floats
 from ..dynamics.system import System
 from ..network.network import EHHNetwork
 
-_OPERATIONS = {
+_OPERATIONS: dict[str, Callable[..., casadi.SX]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,

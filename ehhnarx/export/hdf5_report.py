@@ -33,7 +33,7 @@ def write_report(file: h5py.File, report: Report) -> None:
         store(members, {"n_members": len(report.members)})
         for number, member in enumerate(report.members):
             write_system(members.create_group(str(number)), member)
-    if (baseline := getattr(report, "baseline", None)) is not None:
+    if (baseline := report.baseline) is not None:
         parts = fields_of(baseline, "coverage") | fields_of(baseline.coverage)
         store(group.create_group("baseline"), parts)
 
@@ -45,8 +45,6 @@ def read_report(root: CheckedGroup, system: System) -> Report:
         facts[name] = group.floats(name, (channels.ny,), finite=False)
     for name in filter(group.has_member, ("held_out_rmse", "linear_held_out_rmse")):
         facts[name] = group.floats(name, (channels.ny,), finite=False)
-    if (baseline := _read_baseline(group, channels)) is not None:
-        facts["baseline"] = baseline
     for name in ("fpe", "aic", "bic", "seconds"):
         facts[name] = group.number(name)
     for name in ("n_samples", "n_missing", "n_neurons", "n_parameters", "seed"):
@@ -59,6 +57,7 @@ def read_report(root: CheckedGroup, system: System) -> Report:
         suspect=_read_suspect(group, channels.ny),
         gain_signs=_read_signs(root.group("options"), channels),
         members=_read_members(group, system),
+        baseline=_read_baseline(group, channels),
         **facts,
     )
 

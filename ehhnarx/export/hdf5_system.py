@@ -56,7 +56,7 @@ def _write_physics(group: h5py.Group, orders: Orders) -> None:
     store(group["orders"], {"integrating": np.array(orders.integrating, dtype=np.int64)})
     numbers = {formula: number for number, formula in enumerate(orders.formulas)}
     for output, lags in enumerate(orders.plain.regressors):
-        custom = [numbers[formula] for formula in orders.custom and orders.custom[output]]
+        custom = [numbers[formula] for formula in orders.custom_of(output)]
         parts = {"lags": np.column_stack(lags), "custom": np.array(custom, dtype=np.int64)}
         store(group[f"networks/{output}"], parts)
 

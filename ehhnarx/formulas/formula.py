@@ -96,6 +96,12 @@ class Formula:
         """The distinct (channel, lag) pairs, sorted."""
         return tuple(sorted({(op.channel, op.lag) for op in self.operations if op.name == "read"}))
 
+    @property
+    def differenced_channel(self) -> int | None:
+        """The channel, if this is the difference of two of its samples."""
+        (channel, newer), (_, older) = self.reads[0], self.reads[-1]
+        return channel if self == Formula.difference(channel, newer, older) else None
+
     def fold(
         self, read: Callable[[int, int], T], number: Callable[[float], T], apply: Callable[..., T]
     ) -> T:

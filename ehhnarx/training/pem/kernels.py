@@ -2,14 +2,17 @@
 
 Segment s covers the rows `edges[s]` to `edges[s + 1]` of the arrays that have one row per sample.
 Its start is the state, then the offsets. `shown` holds the measurements that correct the run, and
-NaN where it runs free.
+NaN where it runs free. `read` has, for each row, the samples that formulas and integrators read.
 """
 
 import numpy as np
 
 from ..._jit import inlined, kernel
 from ..._types import Floats, Ints
+from ...formulas.kernels import backpropagate_instructions, run_instructions
+from .formulas import FormulaTables
 from .predictor import (
+    CARRIES,
     FED_AT,
     INDEX_AT,
     NODES,
@@ -69,11 +72,20 @@ def _evaluate(layout: Ints, index: Ints, theta: Floats, equation: int, work: Flo
     return total
 
 
+@inlined
+def _run_formulas(formulas: FormulaTables, read: Floats, r: np.uint64, values: Floats) -> None:
+    """Fill `values`, in physical units."""
+    for k in range(len(formulas.reads)):
+        values[k] = formulas.scaling[k, 0] + formulas.scaling[k, 1] * read[r, k]
+    run_instructions(formulas.instructions, formulas.constants, values)
+
+
 @kernel
 def run(
     layout: Ints,
     index: Ints,
     state: Ints,
+    formulas: FormulaTables,
     theta: Floats,
     signals: Floats,
     firsts: Ints,
@@ -87,10 +99,11 @@ def run(
     tape: Floats,
     work: Floats,
     fed: Floats,
+    read: Floats,
     predicted: Floats,
     offsets: Floats,
 ) -> float:
-    """Fill `fed`, `predicted` and `offsets`; return Σ weight · error², or stop once past `budget`.
+    """Fill the last four; return Σ weight · error², or stop once past `budget`.
 
     `tape` has room for `lag` samples and the longest segment, of every channel.
     """
@@ -101,6 +114,7 @@ def run(
     for p in range(gain_at, len(theta)):
         corrects |= theta[p] != 0.0
     offset, cost = np.empty(ny), 0.0
+    reads, scaling, values = formulas.reads, formulas.scaling, np.empty(formulas.size)
     for s in range(len(firsts)):
         for i in range(lag + edges[s + 1] - edges[s]):
             for channel in range(ny, signals.shape[1]):
@@ -112,15 +126,23 @@ def run(
 
         for row in range(edges[s], edges[s + 1]):
             r, now = np.uint64(row), np.uint64(lag + row - edges[s])
+            if len(reads):
+                for k in range(len(reads)):
+                    read[r, k] = tape[now - reads[k, 1], reads[k, 0]]
+                _run_formulas(formulas, read, r, values)
+                for k in range(len(reads), len(scaling)):
+                    channel = signals.shape[1] + k - len(reads)
+                    tape[now, channel] = (values[k] - scaling[k, 0]) / scaling[k, 1]
             for equation in range(len(layout)):
                 n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
                 fed_at = layout[equation, FED_AT]
                 for j in range(n):
                     value = tape[now - index[channels_at + n + j], index[channels_at + j]]
                     work[j] = fed[r, fed_at + j] = value
-                tape[now, layout[equation, TARGET]] = _evaluate(
-                    layout, index, theta, equation, work
-                )
+                value = _evaluate(layout, index, theta, equation, work)
+                if layout[equation, CARRIES]:
+                    value += read[r, layout[equation, CARRIES] - ONE]
+                tape[now, layout[equation, TARGET]] = value
             for output in range(np.uint64(ny)):
                 offsets[r, output] = offset[output]
                 predicted[r, output] = tape[now, output] + offset[output]
@@ -231,9 +253,11 @@ def differentiate(
     index: Ints,
     state: Ints,
     equation_of: Ints,
+    formulas: FormulaTables,
     theta: Floats,
     edges: Ints,
     fed: Floats,
+    read: Floats,
     whitened: Floats,
     innovations: Floats,
     pulls: Floats,
@@ -247,7 +271,10 @@ def differentiate(
     jacobian: Floats,
     gradient: Floats,
 ) -> None:
-    """Carry the predictions' derivatives forward along a run, and note each regressor's slope.
+    """Carry the predictions' derivatives forward along a run.
+
+    `slopes` gets each equation's slopes by its regressors; and after all those, by each sample in
+    `read`, equation by equation.
 
     The columns are the segment's start, the first `own` entries of theta, and the weights of the
     would-be nodes whose values `extra` (columns, rows) holds. Linear terms and directions are
@@ -286,6 +313,11 @@ def differentiate(
     for p in range(len(by_gain)):
         by_gain[p] = 0.0
     places, factors = np.empty(uses.size + 4, np.uint64), np.empty(uses.size + 4)
+    reads, scaling, n_reads = formulas.reads, formulas.scaling, np.uint64(len(formulas.reads))
+    values, adjoint = np.empty(formulas.size), np.empty(formulas.size)
+    first_formula = np.uint64(len(equation_of) + len(reads) - len(scaling))
+    for p in range(len(adjoint)):
+        adjoint[p] = 0.0
 
     for s in range(np.uint64(len(edges) - 1)):
         for p in range(len(ring)):
@@ -298,6 +330,8 @@ def differentiate(
         for r in range(np.uint64(edges[s]), np.uint64(edges[s + ONE])):
             age = r - np.uint64(edges[s])
             slot = age % depth
+            if n_reads:
+                _run_formulas(formulas, read, r, values)
             for equation in range(equations):
                 n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
                 fed_at, at = layout[equation, FED_AT], (slot * lines + equation) * size
@@ -305,14 +339,28 @@ def differentiate(
                     work[j] = fed[r, fed_at + j]
                 _evaluate(layout, index, theta, equation, work)
                 _pull_back(layout, index, theta, equation, work, back)
-                for j in range(n):
-                    channel, lag = index[channels_at + j], np.uint64(index[channels_at + n + j])
-                    if equation_of[channel] == equations:
-                        continue
-                    column_at, slope = layout[equation, THETA_AT] + ONE + n + j, back[j]
-                    for direction in range(layout[equation, PROJECTIONS]):
-                        slope += back[n + direction] * theta[column_at + direction * n]
-                    slopes[r, fed_at + j] = slope
+                for j in range(n + n_reads):
+                    if j < n:
+                        channel, lag = index[channels_at + j], np.uint64(index[channels_at + n + j])
+                        if equation_of[channel] == equations and channel < first_formula:
+                            continue
+                        column_at, slope = layout[equation, THETA_AT] + ONE + n + j, back[j]
+                        for direction in range(layout[equation, PROJECTIONS]):
+                            slope += back[n + direction] * theta[column_at + direction * n]
+                        if channel >= first_formula:
+                            result = n_reads + channel - first_formula
+                            adjoint[result] = slope / scaling[result, 1]
+                            continue
+                        slopes[r, fed_at + j] = slope
+                    else:  # the formulas pass their slopes on to what they read
+                        if j == n:
+                            backpropagate_instructions(formulas.instructions, values, adjoint)
+                        channel, lag = reads[j - n, 0], np.uint64(reads[j - n, 1])
+                        slope, adjoint[j - n] = adjoint[j - n] * scaling[j - n, 1], 0.0
+                        slope += layout[equation, CARRIES] == ONE + j - n
+                        if equation_of[channel] == equations:
+                            continue
+                        slopes[r, np.uint64(fed.shape[1]) + equation * n_reads + j - n] = slope
                     uses[lag, equation_of[channel]] += slope
                     # Rows stay uncorrected. Each later innovation has moved this regressor since.
                     for ago in range(ONE, ONE + min(lag, age) * np.uint64(corrects)):
@@ -414,6 +462,7 @@ def pull_on_equations(
     layout: Ints,
     index: Ints,
     state: Ints,
+    reads: Ints,
     theta: Floats,
     edges: Ints,
     slopes: Floats,
@@ -452,3 +501,6 @@ def pull_on_equations(
                 for j in range(n):
                     slope = slopes[r, layout[equation, FED_AT] + j]
                     tape[now - index[channels_at + n + j], index[channels_at + j]] += slope * pull
+                reads_at = slopes.shape[1] - (len(layout) - equation) * len(reads)
+                for k in range(len(reads)):
+                    tape[now - reads[k, 1], reads[k, 0]] += slopes[r, reads_at + k] * pull

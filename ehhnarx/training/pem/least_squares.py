@@ -62,16 +62,20 @@ def regressions(
     record: Record, structure: Structure, chosen: Mask, smoothing: float = 0.0
 ) -> list[Regression]:
     """For each output, on its complete rows or, if gaps leave few of those, on bridged ones."""
-    signals = _smoothed(record, smoothing) if smoothing else record.signals
+    signals = _with_formulas(record, structure)
+    signals = _smoothed(signals, record.bounds, smoothing) if smoothing else signals
     missing, listed = np.isnan(record.shown), []
     for output, (channels, lags) in enumerate(structure.regressors):
         usable = chosen & record.usable & ~missing[:, output]
         complete = usable.copy()
-        for channel, lag in zip(channels, lags, strict=True):
+        for channel, lag in zip(*structure.reads[output], strict=True):
             if channel < record.ny and missing[:, channel].any():
                 complete &= ~np.roll(missing[:, channel], lag)
         rows = complete if complete.sum() > max(usable.sum() // 4, len(lags) + 1) else usable
-        factor = _triangular_factor(signals, output, channels, lags, np.flatnonzero(rows))
+        targets = signals[:, output]
+        if output in structure.physics.integrating:
+            targets = np.diff(targets, prepend=0.0)
+        factor = _triangular_factor(signals, targets, channels, lags, np.flatnonzero(rows))
         centred = factor[1:, 1:-1]
         centred[:, np.linalg.norm(centred, axis=0) < 1e-13] = 0.0
         means, is_bridged = factor[0, 1:] / (factor[0, 0] or 1.0), bool((rows != complete).any())
@@ -80,7 +84,7 @@ def regressions(
 
 
 def _triangular_factor(
-    signals: Floats, output: int, channels: Ints, lags: Ints, rows: Ints
+    signals: Floats, targets: Floats, channels: Ints, lags: Ints, rows: Ints
 ) -> Floats:
     """R of [1, regressors, target] / √rows.
 
@@ -90,17 +94,26 @@ def _triangular_factor(
     for block in np.array_split(rows, 1 + len(rows) // _BLOCK_ROWS):
         checkpoint()
         regressors = signals[block[:, None] - lags, channels]
-        table = np.column_stack([np.ones(len(block)), regressors, signals[block, output]])
+        table = np.column_stack([np.ones(len(block)), regressors, targets[block]])
         factor = np.asarray(np.linalg.qr(np.vstack([factor, table]), mode="r"))
     return factor / np.sqrt(max(len(rows), 1))
 
 
-def _smoothed(record: Record, samples: float) -> Floats:
+def _with_formulas(record: Record, structure: Structure) -> Floats:
+    """The signals, and a column for each formula, which is at its mean where it has no value."""
+    columns = structure.physics.values(
+        lambda channel, lag: np.roll(record.signals[:, channel], lag)
+    )
+    known = [np.where(record.usable & ~np.isnan(column), column, 0.0) for column in columns]
+    return np.column_stack([record.signals, *known]) if known else record.signals
+
+
+def _smoothed(signals: Floats, bounds: tuple[int, ...], samples: float) -> Floats:
     from scipy.signal import lfilter
 
     pole = samples / (1 + samples)
-    signals = np.nan_to_num(record.signals)
-    for first, stop in pairwise(record.bounds):
+    signals = np.nan_to_num(signals)
+    for first, stop in pairwise(bounds):
         rest = signals[first].copy()
         moves = signals[first:stop] - rest
         signals[first:stop] = rest + lfilter(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
@@ -16,18 +16,20 @@ from ...data.iddata import IdData
 from ...data.orders import Orders
 from ...network.average import average
 from ...network.network import EHHNetwork
+from .formulas import ScaledFormulas, ScaledOrders
 
 Networks = tuple[EHHNetwork, ...]
 
 # Columns of Program.layout
 REGRESSORS, PROJECTIONS, SOURCES, NODES, INDEX_AT, THETA_AT, FED_AT, TARGET = range(8)
+CARRIES = 8  # for an integrator, 1 + the place of its last value among the formulas' reads; else 0
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """Which channel each equation computes, in their order, and the channels and lags it reads.
 
-    Channels are the outputs, the inputs, and then hidden ones.
+    Channels are the outputs, the inputs, and then hidden ones: states, or a NARX model's formulas.
     """
 
     ny: int
@@ -35,17 +37,35 @@ class Structure:
     targets: tuple[int, ...]
     regressors: tuple[tuple[Ints, Ints], ...]
     bendable: tuple[int, ...]  # the equations that may get neurons
+    physics: ScaledFormulas = field(default_factory=ScaledFormulas)
 
     @classmethod
     def narx(cls, orders: Orders) -> Structure:
         outputs = tuple(range(orders.ny))
-        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs)
+        assert isinstance(orders, ScaledOrders) or not orders.has_physics
+        physics = orders.scaled if isinstance(orders, ScaledOrders) else ScaledFormulas()
+        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs, physics)
+
+    @cached_property
+    def reads(self) -> tuple[tuple[Ints, Ints], ...]:
+        """For each equation, the channels and lags that it needs, also by way of formulas."""
+        if not self.physics:
+            return self.regressors
+        listed, first = [], self.ny + self.nu
+        for target, (channels, lags) in zip(self.targets, self.regressors, strict=True):
+            pairs = [(target, 1)] * (target in self.physics.integrating)
+            for c, lag in zip(channels, lags, strict=True):
+                pairs += [(c, lag)] if c < first else self.physics.formulas[c - first].reads
+            listed.append(np.array(pairs, dtype=np.int64).T)
+        return tuple((channels, lags) for channels, lags in listed)
 
     @cached_property
     def depths(self) -> Ints:
         """The longest lag at which each channel is read."""
-        depths = np.zeros(self.nu + len(self.targets), dtype=np.int64)
-        for channels, lags in self.regressors:
+        count = self.nu + len(self.targets) + len(self.physics.formulas)
+        count = self.nu + len(self.targets) + len(self.physics.formulas)
+        depths = np.zeros(count, dtype=np.int64)
+        for channels, lags in self.reads:
             np.maximum.at(depths, channels, lags)
         return depths
 
@@ -67,7 +87,7 @@ class Structure:
 
     @cached_property
     def equation_of(self) -> NDArray[np.uint32]:
-        """For each channel, the equation that computes it; for an input, their count."""
+        """For each channel, the equation that computes it; for an input or a formula, their count."""
         equations = np.full(len(self.depths), len(self.targets), dtype=np.uint32)
         equations[list(self.targets)] = np.arange(len(self.targets))
         return equations
@@ -79,7 +99,7 @@ class Structure:
             usable[first + self.max_lag : stop] = True
         missing = np.isnan(data.signals)
         for channel in self.ny + np.flatnonzero(missing[:, self.ny :].any(axis=0)):
-            for lag in {lag for read, lags in self.regressors for lag in lags[read == channel]}:
+            for lag in {lag for read, lags in self.reads for lag in lags[read == channel]}:
                 usable &= ~np.roll(missing[:, channel], lag)
         return usable
 
@@ -134,9 +154,15 @@ class Predictor:
         return Predictor.free(self.structure, self.networks)
 
     def shifted(self, levels: Floats) -> Predictor:
-        """The same dynamics, with each output higher by its level."""
-        shifts = np.zeros(len(self.structure.depths))
+        """The same dynamics, with each output higher by its level.
+
+        A formula is taken to move as it does at the mean, which is exact only if it is linear.
+        """
+        physics, shifts = self.structure.physics, np.zeros(len(self.structure.depths))
         shifts[: len(levels)] = levels
+        shifts[list(physics.integrating)] = 0.0
+        values = physics.values(lambda channel, lag: np.array([0.0, shifts[channel]]))
+        shifts[len(shifts) - len(values) :] = np.nan_to_num([new - old for old, new in values])
         networks = []
         for network, target, (channels, _) in zip(
             self.networks, self.structure.targets, self.structure.regressors, strict=True
@@ -189,7 +215,11 @@ class Program:
                 rows, places = network.directions, n + network.source_directions
             else:
                 rows, places = network.directions[:0], network.axes[network.source_directions]
-            layout.append([n, len(rows), sources, nodes, index_at, theta_at, fed.start, target])
+            physics = structure.physics
+            carries = 1 + physics.reads.index((target, 1)) if target in physics.integrating else 0
+            layout.append(
+                [n, len(rows), sources, nodes, index_at, theta_at, fed.start, target, carries]
+            )
             index += [channels, lags, places, network.parents.ravel()]
             theta += [np.array([network.bias]), network.linear, rows.ravel()]
             theta += [network.knots, network.weights]

@@ -31,12 +31,24 @@ _ITERATIONS = 40
 def regularised_arx(record: Record, structure: Structure, chosen: Mask) -> Predictor:
     """The one-step predictor, fitted to the chosen samples."""
     networks = tuple(
-        regression.network(_posterior_mean(regression, channels))
+        regression.network(_posterior_mean(regression, _prior_groups(structure, channels)))
         for regression, (channels, _) in zip(
             regressions(record, structure, chosen), structure.regressors, strict=True
         )
     )
     return Predictor.free(structure, networks)
+
+
+def _prior_groups(structure: Structure, channels: Ints) -> Ints:
+    """An integrator's differences decay as its lags would. Other formulas stand alone."""
+    groups, first = channels.copy(), structure.ny + structure.nu
+    for place, channel in enumerate(channels.tolist()):
+        if channel >= first:
+            read = structure.physics.formulas[channel - first].differenced_channel
+            follows_on = place == 0 or groups[place - 1] <= (read or 0)
+            if read in structure.physics.integrating and follows_on:
+                groups[place] = read
+    return groups
 
 
 def _posterior_mean(regression: Regression, channels: Ints) -> Floats:

@@ -68,6 +68,7 @@ class Run:
         self.program, self.course, self.starts = program, course, starts
         self.theta = program.theta if theta is None else theta
         self.fed = np.empty((segments.size, structure.fed[-1].stop))  # each equation's regressors
+        self._read = np.empty((segments.size, len(structure.physics.reads)))
         self.predicted, self.offsets = np.empty((2, *course.targets.shape))
         self._lag = structure.max_lag
         self._tape = np.empty((self._lag + segments.lengths.max(initial=0), len(structure.depths)))
@@ -76,6 +77,7 @@ class Run:
             program.layout,
             program.index,
             structure.state,
+            structure.physics.tables,
             self.theta,
             course.signals,
             segments.firsts,
@@ -89,6 +91,7 @@ class Run:
             self._tape,
             self._work,
             self.fed,
+            self._read,
             self.predicted,
             self.offsets,
         )
@@ -98,10 +101,14 @@ class Run:
         """(rows, ny), and 0 where there is no target."""
         return np.where(self.course.weights > 0, self.course.targets - self.predicted, 0.0)
 
+    @property
+    def _n_slopes(self) -> int:
+        return self.fed.shape[1] + len(self.program.layout) * self._read.shape[1]
+
     def equation_pulls(self) -> Floats:
         """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
         program, course = self.program, self.course
-        slopes = np.zeros_like(self.fed)
+        slopes = np.zeros((len(self.fed), self._n_slopes))
         for _ in self._jacobians(0, None, None, np.zeros(len(slopes), np.int64), slopes):
             pass
         result = np.empty((len(slopes), len(program.layout)))
@@ -109,6 +116,7 @@ class Run:
             program.layout,
             program.index,
             program.predictor.structure.state,
+            program.predictor.structure.physics.tables.reads,
             self.theta,
             course.segments.edges,
             slopes,
@@ -192,9 +200,11 @@ class Run:
                 program.index,
                 structure.state,
                 structure.equation_of,
+                structure.physics.tables,
                 self.theta,
                 edges - edges[0],
                 fed,
+                self._read[rows],
                 fed if whitening is None else fed @ whitening,
                 innovations[rows],
                 pulls[rows],
@@ -204,7 +214,7 @@ class Run:
                 equations,
                 groups.astype(np.uint64),
                 self._work,
-                np.empty_like(fed) if slopes is None else slopes[rows],
+                np.empty((len(fed), self._n_slopes)) if slopes is None else slopes[rows],
                 jacobian,
                 gradients,
             )

@@ -8,7 +8,9 @@ import pytest
 from ehhnarx import iddata, merge
 from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
+from ehhnarx.formulas.parser import parse
 from ehhnarx.training.pem import runs
+from ehhnarx.training.pem.formulas import ScaledOrders
 from ehhnarx.training.pem.predictor import Predictor, Program, Structure
 from ehhnarx.training.pem.record import Record
 from ehhnarx.training.pem.runs import Course, ExtraColumns, Run, StartPrior
@@ -28,7 +30,22 @@ def hidden_states():
     return Structure(1, 1, (4, 2, 3, 0), (of_w, of_rest, of_rest, of_rest), (0,))
 
 
+def with_physics(texts, integrating, *orders):
+    """The ranges that scale the formulas are arbitrary."""
+    plain, rng = Orders.broadcast(*orders), np.random.default_rng(0)
+    custom = [[parse(text, ["a", "b"][: plain.ny], ["u"]) for text in row] for row in texts]
+    full = plain.with_physics(custom, integrating)
+    counts = plain.ny + 1, len(full.formulas)
+    return Structure.narx(
+        ScaledOrders.of(full, *(Ranges.of(rng.normal(size=(9, n))) for n in counts))
+    )
+
+
 STRUCTURES = {
+    "formulas": with_physics([["sin(a(t-3)) * u(t)", "tanh(a(t-1)**3)"]], [], 2, 1, 1, 1, 1),
+    "integrator": with_physics(
+        [["tanh(a(t-1) - a(t-2))", "cos(b(t-3))"], ["cos(b(t-3))"]], [0], 2, 1, 1, 2, 1
+    ),
     "one output": narx(3, 2, 1, 1, 1),
     "coupled": narx([[2, 1], [3, 0]], [[1, 2], [0, 1]], [[0, 2], [1, 1]], 2, 2),
     "many lags": narx(6, 1, 1, 1, 1),
@@ -93,8 +110,15 @@ class Case:
             channels, lags = structure.state.astype(int).T
             values[first - lags, channels], offset = start[:-ny], start[-ny:]
             for t in range(first, first + length):
+                physics, units = structure.physics, structure.physics.channel_ranges
+                for k, formula in enumerate(physics.formulas):
+                    past = units.mean + units.span * values[t::-1, : ny + structure.nu]
+                    value = formula.evaluate(lambda channel, lag, past=past: past[lag, channel])
+                    scaled = (value - physics.ranges.mean[k]) / physics.ranges.span[k]
+                    values[t, ny + structure.nu + k] = scaled
                 for e, (read, back) in enumerate(structure.regressors):
                     push = 0 if added is None else added[len(predicted), e]
+                    push += values[t - 1, e] if e in physics.integrating else 0
                     values[t, structure.targets[e]] = (
                         model.networks[e](values[t - back, read]) + push
                     )
