@@ -7,7 +7,7 @@ range. So what a formula reads is converted back, and its value is scaled like a
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Floats
-from ...data.orders import Orders
 from ...data.ranges import Ranges
 from ...formulas.formula import Formula
 from ...formulas.instructions import Instructions
@@ -84,20 +83,3 @@ class ScaledFormulas:
         """The channels' ranges, followed by those of the formulas."""
         names = (item.name for item in fields(Ranges))
         return Ranges(*(np.append(getattr(ranges, n), getattr(self.ranges, n)) for n in names))
-
-
-@dataclass(frozen=True, eq=False)
-class ScaledOrders(Orders):
-    """Orders with custom regressors or integrators, ready for training."""
-
-    scaled: ScaledFormulas = field(default_factory=ScaledFormulas)
-
-    @classmethod
-    def of(cls, orders: Orders, channel_ranges: Ranges, formula_ranges: Ranges) -> ScaledOrders:
-        scaled = ScaledFormulas(orders.formulas, orders.integrating, channel_ranges, formula_ranges)
-        return cls(*(getattr(orders, item.name) for item in fields(Orders)), scaled)
-
-
-def unscaled(orders: Orders) -> Orders:
-    """As a finished system holds them."""
-    return Orders(*(getattr(orders, item.name) for item in fields(Orders)))

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from ..._types import Floats, Ints, Mask
 from ...data.iddata import IdData
 from ...data.orders import Orders
+from ...data.ranges import Ranges
 from ...network.average import average
 from ...network.network import EHHNetwork
-from .formulas import ScaledFormulas, ScaledOrders
+from .formulas import ScaledFormulas
 
 Networks = tuple[EHHNetwork, ...]
 
@@ -38,31 +39,25 @@ class Structure:
     regressors: tuple[tuple[Ints, Ints], ...]
     bendable: tuple[int, ...]  # the equations that may get neurons
     physics: ScaledFormulas = field(default_factory=ScaledFormulas)
+    orders: Orders | None = None  # of a NARX model
 
     @classmethod
-    def narx(cls, orders: Orders) -> Structure:
-        outputs = tuple(range(orders.ny))
-        assert isinstance(orders, ScaledOrders) or not orders.has_physics
-        physics = orders.scaled if isinstance(orders, ScaledOrders) else ScaledFormulas()
-        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs, physics)
+    def narx(cls, orders: Orders, ranges: tuple[Ranges, Ranges] | None = None) -> Structure:
+        """Orders with physics need the `ranges` that scale the channels and the formulas."""
+        outputs, physics = tuple(range(orders.ny)), ScaledFormulas()
+        if orders.has_physics:
+            assert ranges is not None
+            physics = ScaledFormulas(orders.formulas, orders.integrating, *ranges)
+        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs, physics, orders)
 
     @cached_property
     def reads(self) -> tuple[tuple[Ints, Ints], ...]:
         """For each equation, the channels and lags that it needs, also by way of formulas."""
-        if not self.physics:
-            return self.regressors
-        listed, first = [], self.ny + self.nu
-        for target, (channels, lags) in zip(self.targets, self.regressors, strict=True):
-            pairs = [(target, 1)] * (target in self.physics.integrating)
-            for c, lag in zip(channels, lags, strict=True):
-                pairs += [(c, lag)] if c < first else self.physics.formulas[c - first].reads
-            listed.append(np.array(pairs, dtype=np.int64).T)
-        return tuple((channels, lags) for channels, lags in listed)
+        return self.orders.reads if self.physics and self.orders else self.regressors
 
     @cached_property
     def depths(self) -> Ints:
         """The longest lag at which each channel is read."""
-        count = self.nu + len(self.targets) + len(self.physics.formulas)
         count = self.nu + len(self.targets) + len(self.physics.formulas)
         depths = np.zeros(count, dtype=np.int64)
         for channels, lags in self.reads:
@@ -87,7 +82,7 @@ class Structure:
 
     @cached_property
     def equation_of(self) -> NDArray[np.uint32]:
-        """For each channel, the equation that computes it; for an input or a formula, their count."""
+        """For each channel, the equation that computes it; for any other, their count."""
         equations = np.full(len(self.depths), len(self.targets), dtype=np.uint32)
         equations[list(self.targets)] = np.arange(len(self.targets))
         return equations

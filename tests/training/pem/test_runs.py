@@ -10,7 +10,6 @@ from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
 from ehhnarx.formulas.parser import parse
 from ehhnarx.training.pem import runs
-from ehhnarx.training.pem.formulas import ScaledOrders
 from ehhnarx.training.pem.predictor import Predictor, Program, Structure
 from ehhnarx.training.pem.record import Record
 from ehhnarx.training.pem.runs import Course, ExtraColumns, Run, StartPrior
@@ -36,9 +35,7 @@ def with_physics(texts, integrating, *orders):
     custom = [[parse(text, ["a", "b"][: plain.ny], ["u"]) for text in row] for row in texts]
     full = plain.with_physics(custom, integrating)
     counts = plain.ny + 1, len(full.formulas)
-    return Structure.narx(
-        ScaledOrders.of(full, *(Ranges.of(rng.normal(size=(9, n))) for n in counts))
-    )
+    return Structure.narx(full, [Ranges.of(rng.normal(size=(9, n))) for n in counts])
 
 
 STRUCTURES = {
