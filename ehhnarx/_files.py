@@ -27,7 +27,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with open(scratch, "rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
-            _take_over_identity(scratch, target)
+            _copy_permissions(scratch, target)
         os.replace(scratch, target)
     finally:
         with suppress(OSError):
@@ -35,19 +35,22 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def is_writable(file: Path) -> bool:
-    """Renaming over a file asks only the folder. Root may write anything, but respects the mark."""
+    """Whether the file may be replaced. One that is marked read-only may not, even by root.
+
+    The system does not check this for us: renaming over a file needs only the folder's permission.
+    """
     return os.access(file, os.W_OK) and bool(file.stat().st_mode & 0o222)
 
 
 def _create(scratch: Path, path: str | os.PathLike[str], *, private: bool) -> None:
-    """What replaces a file stays private until it has that file's permissions."""
+    """A file that will replace another is private until it gets that file's permissions."""
     try:
         scratch.touch(0o600 if private else 0o666, exist_ok=False)
-    except OSError as error:  # the user knows nothing of the scratch file
+    except OSError as error:  # name the user's path, not the scratch file
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
 
-def _take_over_identity(scratch: Path, target: Path) -> None:
+def _copy_permissions(scratch: Path, target: Path) -> None:
     """Copy the owner, group, access list and mode, as far as this process may."""
     old = target.stat()
     if hasattr(os, "chown"):

@@ -41,7 +41,7 @@ def _label_and_parts(value: Any) -> tuple[str, list[Any]]:
         return f"{value.__module__}.{value.__qualname__}", _parts_of_function(value)
     if isinstance(value, CodeType):
         return value.co_code.hex(), [value.co_consts, value.co_names, value.co_varnames]
-    if isinstance(value, types.BaseTuple):  # a field is compiled in by its place
+    if isinstance(value, types.BaseTuple):  # compiled code finds a field by its position
         return "tuple type", [getattr(value, "fields", ()), *getattr(value, "types", ())]
     if isinstance(value, np.ndarray):
         return f"{value.dtype} {value.shape} {value.tobytes().hex()}", []
@@ -62,24 +62,24 @@ def _label_and_parts(value: Any) -> tuple[str, list[Any]]:
 
 def _parts_of_function(function: FunctionType) -> list[Any]:
     package = _package_of(function.__globals__)
-    if package in ("numpy", "numba"):  # their versions stand for their code
+    if package in ("numpy", "numba"):  # the digest holds their versions instead
         return []
     loaded, attributes = _names_in(function.__code__)
     reached = [function.__globals__.get(name) for name in loaded]
-    for value in reached:  # grows on the way
+    for value in reached:  # the loop also visits what it appends
         if isinstance(value, ModuleType) and _package_of(vars(value)) == package:
             members = (vars(value).get(name) for name in attributes)
             reached += [member for member in members if not isinstance(member, ModuleType)]
     for value in list(reached):
         if isinstance(value, FunctionType) and _package_of(value.__globals__) == package:
-            reached += _functions_beside(value)
+            reached += _functions_in_module_of(value)
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     return [function.__code__, function.__defaults__, enclosed, reached]
 
 
-@cache  # kernels share helpers, and a controller's start waits for this
+@cache  # kernels share helpers, and disassembling them again would slow down the start
 def _names_in(outer: CodeType) -> tuple[list[str], list[str]]:
-    """The globals that the code loads, and all its names, among which are those of attributes."""
+    """The globals that the code loads, and all names that it uses, attributes included."""
     codes = list(_nested(outer))
     steps = (step for code in codes for step in dis.get_instructions(code))
     loaded = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
@@ -97,7 +97,7 @@ def _package_of(namespace: dict[str, Any]) -> str:
     return str(namespace.get("__name__")).partition(".")[0]
 
 
-def _functions_beside(stub: FunctionType) -> list[FunctionType]:
-    """A plain function in a kernel stands for an `overload`, which its module is to hold."""
+def _functions_in_module_of(stub: FunctionType) -> list[FunctionType]:
+    """All functions of the stub's module, since its `overload` must be one of them."""
     found = (each for each in stub.__globals__.values() if isinstance(each, FunctionType))
     return [each for each in found if each.__globals__ is stub.__globals__]

@@ -78,12 +78,12 @@ class KernelCache:
         with suppress(Exception):
             from numba.core.serialize import dumps
 
-            if compiled.library.has_dynamic_globals:  # addresses hold in this process alone
+            if compiled.library.has_dynamic_globals:  # addresses are valid only in this process
                 return
             payload = dumps(compiled._reduce())
             cache_folder().mkdir(parents=True, exist_ok=True)
             files = self._files(signature, compiled.target_context)
-            files.flush()  # a damaged index cannot be added to
+            files.flush()  # saving would fail on a damaged index
             files.save(self._name, (hashlib.sha256(payload).digest(), payload))
             self._remove_files(written_before=time.time() - _KEEP_SECONDS)
 

@@ -8,7 +8,7 @@ from ._terminal import is_interactive
 
 
 class Progress:
-    """Shows the mean of the jobs' shares. Unless it is asked for, only once the work lasts."""
+    """The mean share done of all jobs. Unless it is asked for, it appears after half a second."""
 
     def __init__(self, label: str, jobs: int, wanted: bool | None) -> None:
         from tqdm import tqdm
@@ -26,7 +26,7 @@ class Progress:
         )
 
     def advance(self, job: int, share: float) -> None:
-        """A share below the job's last one only keeps the clock running."""
+        """Set the share done of one job. The bar never moves back."""
         with self._lock:
             self._shares[job] = max(self._shares[job], min(share, 1.0))
             self._bar.update(sum(self._shares) - self._bar.n)

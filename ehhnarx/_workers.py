@@ -16,8 +16,9 @@ from ._progress import Progress
 Result = TypeVar("Result")
 
 _job = threading.local()
-_abandoned: set[str] = set()
-_watched: dict[str, Progress] = {}  # jobs in other processes find none, and count when they end
+_cancelled: set[str] = set()
+# By batch. A job in another process finds no bar, so its progress shows only when it ends.
+_progress_bars: dict[str, Progress] = {}
 _blas_lock = threading.Lock()
 _blas: dict[str, Any] = {"users": 0}
 
@@ -27,11 +28,14 @@ class Abandoned(Exception):
 
 
 def checkpoint(share_done: float = 0.0) -> None:
-    """Call between the steps of a long job. Ctrl-C reaches only the main thread by itself."""
+    """Report progress between the steps of a long job, and end the job after Ctrl-C.
+
+    Python itself interrupts only the main thread.
+    """
     batch, number = getattr(_job, "identity", ("", 0))
-    if batch in _abandoned:
+    if batch in _cancelled:
         raise Abandoned
-    if progress := _watched.get(batch):
+    if progress := _progress_bars.get(batch):
         progress.advance(number, share_done)
 
 
@@ -74,20 +78,20 @@ class Workers:
 
         batch = uuid.uuid4().hex
         results: list[Result] = []
-        parallel = Parallel(self._count(), prefer="threads", return_as=_delivery(), batch_size=1)
-        parcels = (_Parcel(partial(function, *job)) for job in jobs)
-        calls = (delayed(_run)((batch, number), parcel) for number, parcel in enumerate(parcels))
-        progress = _watched[batch] = Progress(label, len(jobs), self.progress)
+        parallel = Parallel(self._count(), prefer="threads", return_as=_return_mode(), batch_size=1)
+        wrapped = (_Picklable(partial(function, *job)) for job in jobs)
+        calls = (delayed(_run)((batch, number), job) for number, job in enumerate(wrapped))
+        progress = _progress_bars[batch] = Progress(label, len(jobs), self.progress)
         try:
             with single_threaded_blas():
                 for result in parallel(calls):
                     progress.advance(len(results), 1.0)
                     results.append(result.content)
         except BaseException:
-            _abandoned.add(batch)
+            _cancelled.add(batch)
             raise
         finally:
-            _watched.pop(batch).close()
+            _progress_bars.pop(batch).close()
         return results
 
     def _count(self) -> int:
@@ -97,41 +101,41 @@ class Workers:
         return self.n_jobs or get_active_backend()[1] or -1
 
 
-def _delivery() -> str:
-    """Results one by one, which moves the progress bar, if the configured backend can do that."""
+def _return_mode() -> str:
+    """Ask for results one by one if the backend supports it, so that the progress bar moves."""
     from joblib.parallel import get_active_backend
 
     backend = get_active_backend(prefer="threads")[0]
     return "generator" if backend.supports_return_generator else "list"
 
 
-def _forget_parent() -> None:
+def _reset_after_fork() -> None:
     """A forked job must not draw its parent's bars, or wait for a lock that another thread held."""
     global _blas_lock
     _blas_lock = threading.Lock()
-    _watched.clear()
+    _progress_bars.clear()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_parent)
+    os.register_at_fork(after_in_child=_reset_after_fork)
 
 
 @dataclass(frozen=True)
-class _Parcel:
-    """Travels by cloudpickle, so that every backend can carry what some can, such as a lambda."""
+class _Picklable:
+    """Pickles its content with cloudpickle, so that a lambda can be sent to any backend."""
 
     content: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects
 
-        return _Parcel, (wrap_non_picklable_objects(self.content, keep_wrapper=False),)
+        return _Picklable, (wrap_non_picklable_objects(self.content, keep_wrapper=False),)
 
 
-def _run(identity: tuple[str, int], job: _Parcel) -> _Parcel:
+def _run(identity: tuple[str, int], job: _Picklable) -> _Picklable:
     outer, _job.identity = getattr(_job, "identity", ("", 0)), identity
     try:
         with single_threaded_blas():
-            return _Parcel(job.content())
+            return _Picklable(job.content())
     finally:
         _job.identity = outer
