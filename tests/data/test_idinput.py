@@ -51,6 +51,11 @@ def test_steps_fill_the_joint_range(seed):
     assert np.histogram2d(*u.T, bins=4)[0].all()
 
 
+def test_steps_of_many_inputs_are_uncorrelated():
+    u = idinput(3000, [(0, 1)] * 30, hold=5)
+    assert np.abs(np.corrcoef(u.T) - np.eye(30)).max() < 0.15
+
+
 def test_ramped_steps_still_rest_at_their_levels():
     u = idinput(3000, (0, 100), hold=20, max_move=2)
     holds = holds_of(u)

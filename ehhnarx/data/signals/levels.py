@@ -9,7 +9,8 @@ from ..._types import Floats
 # Holds are log-uniform between these multiples of `hold`, and their mean is `hold`.
 # The short ones show the dynamics, and the long ones the steady state.
 _SHORTEST, _LONGEST = 0.3, 2.4
-_FEW_LEVELS = 200  # with more, chance alone decorrelates the inputs and mixes the order well
+# With more levels than these, chance alone mixes their order well, and decorrelates the inputs.
+_MOST_ORDERED, _MOST_DECORRELATED = 200, 10_000
 _ORDERS_TRIED = 30
 
 
@@ -44,10 +45,11 @@ def _planned_levels(count: int, nu: int, rng: np.random.Generator) -> tuple[Floa
     sobol = qmc.Sobol(nu + 1, seed=rng).random_base2((count - 1).bit_length())[:count]
     levels = _evenly_spaced(sobol[:, :nu])
     lengths = _SHORTEST * (_LONGEST / _SHORTEST) ** sobol[:, nu]
-    if count > _FEW_LEVELS:
+    if count <= _MOST_DECORRELATED:
+        levels = _decorrelated(levels, lengths)
+    if count > _MOST_ORDERED:
         order = rng.permutation(count)
     else:
-        levels = _decorrelated(levels, lengths)
         orders = (rng.permutation(count) for _ in range(_ORDERS_TRIED))
         order = min(orders, key=lambda order: _unevenness(levels[order]))
     return levels[order], lengths[order]
