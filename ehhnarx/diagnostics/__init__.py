@@ -1,1 +1,1 @@
-"""Tests of the data alone: outliers, excitation, feedback and dead time."""
+"""Tests of the data alone: outliers, angles, excitation, feedback, dead time and integrators."""

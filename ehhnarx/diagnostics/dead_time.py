@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +36,6 @@ def find_dead_times(data: IdData) -> Ints:
         for output in range(data.ny):
             bridge(signals[first:stop, output])
     longest = min(_LONGEST, int(np.diff(data.bounds).max()) // 4)
-    # An input is taken to have rested before its experiment, so that an early step counts too.
     begins = np.repeat(data.bounds[:-1], np.diff(data.bounds))
     with_history = np.arange(len(data)) >= begins + _OUTPUT_LAGS
     # At one frequency, a dead time and a lag look alike.
@@ -46,72 +46,98 @@ def find_dead_times(data: IdData) -> Ints:
         samples = samples[:: 1 + len(samples) // _ROWS]
         if len(samples) < 10 * (_OUTPUT_LAGS + _WINDOW * data.nu):
             continue
-        rows = np.array([samples, begins[samples]])
-        target, past = (
-            signals[samples, output],
-            _lagged(signals[:, output], rows, range(1, _OUTPUT_LAGS + 1)),
-        )
+        lagged = partial(_lagged, samples, data.bounds)
+        target, past = signals[samples, output], lagged(signals[:, output], 1, _OUTPUT_LAGS)
         # A missing input counts as its mean. The second pass knows the other inputs' effects.
         inputs = np.nan_to_num(signals[:, data.ny :]).T
         effects = [np.empty((len(samples), 0))] * data.nu
         for channel in searched * min(data.nu, 2):
             checkpoint()
-            others = effects[:channel] + effects[channel + 1 :]
-            basis = _orthonormal(np.column_stack([np.ones(len(samples)), past, *others]))
-            delay = _dead_time(inputs[channel], rows, target, basis, longest)
-            delays[output, channel] = delay
-            effects[channel] = _lagged(inputs[channel], rows, range(delay, delay + _WINDOW))
+            u, others = inputs[channel], effects[:channel] + effects[channel + 1 :]
+            taps = lagged(np.column_stack([u, np.abs(u)]), 0, longest + 2 * _WINDOW)
+            known = np.column_stack([np.ones(len(samples)), past, *others])
+            delays[output, channel] = delay = _dead_time(_LagFits(taps, known, target), longest)
+            effects[channel] = lagged(u, delay, _WINDOW)
     return delays
 
 
-def _dead_time(u: Floats, rows: Ints, target: Floats, basis: Floats, longest: int) -> int:
-    lags = range(longest + 2 * _WINDOW)
-    taps = np.stack([_lagged(u, rows, lags), _lagged(np.abs(u), rows, lags)], axis=2)
-    taps = taps.reshape(len(target), -1)
-    taps = np.ascontiguousarray((taps - basis @ (basis.T @ taps)).T)
-    target = target - basis @ (basis.T @ target)
-    # Noise-free data would otherwise be judged on rounding errors.
-    total = float(target @ target) + 1e-20 * len(target)
-    with_target = taps @ target
+class _LagFits:
+    """Least-squares fits of a target on the known regressors and chosen lags of one input.
 
-    def loss(*windows: range) -> float:
-        """The logarithm of the squared error that these lags leave."""
+    `taps` has two columns for each lag. A loss is the logarithm of the squared error left.
+    """
+
+    def __init__(self, taps: Floats, known: Floats, target: Floats) -> None:
+        basis = _orthonormal(known)
+        target = target - basis @ (basis.T @ target)
+        self.rows, self._taps, self._overlaps = len(target), taps, taps.T @ basis
+        self._products = target @ taps
+        # Noise-free data would otherwise be judged on rounding errors.
+        self._total = float(target @ target) + 1e-20 * len(target)
+        self.loss_without_input = float(np.log(self._total))
+
+    def loss(self, *windows: range) -> float:
         columns = np.concatenate([np.arange(2 * w.start, 2 * w.stop) for w in windows])
-        chosen, products = taps[columns], with_target[columns]
-        explained = products @ np.linalg.lstsq(chosen @ chosen.T, products, rcond=1e-12)[0]
-        return float(np.log(max(total - float(explained), 1e-9 * total)))
+        chosen = self._taps[:, columns]
+        return float(self._losses(columns[None], (chosen.T @ chosen)[None])[0])
 
-    price = max(3 * np.log(len(target)) / len(target), 0.01)  # of one lag: BIC, and a little more
+    def window_losses(self, count: int) -> Floats:
+        """Of `_WINDOW` lags from each of the first `count`. Their Gram matrices share a band."""
+        taps, places = self._taps, np.arange(2 * _WINDOW)
+        width = taps.shape[1] - places[-1]
+        band = np.array(
+            [np.einsum("ij,ij->j", taps[:, :width], taps[:, k:][:, :width]) for k in places]
+        )
+        columns = 2 * np.arange(count)[:, None] + places
+        lefts = np.minimum(columns[:, :, None], columns[:, None, :])
+        return self._losses(columns, band[np.abs(places[:, None] - places), lefts])
 
-    def is_proven(delay: int) -> bool:
-        """A periodic input, or one with few moves, also helps at late lags by coincidence."""
-        early, late = range(min(delay, 2 * _WINDOW)), range(delay, delay + 2 * _WINDOW)
-        late_advantage = loss(early) - loss(late)
-        early_gain = loss(late) - loss(early, late) - 2 * len(early) / len(target)
-        return late_advantage > max(price, 0.05, 5 * early_gain)
+    def _losses(self, columns: Ints, grams: Floats) -> Floats:
+        overlaps, products = self._overlaps[columns], self._products[columns]
+        ridge = 1e-12 * self.rows * np.eye(columns.shape[1])
+        grams = grams - overlaps @ overlaps.transpose(0, 2, 1) + ridge
+        explained = np.sum(products * np.linalg.solve(grams, products[..., None])[..., 0], axis=1)
+        return np.log(np.maximum(self._total - explained, 1e-9 * self._total))
 
-    losses = np.array([loss(range(first, first + _WINDOW)) for first in range(longest + 1)])
+
+def _dead_time(fits: _LagFits, longest: int) -> int:
+    penalty = max(3 * np.log(fits.rows) / fits.rows, 0.01)  # for one lag: 1.5 times BIC's
+    losses = fits.window_losses(longest + 1)
     while True:
         # A periodic input fits as well one period later, so the earliest good window is taken.
-        strongest = int(np.argmax(losses < losses.min() + price))
-        if np.log(total) - losses[strongest] < 2 * price:
+        strongest = int(np.argmax(losses < losses.min() + penalty))
+        if fits.loss_without_input - losses[strongest] < 2 * penalty:
             return 1
         firsts = range(max(strongest - _MOST_LEAD, 0), min(strongest + _WINDOW, len(losses)))
-        criteria = [loss(range(first, strongest + 2 * _WINDOW)) - price * first for first in firsts]
-        delay = firsts[int(np.argmin(criteria))]
-        if delay < NOTABLE_DELAY or is_proven(delay):
+        stop = strongest + 2 * _WINDOW
+        delay = min(firsts, key=lambda first: fits.loss(range(first, stop)) - penalty * first)
+        if delay < NOTABLE_DELAY or _beats_first_lags(fits, delay, penalty):
             return delay
         losses = losses[:delay]
 
 
-def _lagged(signal: Floats, rows: Ints, lags: range) -> Floats:
-    """`rows` holds the samples, and under each the first one of its experiment."""
-    samples, firsts = rows
-    windows = sliding_window_view(np.pad(signal, (lags.stop, 0)), len(lags))
-    table = windows[samples + 1, ::-1]
-    early = np.flatnonzero(samples - firsts < lags.stop)
-    table[early] = signal[np.maximum(samples[early, None] - np.array(lags), firsts[early, None])]
-    return table
+def _beats_first_lags(fits: _LagFits, delay: int, penalty: float) -> bool:
+    """A periodic input, or one with few moves, also helps at late lags by coincidence."""
+    early, late = range(min(delay, 2 * _WINDOW)), range(delay, delay + 2 * _WINDOW)
+    late_advantage = fits.loss(early) - fits.loss(late)
+    early_gain = fits.loss(late) - fits.loss(early, late) - 2 * len(early) / fits.rows
+    return late_advantage > max(penalty, 0.05, 5 * early_gain)
+
+
+def _lagged(
+    samples: Ints, bounds: tuple[int, ...], signals: Floats, first: int, count: int
+) -> Floats:
+    """For each sample, a row of the signals at `count` lags from `first`.
+
+    A signal is taken to have rested before its experiment, so that an early step counts too.
+    """
+    signals, padding = signals.reshape(len(signals), -1), first + count
+    repeats = np.ones(len(signals), dtype=np.int64)
+    repeats[list(bounds[:-1])] += padding
+    backwards = np.repeat(signals, repeats, axis=0)[::-1].ravel()
+    newest = repeats.sum() - np.cumsum(repeats)[samples] + first
+    width = signals.shape[1]
+    return sliding_window_view(backwards, count * width)[newest * width]
 
 
 def _orthonormal(columns: Floats) -> Floats:

@@ -27,14 +27,14 @@ def barely_moved(data: IdData) -> Mask:
 
 
 def resting_samples(data: IdData) -> int:
-    """Those before any input first leaves its level."""
+    """The number of samples before any input first leaves its level."""
     inputs = data.signals[:, data.ny :]
     spans = np.nanmax(inputs, axis=0) - np.nanmin(inputs, axis=0)
     return int(np.argmax((np.abs(inputs - inputs[0]) > _MOVE * spans).any(axis=1)))
 
 
 def _moves(values: Floats) -> int:
-    """How often the signal leaves its level clearly, up to what is enough."""
+    """How often the signal clearly leaves its level. Counting stops at `_FEWEST_MOVES`."""
     count, size = 0, _MOVE * np.ptp(values) if len(values) else 0.0
     while (
         count < _FEWEST_MOVES and len(values) and (away := np.abs(values - values[0]) > size).any()
@@ -69,7 +69,7 @@ def is_single_sine(values: Floats) -> bool:
 
 
 def moving_together(data: IdData) -> list[tuple[int, int]]:
-    """Pairs of inputs, by their number among the inputs, that differ yet go in step."""
+    """Pairs of inputs, by their place among the inputs, that are correlated but not identical."""
     inputs = data.signals[:, data.ny :]
     inputs = inputs[~np.isnan(inputs).any(axis=1)]
     if data.nu < 2 or len(inputs) < 10:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Floats, Mask
 from ..data.iddata import IdData
-from .statistics import standardised
+from .statistics import least_squares, standardised
 
 _LAGS, _OTHER_INPUT_LAGS = 8, 2
 _ROWS = 10_000
@@ -33,7 +33,7 @@ def controlled_inputs(data: IdData) -> Mask:
     table = _lag_table(data, range(-1, lags + 1))
     for channel, output in product(range(data.nu), range(data.ny)):
         rows = ~np.isnan(table[:, :, [output, data.ny + channel]]).any(axis=(1, 2))
-        if rows.sum() > 20 * lags and not found[channel]:
+        if rows.sum() > 20 * lags + 10 * (data.nu - 1) and not found[channel]:
             inputs = np.nan_to_num(table[rows, :, data.ny :])
             others = np.delete(inputs[:, 2 : 2 + _OTHER_INPUT_LAGS], channel, axis=2)
             y, u = table[rows, 1:, output], inputs[:, :, channel]
@@ -74,7 +74,7 @@ def _held_out_errors(regressors: Floats, target: Floats, roughness: Floats) -> F
         x, y, sizes = regressors[fitted], target[fitted], roughness[fitted]
         for _ in range(3):
             kept = sizes <= np.quantile(sizes, _KEPT)
-            weights = np.linalg.lstsq(x[kept], y[kept], rcond=1e-10)[0]
+            weights = least_squares(x[kept], y[kept])[0]
             sizes = np.abs(y - x @ weights)
         errors[~fitted] = target[~fitted] - regressors[~fitted] @ weights
     return errors

@@ -1,4 +1,4 @@
-"""What the experiment cannot tell, each with its cause and the better experiment."""
+"""The weaknesses of an experiment, as data and as the estimators' warnings."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Findings:
 
     @property
     def support_little(self) -> bool:
-        """Whether no input has shown more than a linear model of low order can hold."""
+        """Whether every input moved so little that only a small linear model can be estimated."""
         return bool(self.names) and bool((self.at_fixed_set_point | self.barely_moved).all())
 
     def listed(self, chosen: Mask) -> str:

@@ -1,4 +1,4 @@
-"""Marking samples as missing, and bridging them."""
+"""Marking samples as missing, and interpolating over them."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ def bridge(values: Floats) -> None:
 
 
 def without(data: IdData, wild: Mask) -> IdData:
-    """Wild outputs become missing. Wild inputs are bridged, as a run needs every input."""
+    """Marked outputs become missing. Marked inputs are interpolated, as a run needs every input."""
     signals = np.where(wild, np.nan, data.signals)
     for channel in data.ny + np.flatnonzero(wild[:, data.ny :].any(axis=0)):
         bridge(signals[:, channel])
@@ -28,4 +28,5 @@ def without(data: IdData, wild: Mask) -> IdData:
 
 
 def hiding(data: IdData, outputs: Mask) -> IdData:
+    """The data with these (samples, ny) outputs missing."""
     return without(data, np.pad(outputs, [(0, 0), (0, data.nu)]))

@@ -1,11 +1,11 @@
-"""Scales that the tests of the data share with the estimators."""
+"""Scales and small statistics that the tests of the data share with the estimators."""
 
 import numpy as np
 
 from .._types import Floats
 
 SPREAD = 0.25  # the standard deviation of a typical signal that spans a range of 1
-FEWEST_ROWS = 40  # from which some can be held out
+FEWEST_ROWS = 40  # with fewer, none can be held out for validation
 
 
 def robust_spread(errors: Floats) -> float:

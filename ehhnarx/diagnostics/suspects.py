@@ -1,4 +1,4 @@
-"""Which readings of an output stand out from a model's errors as only a fault would."""
+"""Sensor faults in an output: spikes, dropouts and frozen values."""
 
 from itertools import pairwise
 
@@ -10,13 +10,14 @@ from ..data.iddata import IdData
 from .statistics import SPREAD, resolution, robust_spread
 
 _IMPLAUSIBLE = 6.0  # robust standard deviations
-_NEGLIGIBLE = 0.3 * SPREAD  # a smaller error is more often the model's, and Huber's loss bounds it
+# A smaller error more often comes from the model, and the robust loss limits its effect anyway.
+_NEGLIGIBLE = 0.3 * SPREAD
 _SPIKE_WINDOW = 11
-_HELD = 5  # times the length of a usual reading
+_HELD = 5  # a value is held if it repeats this many times as long as values usually do
 
 
 def spikes(data: IdData) -> Mask:
-    """(samples, ny): readings that stand out from their neighbours, real or not."""
+    """(samples, ny): readings that stand out from their neighbours. Real peaks are among them."""
     measured = data.signals[:, : data.ny]
     low, high = np.nanquantile(measured, [0.02, 0.98], axis=0)
     measured = measured / np.where(high > low, high - low, np.inf)
@@ -24,9 +25,10 @@ def spikes(data: IdData) -> Mask:
 
 
 def suspects(measured: Floats, errors: Floats, bounds: tuple[int, ...], window: int) -> Mask:
-    """(samples, ny). Both are in ranges, and NaN where unknown.
+    """(samples, ny): the readings that a model's errors show to be faults.
 
-    Errors are taken from their median over `window` readings, which follows drift and loads.
+    `measured` and `errors` are divided by the outputs' ranges, and are NaN where unknown. A moving
+    median over `window` readings is subtracted from the errors, which removes drift and loads.
     """
     found = np.zeros(measured.shape, dtype=bool)
     for first, stop in pairwise(bounds):
@@ -57,10 +59,10 @@ def _suspects(values: Floats, errors: Floats, window: int) -> Mask:
     is_gradual = (np.fmin(np.abs(coming), np.abs(going)) < limit / 2) | (coming * going > 0)
     is_abrupt = np.zeros_like(is_off)
     is_abrupt[is_off] = np.repeat(~is_gradual, np.diff(edges)[::2])
-    # The errors beside a fault can be large too, which hides its edges.
+    # Large errors beside a fault hide its edges, so a sharp turn of one reading counts too.
     turns = (jumps[:-1] * jumps[1:] < 0) & (np.minimum(abs(jumps[:-1]), abs(jumps[1:])) > 2 * limit)
     is_abrupt |= is_off & turns
-    # But a sensor freezes without one. At either end of the range that is saturation.
+    # A frozen sensor makes no jump. A value held at either end of the range is saturation.
     is_inside = (readings > readings.min()) & (readings < readings.max())
     is_frozen = is_off & is_inside & (lengths >= _HELD * np.mean(lengths))
     return np.repeat(is_abrupt | is_frozen, lengths)

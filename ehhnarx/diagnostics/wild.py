@@ -1,4 +1,4 @@
-"""Values so far from all others that they would spoil every range, and every first model."""
+"""Gross outliers: values so far from all others that they would spoil the scaling and any fit."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from .._types import Floats, Mask
 from ..data.iddata import IdData
 from .missing import without
 
-# The empty gap beyond the other values, in their spans. A wild output that is nearer is left
-# to the pilot model, which has no such say over inputs.
+# The gap that sets an outlier apart, in multiples of the range of the other values. A nearer
+# outlier of an output shows in a model's errors. That of an input does not, so its gap is smaller.
 _GAP, _RARE_INPUT_GAP = 30.0, 1.5
 _LAGS = 6
 _RARE = 0.02  # of the samples
@@ -37,6 +37,7 @@ def wild_values(data: IdData) -> Mask:
 
 
 def _far(values: Floats, gap: float) -> Mask:
+    """Grow a range from the median until no value lies within the gap; mark what is left out."""
     known = values[~np.isnan(values)]
     readings = np.sort(known[np.diff(known, prepend=np.nan) != 0])
     if readings[0] == readings[-1]:
@@ -51,7 +52,7 @@ def _far(values: Floats, gap: float) -> Mask:
 
 
 def _is_driven(data: IdData, output: int, far: Mask) -> bool:
-    """Whether the jumps to the far values could be foreseen. A code is one value throughout."""
+    """Whether a linear model predicts the jumps to the far values. One repeated value is a code."""
     values = data.signals[:, output]
     if np.count_nonzero(far) > 2 and np.ptp(values[far]) == 0:
         return False
@@ -62,15 +63,15 @@ def _is_driven(data: IdData, output: int, far: Mask) -> bool:
 
 
 def _drives(data: IdData, channel: int, far: Mask) -> bool:
-    """Whether the outputs answer to the far values. Only rare ones have to prove that."""
-    mended = without(data, far[:, None] & (np.arange(data.signals.shape[1]) == channel))
+    """Whether the outputs respond to an input's far values. Common ones need no proof."""
+    bridged = without(data, far[:, None] & (np.arange(data.signals.shape[1]) == channel))
     gains = [
-        np.log(np.nansum(_residuals(mended, output) ** 2) + 1e-300)
+        np.log(np.nansum(_residuals(bridged, output) ** 2) + 1e-300)
         - np.log(np.nansum(_residuals(data, output) ** 2) + 1e-300)
         for output in range(data.ny)
     ]
-    luck = 3 * _LAGS / len(data)
-    return bool(max(gains) > luck if far.mean() < _RARE else sum(gains) > -luck)
+    chance = 3 * _LAGS / len(data)
+    return bool(max(gains) > chance if far.mean() < _RARE else sum(gains) > -chance)
 
 
 def _residuals(data: IdData, output: int) -> Floats:

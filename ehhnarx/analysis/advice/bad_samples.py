@@ -20,8 +20,8 @@ from .result import Finding
 _TOPIC = "bad samples"
 _LEFT_OUT = "the fit leaves missing outputs out, so only a large share calls for a new record"
 _LOOK = "look at them in data.plot(), and set true faults to NaN"
-_FROZEN = 10  # times the length of a usual reading
-_SURPRISE = 6  # robust standard deviations
+_FROZEN = 10  # times as long as a value usually repeats
+_IMPLAUSIBLE = 6  # robust standard deviations
 _AROUND = 25  # samples on each side that show how large the errors are at the time
 _WINDOW = 101
 
@@ -30,7 +30,7 @@ def without_codes(data: IdData) -> tuple[IdData, list[Finding]]:
     """The data without bad-value codes, and the findings on those and on missing ones."""
     found = [Finding(_TOPIC, note, _LEFT_OUT) for note in data.reading_notes.cells]
     codes = np.column_stack([well_known_codes(values) for values in data.signals.T])
-    found += _on(data, codes, "a bad-value code", "set them to NaN, as read_data does")
+    found += _findings(data, codes, "a bad-value code", "set them to NaN, as read_data does")
     found += _on_missing(data)
     return replace(data, signals=np.where(codes, np.nan, data.signals)), found
 
@@ -40,7 +40,7 @@ def without_outliers(data: IdData) -> tuple[IdData, list[Finding]]:
     if np.isnan(data.signals).all(axis=0).any():
         return data, []
     wild = wild_values(data)
-    return without(data, wild), _on(data, wild, "an outlier", _LOOK)
+    return without(data, wild), _findings(data, wild, "an outlier", _LOOK)
 
 
 def without_faults(
@@ -54,8 +54,10 @@ def without_faults(
             model = Arx(data, output, delays[output], candidates[:, output] | still)
             sudden[:, output] = _sensor_faults(model, candidates[:, output]) & ~still
             frozen[:, output] = still & _far_from_free_run(model)
-    found = _on(data, sudden, "a spike or dropout", _LOOK, offset)
-    return hiding(data, sudden | frozen), found + _on(data, frozen, "a frozen value", _LOOK, offset)
+    found = _findings(data, sudden, "a spike or dropout", _LOOK, offset)
+    return hiding(data, sudden | frozen), found + _findings(
+        data, frozen, "a frozen value", _LOOK, offset
+    )
 
 
 def _sensor_faults(model: Arx, candidates: Mask) -> Mask:
@@ -68,7 +70,7 @@ def _sensor_faults(model: Arx, candidates: Mask) -> Mask:
     if np.isnan(usual).all():
         return found
     # A nonlinear plant surprises a linear model often, and not only where the output jumps.
-    limit = max(_SURPRISE * robust_spread(usual), 2 * np.quantile(usual, 0.99))
+    limit = max(_IMPLAUSIBLE * robust_spread(usual), 2 * np.quantile(usual, 0.99))
     bridged = np.where(candidates, np.nan, model.y)
     bridge(bridged)
     change = np.where(candidates, bridged - model.y, 0)
@@ -81,7 +83,7 @@ def _sensor_faults(model: Arx, candidates: Mask) -> Mask:
             is_abrupt
             and jump > limit
             and np.nansum(mended[near] ** 2) < 0.2 * np.nansum(errors[near] ** 2)
-            and jump > _SURPRISE * np.sqrt(np.nanmean(mended[around] ** 2))
+            and jump > _IMPLAUSIBLE * np.sqrt(np.nanmean(mended[around] ** 2))
         )
     return found
 
@@ -98,7 +100,7 @@ def _far_from_free_run(model: Arx) -> Mask:
     return suspects(measured, errors, model.data.bounds, _WINDOW)[:, 0]
 
 
-def _on(data: IdData, marked: Mask, kind: str, remedy: str, offset: int = 0) -> list[Finding]:
+def _findings(data: IdData, marked: Mask, kind: str, remedy: str, offset: int = 0) -> list[Finding]:
     found = []
     for channel in np.flatnonzero(marked.any(axis=0)):
         rows = np.flatnonzero(marked[:, channel])

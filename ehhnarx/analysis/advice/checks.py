@@ -1,11 +1,11 @@
-"""The order of the checks: each later one sees only the samples that the first ones trust."""
+"""`advice` itself: bad samples are removed first, so that the later checks do not see them."""
 
 import numpy as np
 
 from ..._workers import single_threaded_blas
 from ...data.durations import duration_text
 from ...data.iddata import IdData, require_iddata
-from ...diagnostics.dead_time import find_dead_times
+from ...diagnostics.dead_time import NOTABLE_DELAY, find_dead_times
 from ...diagnostics.findings import Findings
 from ...diagnostics.integrators import integrating_outputs
 from ...diagnostics.missing import hiding
@@ -55,7 +55,7 @@ def _of_the_plant(whole: IdData) -> list[Finding]:
     part, candidates = data[stretch], candidates[stretch]
     delays = find_dead_times(hiding(part, candidates))
     part, found = without_faults(part, candidates, delays, first)
-    if candidates.any():  # the real peaks among them are back
+    if candidates.any() and (delays >= NOTABLE_DELAY).any():  # hiding real peaks can fake a delay
         delays = find_dead_times(part)
 
     # At a fixed set point, the dynamics that the data show are the controller's.
@@ -73,7 +73,7 @@ def _of_the_plant(whole: IdData) -> list[Finding]:
 
 
 def _busiest_stretch(data: IdData) -> int:
-    """The first sample of the stretch in which the calmest channel moves most."""
+    """The first sample of the stretch in which the least active channel varies most."""
     if len(data) <= _MOST_SAMPLES:
         return 0
     signals = np.nan_to_num(standardised(data.signals))

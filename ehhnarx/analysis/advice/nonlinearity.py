@@ -51,10 +51,12 @@ def _gain(data: IdData, signals: Floats, output: int, delays: Ints) -> float:
     # The linear model gets the same filters of the sources, so that only their curvature is new.
     others = lagged(data, np.delete(signals[:, : data.ny], output, axis=1), [1, 2])
     linear = np.column_stack(
-        [y, model.regressors, others, *(_spread_out(data, x) for x in sources)]
+        [y, model.regressors, others, *(_lagged_and_smoothed(data, x) for x in sources)]
     )
     groups = [
-        np.hstack([_spread_out(data, term) for term in (np.abs(x), x * np.abs(x), x * partner)])
+        np.hstack(
+            [_lagged_and_smoothed(data, term) for term in (np.abs(x), x * np.abs(x), x * partner)]
+        )
         for x, partner in zip(sources, [now**2, *[now] * len(sources)], strict=False)
     ]
     table = np.hstack([linear, *groups])
@@ -68,18 +70,18 @@ def _gain(data: IdData, signals: Floats, output: int, delays: Ints) -> float:
     before = _held_out_errors(blocks, grams, np.arange(1, width))
     if np.median(before) < 1e-12 * len(table):  # a linear plant without noise
         return 0.0
-    # Each source is tried with the output's level, so that idle inputs do not drown it.
+    # Each source is tried with the output's level, so that idle inputs do not hide its gain.
     tried = [
         np.r_[1 : width + size, first : first + size]
         for first in range(width + size, table.shape[1], size)
     ]
     ratios = [_held_out_errors(blocks, grams, columns) / before for columns in tried]
-    # The median, as one block may lie outside the others' range, where curves fail by far.
+    # The median, because one block may lie outside the others' range, where curves fit badly.
     gain = 1 - float(np.median(ratios, axis=1).min())
     return gain if gain > _GAIN + _CHANCE / len(table) else 0.0
 
 
-def _spread_out(data: IdData, values: Floats) -> Floats:
+def _lagged_and_smoothed(data: IdData, values: Floats) -> Floats:
     keeps = np.exp(-1 / np.array(_TIME_CONSTANTS))
     smooth = [filtered(data, [1 - keep], [1, -keep], values) for keep in keeps]
     return np.column_stack([lagged(data, values, [0, 1]), *smooth])

@@ -47,7 +47,7 @@ class Arx:
         return np.convolve(change, np.append(1, -self._weights[: self._lags]))
 
     def free_run(self) -> Floats | None:
-        """None unless it follows the measurements, more or less."""
+        """None if the model is unstable, or its run explains under 30 % of the variance."""
         poles = np.append(1, -self._weights[: self._lags])
         if not self.inputs or np.isnan(poles).any() or np.abs(np.roots(poles)).max(initial=0) >= 1:
             return None

@@ -47,9 +47,9 @@ def sample_time(data: IdData, delays: Ints) -> list[Finding]:
 
 
 def _shortest_period(data: IdData, output: int) -> float:
-    """In samples. Longer periods hold nine tenths of the output's changes that are not noise.
+    """The period, in samples, above which lie 90 % of the output's changes that are not noise.
 
-    Changes count, not levels, or any integrating plant would seem slow.
+    The spectrum is that of the changes. In that of the levels, any integrator would seem slow.
     """
     first, stop = max(pairwise(data.bounds), key=lambda pair: pair[1] - pair[0])
     values = data.signals[first:stop, output]
