@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             tell_once = cache(partial(_tell, "warning"))  # a file may be read for each model
             warnings.showwarning = lambda message, *_, **__: tell_once(str(message))
             arguments = build_parser().parse_args(argv)
-            arguments.run(arguments)
+            status = arguments.run(arguments)
             sys.stdout.flush()
     except SystemExit as ended:  # --help and --version
         return int(ended.code or 0)
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         _tell("error", _describe(error))
         return _MISUSED if isinstance(error, UsageError) else _FAILED
-    return 0
+    return status or 0
 
 
 def _describe(error: Exception) -> str:

@@ -1,13 +1,12 @@
 """The commands' arguments."""
 
 import argparse
-import math
 import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import commands
+from . import commands, runs, values
 from .estimators import METHODS
 from .usage import UsageError
 
@@ -31,17 +30,21 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"ehhnarx {__version__}")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+    def command(run: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
         added = choices.add_parser(
             run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
         )
         added.set_defaults(run=run)
         return added
 
+    _add_signal(command(commands.signal))
     _add_advice(command(commands.advice))
     _add_estimate(command(commands.estimate))
     _add_compare(command(commands.compare))
-    _add_sim(command(commands.sim))
+    _add_report(command(commands.report))
+    _add_sim(command(runs.sim))
+    _add_forecast(command(runs.forecast))
+    _add_check(command(commands.check))
     _add_show(command(commands.show))
     _add_export(command(commands.export))
     return parser
@@ -63,11 +66,11 @@ def _add_estimate(parser: argparse.ArgumentParser) -> None:
     orders = parser.add_argument_group(
         "orders", "A number, a row such as 1,3, or a matrix such as '2,0;1,2'. Chosen if left out."
     )
-    orders.add_argument("--na", type=_orders, help="past outputs")
-    orders.add_argument("--nb", type=_orders, help="samples of each input")
-    orders.add_argument("--nk", type=_orders, help="delay of each input; 1 if --nb is given")
+    orders.add_argument("--na", type=values.orders, help="past outputs")
+    orders.add_argument("--nb", type=values.orders, help="samples of each input")
+    orders.add_argument("--nk", type=values.orders, help="delay of each input; 1 if --nb is given")
     orders.add_argument(
-        "--nx", type=_states, metavar="N", help="a state-space model with N states, or auto"
+        "--nx", type=values.states, metavar="N", help="a state-space model with N states, or auto"
     )
 
     add = parser.add_argument_group(
@@ -76,17 +79,31 @@ def _add_estimate(parser: argparse.ArgumentParser) -> None:
     add(
         "--gain-sign",
         "--gain-signs",
-        type=_gain_sign,
+        type=values.gain_sign,
         action="append",
         metavar="INPUT=SIGN",
         help="+ or -, of the steady gain; repeats",
     )
     add(
         "--lags",
-        type=_lags,
+        type=values.lags,
         action="append",
         metavar="CHANNEL=LAGS",
         help="such as temp=1,24, in place of the orders; repeats",
+    )
+    add(
+        "--regressor",
+        action="append",
+        metavar="[OUTPUT:]FORMULA",
+        help="a further regressor, such as 'sqrt(level(t-1))'; repeats",
+    )
+    add(
+        "--integrating",
+        action="append",
+        nargs="?",
+        const=True,
+        metavar="OUTPUT",
+        help="this output integrates, or all do if none is named; repeats",
     )
     add("--start", metavar="MODEL", help="train on from this saved NARX model")
 
@@ -106,7 +123,10 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("models", nargs="+", metavar="MODEL", help="saved models")
     parser.add_argument("file", metavar="FILE", help="data")
     parser.add_argument(
-        "--k", type=_horizon, action="append", help="a horizon, or inf; repeats; default: 1 and inf"
+        "--k",
+        type=values.horizon,
+        action="append",
+        help="a horizon, or inf; repeats; default: 1 and inf",
     )
     _add_holdout(parser, "score only the end")
     _add_warmup(parser, "by default, runs start from raw measurements")
@@ -119,11 +139,78 @@ def _add_sim(parser: argparse.ArgumentParser) -> None:
         "The run starts from measured outputs if --output names them, or if the file has all the "
         "model's channels and --input is left out. Otherwise it starts at rest."
     )
-    parser.add_argument("model", metavar="MODEL", help="a saved model")
-    parser.add_argument("file", metavar="FILE", help="data; inputs are enough")
-    parser.add_argument("--save", metavar="CSV", help="write here, not to standard output")
+    _add_model_and_data(parser, "data; inputs are enough")
+    parser.add_argument("--dates", action="store_true", help="write the file's dates, not seconds")
+    _add_table(parser)
     _add_plot(parser, "the simulated outputs and the inputs")
-    _add_reading(parser, "The channels default to the model's names.")
+
+
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    _add_model_and_data(parser, "the measured past, then rows with inputs and blank outputs")
+    add = parser.add_argument
+    add(
+        "--level",
+        type=values.band_level,
+        default=0.9,
+        metavar="SHARE",
+        help="of the band; default: 90%%",
+    )
+    add(
+        "--steps",
+        type=values.at_least(1),
+        metavar="N",
+        help="samples ahead; default: all blank rows",
+    )
+    _add_table(parser)
+    _add_plot(parser, "the end of the past, the forecast and its band")
+
+
+def _add_check(parser: argparse.ArgumentParser) -> None:
+    _add_model_and_data(parser, "new data")
+    purpose = "samples for each verdict; default: 200"
+    parser.add_argument("--window", type=values.at_least(10), metavar="N", help=purpose)
+    _add_holdout(parser, "check only the end")
+    _add_table(parser, "also write a row for each window")
+    _add_plot(parser, "measured outputs, free runs and the verdicts")
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    _add_model_and_data(parser, "data that the model was not estimated on")
+    purpose = "default: the model's name with .html, in the current folder"
+    parser.add_argument("--save", metavar="HTML", help=purpose)
+    _add_holdout(parser, "use only the end")
+
+
+def _add_signal(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("samples", type=values.count, metavar="N", help="the number of samples")
+    add(
+        "--range",
+        type=values.input_range,
+        action="append",
+        required=True,
+        metavar="[NAME=]LOW,HIGH",
+        help="of one input, such as valve=0,100; repeats",
+    )
+    add("--kind", default="steps", help="steps (the default), prbs, multisine or chirp")
+    add(
+        "--hold",
+        type=values.count,
+        default=1,
+        metavar="N",
+        help="samples that a level typically lasts",
+    )
+    add(
+        "--max-move",
+        type=float,
+        action="append",
+        metavar="SIZE",
+        help="the largest change in one sample, for all inputs; or repeat it for each",
+    )
+    add("--ts", type=float, default=1.0, metavar="SECONDS", help="sample time; default: 1")
+    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same signal")
+    _add_table(parser)
+    _add_plot(parser, "the signal")
 
 
 def _add_show(parser: argparse.ArgumentParser) -> None:
@@ -149,15 +236,28 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--observer", action="store_true", help="add the filter to the C code")
 
 
+def _add_model_and_data(parser: argparse.ArgumentParser, data: str) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a saved model")
+    parser.add_argument("file", metavar="FILE", help=data)
+    _add_reading(parser, "The channels default to the model's names.")
+
+
+def _add_table(parser: argparse.ArgumentParser, purpose: str = "write the table") -> None:
+    parser.add_argument("--save", metavar="TABLE", help=f"{purpose} to .csv, .xlsx or .parquet")
+
+
 def _add_holdout(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument(
-        "--holdout", type=_holdout, metavar="SIZE", help=f"{purpose}: 0.25, 25%% or 300 samples"
+        "--holdout",
+        type=values.holdout,
+        metavar="SIZE",
+        help=f"{purpose}: 0.25, 25%% or 300 samples",
     )
 
 
 def _add_warmup(parser: argparse.ArgumentParser, default: str) -> None:
     purpose = "samples that only find the state, before those that are scored"
-    parser.add_argument("--warmup", type=_count, metavar="N", help=f"{purpose}; {default}")
+    parser.add_argument("--warmup", type=values.count, metavar="N", help=f"{purpose}; {default}")
 
 
 def _add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
@@ -204,56 +304,3 @@ def _add_reading(
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if it is ambiguous")
     add("--encoding", metavar="NAME", help="of text that is neither Unicode nor Western")
     add("--sheet", metavar="NAME", help="of a workbook, or the file in an archive")
-
-
-def _orders(text: str) -> int | list[list[int]]:
-    rows = [row.replace(",", " ").split() for row in text.strip("[] ").split(";")]
-    if not all(row and all(map(str.isdecimal, row)) for row in rows):
-        raise argparse.ArgumentTypeError(f"give whole numbers such as 3 or 1,3, not {text!r}")
-    matrix = [list(map(int, row)) for row in rows]
-    return matrix[0][0] if len(matrix) == len(matrix[0]) == 1 else matrix
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"give a whole number, not {text!r}")
-    return int(text)
-
-
-def _states(text: str) -> int | str:
-    return text if text == "auto" else _count(text)
-
-
-def _gain_sign(text: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(.+)=\s*(\+1?|1|-1?)", text)
-    if match is None:
-        raise argparse.ArgumentTypeError(f"give INPUT=+ or INPUT=-, not {text!r}")
-    return match[1].strip(), -1 if match[2][0] == "-" else 1
-
-
-def _lags(text: str) -> tuple[str, list[int]]:
-    match = re.fullmatch(r"(.+)=\s*(\d+(?:[, ]+\d+)*)", text)
-    if match is None:
-        raise argparse.ArgumentTypeError(
-            f"give a channel and lags, such as temp=1,24, not {text!r}"
-        )
-    return match[1].strip(), list(map(int, re.findall(r"\d+", match[2])))
-
-
-def _horizon(text: str) -> float:
-    if text.lower() == "inf":
-        return math.inf
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"give a number of samples or inf, not {text!r}")
-    return int(text)
-
-
-def _holdout(text: str) -> float:
-    """A share below 1, or a number of samples."""
-    if re.fullmatch(r"(\d+\.?\d*|\.\d+)%?", text):
-        size = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-        if 0 < size < 1 or (size >= 1 and text.isdecimal()):
-            return size
-    raise argparse.ArgumentTypeError(
-        f"give a share such as 0.25 or 25%, or a number of samples, not {text!r}"
-    )

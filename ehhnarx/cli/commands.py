@@ -1,6 +1,7 @@
-"""The commands. Each docstring is that command's line in the help."""
+"""The commands, but for those in `runs`. Each docstring is that command's line in the help."""
 
 import math
+import os
 import re
 import warnings
 from argparse import Namespace
@@ -15,16 +16,16 @@ from .._checks import warn
 from .._plotting import MOST_PANELS, panels, plain
 from ..analysis.compare import Comparison
 from ..analysis.compare import compare as compare_models
-from ..data.channels import has_default_names
 from ..data.clock.rows import ClockError
 from ..data.iddata import IdData, iddata
-from ..data.readers.columns import UnknownColumnError
 from ..model import Model, load
 from .estimators import unestimated_model
 from .reading import columns_for, read_experiments, read_for, read_options, sample_time_of
-from .results import check_targets, save_plot, write_csv
-from .usage import UsageError, with_flags
+from .results import TABLE_ENDINGS, check_table_name, save_plot, save_table, time_column
+from .targets import check_ending, check_targets
+from .usage import UsageError, checking_arguments, with_flags
 
+PLANT_CHANGED = 3  # the exit status
 _HORIZONS = (1, math.inf)
 _WARMUP = 50
 
@@ -45,7 +46,7 @@ def advice(args: Namespace) -> None:
             found.append(Finding("sampling", fault, remedy))
             data = read_experiments(args)
     notes = data.reading_notes
-    for warning in caught:  # but for those that become findings
+    for warning in caught:  # repeat those that do not become findings
         if not str(warning.message).endswith((*notes.cells, *notes.clock)):
             warn(str(warning.message))
     result = advice(replace(data, reading_notes=notes._replace(clock=())) if found else data)
@@ -59,6 +60,8 @@ def estimate(args: Namespace) -> None:
     earlier = load(args.start) if args.start else None
     unestimated_model(args, earlier)
     check_targets([*args.files, *filter(None, [args.start])], args.save, args.plot)
+    if Path(args.save or "").suffix.lower() in TABLE_ENDINGS:
+        raise UsageError(f"cannot write {args.save}: a model is no table, so end its name in .h5")
     data = read_experiments(args, earlier)
     model = unestimated_model(args, earlier, data.channels)
     first_held_out = _holdout_start(data, args.holdout)
@@ -104,26 +107,52 @@ def compare(args: Namespace) -> None:
         save_plot(args.plot, _plot_together(results))
 
 
-def sim(args: Namespace) -> None:
-    """Run a saved model freely on the inputs in a data file, and write its outputs as CSV."""
+def check(args: Namespace) -> int:
+    """Say whether a saved model still holds on a data file; end with status 3 if not."""
     read_options(args)
     check_targets([args.model, args.file], args.save, args.plot)
+    check_table_name(args.save)
     model = load(args.model)
-    if args.output or not model.input_names:
-        run = _sim_from_measurements(args, model)
-    elif args.input:
-        # Outputs with the model's names may belong to another record of the same file.
-        run = _sim_from_rest(args, model)
-    else:
-        try:
-            run = _sim_from_measurements(args, model)
-        except UnknownColumnError:
-            run = _sim_from_rest(args, model)
-    write_csv(args.save, run)
+    data = read_for(args, args.file, model)
+    first = _holdout_start(data, args.holdout) or 0
+    result = model.check(data[first:], window=args.window)
+    if args.save:
+        frame = result.to_pandas().drop(columns="time")
+        heading, time = time_column(data[first:], dates=True)
+        columns = [(name, frame[name].to_numpy()) for name in frame]
+        save_table(args.save, [(heading, time[frame["start"].to_numpy()]), *columns])
+    print(result)
     if args.plot:
-        save_plot(args.plot, run.plot())
-    if np.isnan(run.signals[np.array(run.bounds[1:]) - 1, : run.ny]).any():
-        raise RuntimeError("the run diverged, so the outputs that were written hold NaN")
+        save_plot(args.plot, result.plot())
+    return PLANT_CHANGED if "changed" in result.verdict else 0
+
+
+def report(args: Namespace) -> None:
+    """Write an HTML report on how a saved model does on a data file."""
+    read_options(args)
+    target = args.save or f"{Path(args.model).stem}.html"
+    check_targets([args.model, args.file], target, None)
+    check_ending(target, (".html", ".htm"), "end its name in .html")
+    model = load(args.model)
+    data = read_for(args, args.file, model)
+    print(f"Saved {model.write_report(target, data[_holdout_start(data, args.holdout) :])}")
+
+
+def signal(args: Namespace) -> None:
+    """Write a test signal for an experiment on the plant."""
+    from ..data.signals import idinput
+
+    check_targets([], args.save, args.plot)
+    check_table_name(args.save)
+    names = [name or f"u{number}" for number, (name, _) in enumerate(args.range, start=1)]
+    moves = args.max_move[0] if args.max_move and len(args.max_move) == 1 else args.max_move
+    with checking_arguments():
+        options = {"kind": args.kind, "hold": args.hold, "max_move": moves, "seed": args.seed}
+        inputs = idinput(args.samples, [ends for _, ends in args.range], **options)
+        data = iddata(inputs, ts=args.ts, output_names=names)
+    save_table(args.save, [time_column(data, dates=False), *zip(names, inputs.T, strict=True)])
+    if args.plot:
+        save_plot(args.plot, data.plot())
 
 
 def show(args: Namespace) -> None:
@@ -140,6 +169,8 @@ def export(args: Namespace) -> None:
     target = Path(args.folder)
     names_fmu = target.suffix.lower() == ".fmu" and not target.is_dir()
     is_fmu = args.format == "fmu" or names_fmu
+    if not (target.is_dir() or args.folder.endswith(("/", os.sep))):
+        check_ending(args.folder, [".fmu"], "give a folder for C, or a name that ends in .fmu")
     if names_fmu and (args.format == "c" or args.name):
         raise UsageError(f"{target} names an FMU; give a folder, or leave out --format and --name")
     if is_fmu and (args.dtype != "double" or args.observer):
@@ -172,34 +203,6 @@ def _plot_together(results: list[Comparison]) -> Any:
         result.plot(ax=own)
         own[0].set_title(plain(", ".join(result.model_names)), pad=24)
     return axes
-
-
-def _sim_from_measurements(args: Namespace, model: Model[Any]) -> IdData:
-    return model.sim(read_for(args, args.file, model))
-
-
-def _sim_from_rest(args: Namespace, model: Model[Any]) -> IdData:
-    # The inputs come back as the outputs of a time series.
-    given = read_for(args, args.file, model, inputs_only=True)
-    channels = model._system.channels
-    unnamed = has_default_names("outputs", given.output_names)
-    # With blank outputs the inputs, their units and the sample time are matched as any data are.
-    blank = iddata(
-        np.full((len(given), channels.ny), np.nan),
-        given.signals,
-        given.ts,
-        output_names=channels.output_names,
-        output_units=channels.output_units,
-        input_names=None if unnamed and args.input else given.output_names,
-        input_units=given.output_units,
-        time_unit=given.time_unit,
-    )
-    blank = model._system.align(
-        replace(given, signals=blank.signals, channels=blank.channels, flat=blank.flat)
-    )
-    parts = [part.signals[:, channels.ny :] for part in blank.experiments]
-    signals = np.vstack([np.column_stack([model.sim(u), u]) for u in parts])
-    return replace(blank, signals=signals)
 
 
 def _with_warmup(data: IdData, first: int, wanted: int | None) -> tuple[IdData, int]:

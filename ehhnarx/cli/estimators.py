@@ -13,7 +13,18 @@ from ..training.options import Descent, Growth
 from .usage import UsageError, checking_arguments
 
 METHODS: dict[str, type[Growth | Descent]] = {"growth": Growth, "descent": Descent}
-_NARX_ONLY = ("na", "nb", "nk", "lags", "start", "focus", "directions", "max_order")
+_NARX_ONLY = (
+    "na",
+    "nb",
+    "nk",
+    "lags",
+    "regressor",
+    "integrating",
+    "start",
+    "focus",
+    "directions",
+    "max_order",
+)
 
 
 def unestimated_model(

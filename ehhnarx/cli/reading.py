@@ -37,13 +37,21 @@ def sample_time_of(model: Model[Any]) -> tuple[float, str]:
     return model.ts, model._system.channels.time_unit
 
 
-def read_for(args: Namespace, file: str, model: Model[Any], *, inputs_only: bool = False) -> IdData:
+def read_for(
+    args: Namespace,
+    file: str,
+    model: Model[Any],
+    *,
+    inputs_only: bool = False,
+    to_last_row: bool = False,
+) -> IdData:
     """The file's channels, with the model's names and sample time where none are stated."""
     outputs, inputs = columns_for(args, model)
     if inputs_only:
         outputs, inputs = inputs, ()
     try:
-        return read_file(file, outputs, inputs, read_options(args), sample_time_of(model))
+        options, default_ts = read_options(args), sample_time_of(model)
+        return read_file(file, outputs, inputs, options, default_ts, to_last_row=to_last_row)
     except UnknownColumnError as error:
         roles = {
             "--output": args.output or inputs_only,

@@ -23,7 +23,8 @@ class Calendar:
     zero: float = 0.0  # the time of the origin, in seconds
     daily: bool = False  # samples are whole days apart, however long those are
     monthly: bool = False  # the same for months
-    doubt: str = ""  # what the stamps left open, to be said when the dates are used
+    doubt: str = ""  # a warning for when the dates are used
+    changes: tuple[tuple[float, float], ...] = ()  # of the clocks: when, and the seconds added
 
     def rescaled(self, factor: float) -> Calendar:
         """For a time axis whose numbers are `factor` times as large."""
@@ -33,10 +34,13 @@ class Calendar:
         """For a time axis whose numbers are larger by `shift`."""
         return replace(self, zero=self.zero + shift * self.seconds)
 
-    def dates(self, time: Floats) -> pd.DatetimeIndex:
+    def dates(self, time: Floats, *, as_written: bool = False) -> pd.DatetimeIndex:
+        """`as_written` dates jump where the clocks changed in stamps that name no zone."""
         import pandas as pd
 
         seconds, origin = time * self.seconds - self.zero, self.origin
+        if as_written:
+            seconds = seconds - sum(shift * (seconds > when - 1) for when, shift in self.changes)
         if self.monthly and _are_whole(months := seconds / MONTH):
             day = 31 if origin.is_month_end else None
             steps = (pd.DateOffset(months=round(n), day=day) if n == n else pd.NaT for n in months)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -119,14 +120,14 @@ class IdData:
     def _has_dates(self) -> bool:
         return len(self.calendars) == len(self.start_times)
 
-    def _dates(self) -> pd.DatetimeIndex | None:
+    def _dates(self, *, as_written: bool = False) -> pd.DatetimeIndex | None:
         """The date of each sample, in the zone of the first."""
         if not self._has_dates:
             return None
         for doubt in {calendar.doubt for calendar in self.calendars} - {""}:
             warn(doubt)
         times = np.split(self.time, self.bounds[1:-1])
-        first, *rest = map(Calendar.dates, self.calendars, times)
+        first, *rest = map(partial(Calendar.dates, as_written=as_written), self.calendars, times)
         return first.append([part.tz_convert(first.tz) if part.tz else part for part in rest])
 
     @property

@@ -19,7 +19,7 @@ from .readers.bad_values import Missing, channel_rows
 from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
 from .readers.formats import Request, read_table
 from .readers.table import Key, Table
-from .readers.timing import Signals, Time, table_samples
+from .readers.timing import Signals, Timing, table_samples
 
 Codes = float | str | Sequence[float | str] | Literal[False] | None
 
@@ -114,8 +114,13 @@ def read_file(
     inputs: Key | Sequence[Key] | None,
     options: ReadOptions,
     default_ts: tuple[float, str] = (1.0, "s"),
+    *,
+    to_last_row: bool = False,
 ) -> IdData:
-    """`read_data`, with a sample time and its unit for when neither caller nor file states one."""
+    """`read_data`, with a sample time and its unit for when neither caller nor file states one.
+
+    With `to_last_row`, a grid goes on past the outputs' last reading, as a forecast needs.
+    """
     output_keys, input_keys = column_keys("outputs", outputs), column_keys("inputs", inputs)
     time_keys = column_keys("time", None if options.time is False else options.time)
     if not output_keys:
@@ -132,8 +137,10 @@ def read_file(
         ny = len(chosen_outputs)
         signals, cell_notes = _signals(table, chosen, missing)
         given = options.seconds("ts")
-        time: Time = options.time is not False and [choice.column for choice in chosen_time]
-        samples = table_samples(table, signals, ny, time, given, options.seconds("resample"))
+        named = [choice.column for choice in chosen_time]
+        step = options.seconds("resample")
+        timing = Timing(options.time is not False and named, given, step, to_last_row)
+        samples = table_samples(table, signals, ny, timing)
         ts, unit = (samples.ts, samples.unit) if samples.unit else default_ts
         if given is not None and options.resample is None:
             # A plain number is in the file's own unit, if that is weeks or an unknown one.

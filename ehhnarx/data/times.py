@@ -80,7 +80,10 @@ def on_calendar(seconds: Floats, origin: pd.Timestamp, shift: Any = 0, doubt: st
 
     Whole days and whole months become even, though summer time and the calendar vary their length.
     """
-    calendar, known, local = Calendar(origin, doubt=doubt), ~np.isnan(seconds), seconds + shift
+    calendar = Calendar(origin, doubt=doubt)
+    if 0 < np.ptp(seconds[:2]) < DAY / 2:
+        return Times(seconds, calendar=calendar)
+    known, local = ~np.isnan(seconds), seconds + shift
     steps = np.abs(np.diff(local[known]))
     shortest = steps[steps > 0].min() if steps.any() else 0
     if shortest >= DAY and not (steps % DAY).any():

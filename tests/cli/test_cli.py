@@ -1,7 +1,6 @@
 import csv
 import io
 import math
-import shlex
 import subprocess
 import sys
 import zipfile
@@ -25,7 +24,9 @@ from ehhnarx import (
     read_data,
 )
 from ehhnarx.cli import main
+from ehhnarx.cli.arguments import build_parser
 from tests.random_models import linear_model, state_space_model
+from tests.released.interface import commands_of
 
 RNG = np.random.default_rng(0)
 U = RNG.uniform(1, 2, 200)
@@ -41,17 +42,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     DATA.to_pandas().to_csv("log.csv")
     linear_model(DATA, 1, 1, 1, [[0.5, 1]]).save("true.h5")
-
-
-@pytest.fixture
-def run(capsys):
-    def run(command, status=0, stderr=""):
-        assert main(shlex.split(command)) == status
-        out, err = capsys.readouterr()
-        assert stderr in err and err.count("\n") == bool(stderr), err
-        return out
-
-    return run
 
 
 @pytest.fixture
@@ -368,7 +358,7 @@ def test_a_failure_is_one_line(run, command, status, message):
     assert run(command, status, message) == ""
 
 
-@pytest.mark.parametrize("command", ["advice", "estimate", "compare", "sim", "show", "export"])
+@pytest.mark.parametrize("command", commands_of(build_parser()))
 def test_help(run, command):
     assert run(f"{command} --help").startswith(f"usage: ehhnarx {command}")
 

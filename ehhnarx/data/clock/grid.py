@@ -44,6 +44,8 @@ def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
         channels[number] = Readings(times, values, is_gap := _long_gaps(times, step))
         stretches.append(np.c_[times[np.r_[True, is_gap]], times[np.r_[is_gap, True]]])
         gaps += list(np.diff(times)[is_gap])
+    if clock.to_last_row:
+        stretches.append(np.array([[end, end := max(rows.times[-1] for rows in groups)]]))
     edges = np.vstack(stretches)
     edges = (edges[(edges[:, 0] <= end) & (edges[:, 1] >= start)].clip(start, end) - start) / step
     edges = np.column_stack([np.ceil(edges[:, 0] - _SLACK), np.floor(edges[:, 1] + _SLACK) + 1])

@@ -70,6 +70,7 @@ class Clock:
     times: Times  # of the first channel
     resample: float | None  # in seconds
     sets_ts: bool  # False if the user gives the sample time
+    to_last_row: bool = False  # go on where the outputs have ended, for a forecast
     done: list[str] = field(default_factory=list)  # each continues the name
 
     def error(self, fault: str, remedy: str) -> ClockError:

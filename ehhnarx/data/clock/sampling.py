@@ -17,7 +17,7 @@ def evenly_sampled(groups: Sequence[Rows], clock: Clock) -> Samples:
     """Samples of channels that come in groups, outputs first, each group at its own stamps."""
     if len(groups) > 1 and share_stamps(groups):
         groups = [merged(groups)]
-    groups = without_clock_changes([oldest_first(rows, clock) for rows in groups], clock)
+    groups, calendar = without_clock_changes([oldest_first(rows, clock) for rows in groups], clock)
     groups = [in_order(rows, clock) for rows in groups]
     if clock.resample is not None:
         step = convert_time(clock.resample, "s", clock.times.unit)
@@ -29,7 +29,7 @@ def evenly_sampled(groups: Sequence[Rows], clock: Clock) -> Samples:
         samples = even_samples(rows, clock)
     done = ". It ".join(filter(None, dict.fromkeys([clock.times.note, *clock.done])))
     notes = (f"{clock.name} {done}",) if done else ()
-    return replace(samples, unit=clock.times.unit, calendar=clock.times.calendar, notes=notes)
+    return replace(samples, unit=clock.times.unit, calendar=calendar, notes=notes)
 
 
 def _spread(rows: Rows) -> Rows:
@@ -41,7 +41,8 @@ def _spread(rows: Rows) -> Rows:
 
 def _joined(groups: Sequence[Rows], clock: Clock) -> Rows:
     """Match rows by stamp, over the span that all groups cover."""
-    start, end = max(rows.times[0] for rows in groups), min(rows.times[-1] for rows in groups)
+    ends = [rows.times[-1] for rows in groups]
+    start, end = max(rows.times[0] for rows in groups), (max if clock.to_last_row else min)(ends)
     if start > groups[0].times[-1]:
         raise ClockError(f"{clock.name} has no instant at which all the channels are known")
     times, sources = np.unique(np.concatenate([g.times for g in groups]), return_index=True)

@@ -1,6 +1,5 @@
 """Changes to and from summer time, in stamps that name no zone."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -8,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ..._types import Floats
+from ..dates import Calendar
 from .rows import Clock, Rows
 
 _HOUR = 3600.0
@@ -19,14 +19,11 @@ _ZONES = (
 )
 
 
-def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
+def without_clock_changes(groups: list[Rows], clock: Clock) -> tuple[list[Rows], Calendar | None]:
     """Count real time. A change that shows in one channel also moves those logged too seldom."""
     if (calendar := clock.times.calendar) is None or calendar.origin.tz is not None:
-        return list(groups)
-    origin = calendar.origin.to_pydatetime(warn=False)
-    found = [_changes(rows.times, origin) for rows in groups]
-    if not any(found):
-        return list(groups)
+        return groups, calendar
+    found = [_changes(rows.times, calendar.origin.to_pydatetime(warn=False)) for rows in groups]
     changes: dict[float, float] = {}  # the seconds to add from each moment on
     for rows, own in zip(groups, found, strict=True):
         for row, shift in own.items():
@@ -34,7 +31,7 @@ def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
                 changes[rows.times[row]] = shift
     moved = []
     for rows, own in zip(groups, found, strict=True):
-        times = rows.times.copy()
+        times = rows.times.copy() if changes else rows.times
         for moment, shift in changes.items():
             seen = [row for row in own if abs(rows.times[row] - moment) <= _SAME_CHANGE]
             times[slice(seen[0], None) if seen else rows.times >= moment] += shift
@@ -44,7 +41,9 @@ def without_clock_changes(groups: Sequence[Rows], clock: Clock) -> list[Rows]:
             "which was taken for a change of the clocks"
             for row, shift in own.items()
         )
-    return moved
+    moments, shifts = np.reshape(sorted(changes.items()), (-1, 2)).T
+    real = tuple(zip(moments + shifts.cumsum(), shifts, strict=True))
+    return moved, replace(calendar, changes=real)
 
 
 def _changes(times: Floats, origin: datetime) -> dict[int, float]:

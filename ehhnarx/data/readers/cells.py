@@ -166,9 +166,11 @@ def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
     values[rows] = np.array([np.nan if x is None else x for x in spelled])[codes]
 
     unread = {words[n]: n for n, number in enumerate(spelled) if number is None}
-    known = values[~np.isnan(values)]
-    is_switch = np.isin(known, (0, 1)).all()  # among measurements, "off" is a status
-    is_numeric = len(known) > sum(counts[n] for word, n in unread.items() if not is_status(word))
+    # Among measurements, "off" is a status.
+    is_switch = any(word.lower() in SWITCH_WORDS for word in unread)
+    is_switch = is_switch and bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
+    known = len(values) - np.count_nonzero(np.isnan(values[rows]))
+    is_numeric = known > sum(counts[n] for word, n in unread.items() if not is_status(word))
     has_status = any(map(is_status, unread))
     meanings, is_bad, statuses = np.full(len(words), np.nan), np.zeros(len(words), bool), {}
     for word, n in unread.items():

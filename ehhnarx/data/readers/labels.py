@@ -68,6 +68,7 @@ def split_unit(label: str) -> tuple[str, str]:
     Other text in brackets stays in the name, as in ``y(t)`` or ``flow (inlet)``, but for a serial
     number. So does a unit that ends the name without a mark, as in ``speed_rpm``.
     """
+    label = label.translate(str.maketrans("（）［］", "()[]"))
     label = _SERIAL_NUMBER.sub("", label) or label
     brackets = [(x, x[1][1:-1].strip()) for x in _BRACKETS.finditer(label)]
     known = [(x, text) for x, text in brackets if looks_like_unit(text) or not text]

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta, timezone
 from typing import Any
 
@@ -104,8 +105,12 @@ def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> T
     doubt = ""
     if ranks.count(ranks[best]) > 1 and not fields.has_dots:
         doubt = f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
-    seconds = from_earliest(seconds)
-    return on_calendar(seconds, origin, fields.zone - fields.zone[row], doubt)
+    times = on_calendar(from_earliest(seconds), origin, fields.zone - fields.zone[row], doubt)
+    if fields.has_zone and times.calendar and not times.calendar.daily:
+        # The newest UTC offset is the one that a forecast goes on with.
+        origin = origin.tz_convert(timezone(timedelta(seconds=fields.zone[np.nanargmax(seconds)])))
+        return replace(times, calendar=replace(times.calendar, origin=origin))
+    return times
 
 
 def _clock_times(fields: "_Fields", label: str, ts: float | None) -> Times:

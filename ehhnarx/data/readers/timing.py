@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,20 @@ from .time_values import read_times
 _OVERRIDE = "give time=False and ts=NUMBER to take the rows as evenly spaced"
 _REMEDY = "give ts=NUMBER, or time=NAME"
 Signals = Mapping[Column, Rows]
-Time = Sequence[Column] | Literal[False]
 
 
-def table_samples(
-    table: Table, signals: Signals, ny: int, time: Time, ts: float | None, step: float | None
-) -> Samples:
-    """`time`, `ts` and the `step` of a grid are the user's. The first `ny` signals are outputs."""
+class Timing(NamedTuple):
+    """What the caller says of time."""
+
+    columns: Sequence[Column] | Literal[False]  # the time column, if named; False for none
+    ts: float | None
+    step: float | None  # of a grid
+    to_last_row: bool
+
+
+def table_samples(table: Table, signals: Signals, ny: int, timing: Timing) -> Samples:
+    """The first `ny` signals are outputs."""
+    time, ts, step, to_last_row = timing
     taken = list(signals)
     if time is False:
         return _untimed_samples(table, signals)
@@ -60,7 +67,8 @@ def table_samples(
             raise ValueError(f"resample needs the time of the rows; {_REMEDY}")
         groups = [replace(rows, times=rows.times * period) for rows in groups]
         first = replace(first, unit="s")
-    samples = evenly_sampled(groups, Clock(name, table.place, _OVERRIDE, ny, first, step, not ts))
+    clock = Clock(name, table.place, _OVERRIDE, ny, first, step, not ts, to_last_row)
+    samples = evenly_sampled(groups, clock)
     notes += samples.notes
     if stated and not samples.unit:
         samples = samples.at(stated, "s")

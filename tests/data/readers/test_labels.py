@@ -19,7 +19,10 @@ def log(*labels):
 @pytest.mark.parametrize(
     ("label", "name", "unit"),
     [
-        *[(f"Temp{rest}", "Temp", "°C") for rest in (", °C", " / °C", " in °C", "(°C)", " {°C}")],
+        *[
+            (f"Temp{rest}", "Temp", "°C")
+            for rest in (", °C", " / °C", " in °C", "(°C)", "（°C）", " {°C}")
+        ],
         ("[°C] Temp", "Temp", "°C"),
         ("Temp, °F (LGR S/N: 1234, SEN S/N: 1234)", "Temp", "°F"),
         ("Temp (inlet) [K]", "Temp (inlet)", "K"),
