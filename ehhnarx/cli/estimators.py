@@ -55,6 +55,11 @@ def unestimated_model(
                 )
             lags = _by_channel(args, "--lags", args.lags, channels)
             first: Any = earlier or args.na
+            if args.regressor and channels:
+                shared["custom_regressors"] = _formulas(args, channels)
+            if args.integrating and channels:
+                names = [_names(args, channels).get(x, x) for x in args.integrating]
+                shared["integrating"] = True if True in names else names
             model = EHHNARX(
                 first, args.nb, args.nk, method=replace(method, **options), lags=lags, **shared
             )
@@ -99,16 +104,34 @@ def _by_channel(
     return named
 
 
+def _formulas(args: Namespace, channels: Channels) -> dict[str, list[str]]:
+    """The formulas of each output, from the repeats of FORMULA and OUTPUT:FORMULA."""
+    formulas: dict[str, list[str]] = {name: [] for name in channels.output_names}
+    for text in args.regressor:
+        output, formula = _split(text, _names(args, channels)) or (None, text)
+        for name in [output] if output else channels.output_names:
+            formulas.setdefault(name, []).append(formula)
+    return formulas
+
+
 def _key(args: Namespace, text: str, channels: Channels) -> str | tuple[str, str]:
-    """A channel goes by its name, or by what chose its column. A name may hold a colon itself."""
+    names = _names(args, channels)
+    if text in names or (pair := _split(text, names)) is None:
+        return names.get(text, text)
+    return pair[0], names.get(pair[1], pair[1])
+
+
+def _names(args: Namespace, channels: Channels) -> dict[str, str]:
+    """A channel goes by its name, or by the text that chose its column."""
     typed = [*(args.output or ()), *(args.input or ())]
-    names = (
-        dict(zip(typed, channels.names, strict=True)) if len(typed) == len(channels.names) else {}
-    )
-    names |= {name: name for name in channels.names}
+    chosen = zip(typed, channels.names, strict=True) if len(typed) == len(channels.names) else ()
+    return dict(chosen) | {name: name for name in channels.names}
+
+
+def _split(text: str, names: dict[str, str]) -> tuple[str, str] | None:
+    """The channel before a colon, and the rest. A name may hold a colon itself."""
     halves = ((text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == ":")
-    pairs = [(names[a], names.get(b, b)) for a, b in halves if a in names]
-    return names.get(text, text) if text in names or not pairs else pairs[0]
+    return next(((names[name], rest) for name, rest in halves if name in names), None)
 
 
 def _flag(name: str) -> str:

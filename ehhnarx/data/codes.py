@@ -17,7 +17,7 @@ _CODES = (
         for size in (1e30, 1e31, 1e38, 9.9e37, 9.91e37, _LARGEST_SINGLE)
     ),
 )
-_LEAP = 5  # times the signal's own large steps
+_JUMP = 5  # a code lies further from its neighbours than this many large steps of the signal
 
 
 def well_known_codes(values: Floats) -> Mask:
@@ -25,28 +25,30 @@ def well_known_codes(values: Floats) -> Mask:
     is_code = is_among(values, _CODES)
     if not is_code.any():
         return is_code
-    rows, sound = np.flatnonzero(is_code), np.flatnonzero(~is_code & ~np.isnan(values))
-    codes, signal = values[rows], values[sound]
-    is_absurd = (codes < 0) | (codes >= 1e30)
+    rows, valid = np.flatnonzero(is_code), np.flatnonzero(~is_code & ~np.isnan(values))
+    codes, signal = values[rows], values[valid]
+    is_implausible = (codes < 0) | (codes >= 1e30)
     steps = np.abs(np.diff(signal))
     if not steps.any():  # a switch between 0 and 65535 is a signal
-        is_code[rows] = is_absurd | (len(rows) < 0.1 * len(values))
+        is_code[rows] = is_implausible | (len(rows) < 0.1 * len(values))
         return is_code
-    after = np.searchsorted(sound, rows)
-    neighbours = signal[[(after - 1).clip(0), after.clip(max=len(sound) - 1)],]
-    leap = np.abs(neighbours - codes).min(axis=0)
+    after = np.searchsorted(valid, rows)
+    neighbours = signal[[(after - 1).clip(0), after.clip(max=len(valid) - 1)],]
+    jump = np.abs(neighbours - codes).min(axis=0)
     low, high = signal.min(), signal.max()
-    is_far = np.maximum(low - codes, codes - high) > np.where(is_absurd, 1, _LEAP) * (high - low)
+    is_far = np.maximum(low - codes, codes - high) > np.where(is_implausible, 1, _JUMP) * (
+        high - low
+    )
     is_code[rows] = (
-        (leap > _LEAP * np.quantile(steps[steps > 0], 0.95))
-        | (is_far & (leap > 2 * steps.max()))
-        | ((codes < 0) & (low >= 0) & (leap > np.median(steps)))
+        (jump > _JUMP * np.quantile(steps[steps > 0], 0.95))
+        | (is_far & (jump > 2 * steps.max()))
+        | ((codes < 0) & (low >= 0) & (jump > np.median(steps)))
     )
     return is_code
 
 
 def is_among(values: Floats, codes: Iterable[float]) -> Mask:
-    """Equal, if only in single precision. Huge codes are also printed with fewer digits."""
+    """Where a value equals a code, also in single precision or, for huge ones, in fewer digits."""
     exact = np.array(codes, float)
     with np.errstate(over="ignore"):
         single = exact.astype(np.float32)

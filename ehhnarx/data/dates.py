@@ -23,7 +23,7 @@ class Calendar:
     zero: float = 0.0  # the time of the origin, in seconds
     daily: bool = False  # samples are whole days apart, however long those are
     monthly: bool = False  # the same for months
-    doubt: str = ""  # a warning for when the dates are used
+    warning: str = ""  # given when the dates are used
     changes: tuple[tuple[float, float], ...] = ()  # of the clocks: when, and the seconds added
 
     def rescaled(self, factor: float) -> Calendar:

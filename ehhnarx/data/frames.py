@@ -80,7 +80,8 @@ def indexed_samples(
 
     if len({(x.unit, x.calendar and x.calendar.origin.tz is None) for x in found}) > 1:
         raise ValueError("y and u have different kinds of index; give both the same kind and zone")
-    found, saved = from_one_origin(found) * 2, stored(frames[0])  # a bare array goes by its partner
+    # A plain array gets the times of the other argument.
+    found, saved = from_one_origin(found) * 2, stored(frames[0])
     first, own_unit = found[0], found[0].unit
     if unit is None:
         unit = own_unit if seconds_in(own_unit) is None else "s"

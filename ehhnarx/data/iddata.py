@@ -33,7 +33,7 @@ _MERGE_HINT = "If each entry is an experiment, use merge(*map(iddata, ys, us)) i
 
 
 class _Unstated(float):
-    """A default that can be told from the same number given."""
+    """A default value that can be told apart from the same number passed by the user."""
 
 
 class _UnstatedUnit(str):
@@ -44,7 +44,7 @@ _DEFAULT_TS, _DEFAULT_UNIT = _Unstated(1.0), _UnstatedUnit("s")
 
 
 class ReadingNotes(NamedTuple):
-    """The warnings on how the samples were got, which `advice` repeats."""
+    """The warnings from reading the samples, which `advice` repeats."""
 
     cells: tuple[str, ...] = ()
     clock: tuple[str, ...] = ()
@@ -124,8 +124,8 @@ class IdData:
         """The date of each sample, in the zone of the first."""
         if not self._has_dates:
             return None
-        for doubt in {calendar.doubt for calendar in self.calendars} - {""}:
-            warn(doubt)
+        for warning in {calendar.warning for calendar in self.calendars} - {""}:
+            warn(warning)
         times = np.split(self.time, self.bounds[1:-1])
         first, *rest = map(partial(Calendar.dates, as_written=as_written), self.calendars, times)
         return first.append([part.tz_convert(first.tz) if part.tz else part for part in rest])
@@ -463,9 +463,9 @@ def _warn_of_listed_experiments(
 def _check_layout(given: dict[str, tuple[Floats, Labels]], hint: str) -> None:
     """Refuse channels × samples, yet allow a short history of many channels."""
     wide = [name for name, (array, names) in given.items() if _looks_transposed(array, names)]
-    # An ordinary partner of the same length shows that the few rows really are samples.
-    vouched = len(wide) < len(given) and len({len(array) for array, _ in given.values()}) == 1
-    if wide and not vouched:
+    # If the other array is ordinary and as long, the few rows really are samples.
+    is_confirmed = len(wide) < len(given) and len({len(array) for array, _ in given.values()}) == 1
+    if wide and not is_confirmed:
         name = wide[0]
         raise ValueError(
             f"{name} has the shape {given[name][0].shape}, which looks like channels × samples; "

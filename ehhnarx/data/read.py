@@ -72,7 +72,7 @@ def read_data(
     """Read a log: text, a workbook, .mat, HDF5, .npz or Parquet, perhaps compressed.
 
     Empty cells, status words and well-known bad-value codes become NaN. A time column gives the
-    sample time, and a gap in it starts a new experiment. Whatever is mended or assumed gets a
+    sample time, and a gap in it starts a new experiment. Whatever is corrected or assumed gets a
     warning. `.y` and `.u` are (N,) for one channel, else (N, channels).
 
     Parameters
@@ -150,7 +150,7 @@ def read_file(
     except ValueError as error:
         error.args = (f"{path}: {error}",)
         raise
-    notes = [*table.warnings, *_encoding_doubts(table, chosen, keys), *cell_notes, *samples.notes]
+    notes = [*table.warnings, *_encoding_warnings(table, chosen, keys), *cell_notes, *samples.notes]
     if samples.unit and not same_sample_time(samples.ts, samples.unit, ts, unit):
         notes.append(f"its own sample time is {samples.ts:g}, but the given {ts:g} was used")
     for note in notes:
@@ -173,7 +173,7 @@ def _signals(table: Table, chosen: list[Choice], missing: Missing) -> tuple[Sign
     return signals, notes
 
 
-def _encoding_doubts(table: Table, chosen: list[Choice], keys: list[Key]) -> list[str]:
+def _encoding_warnings(table: Table, chosen: list[Choice], keys: list[Key]) -> list[str]:
     """A name that the user typed confirms the encoding; the usual signs in units need not."""
     texts = [text for choice in chosen for text in (choice.name, choice.unit) if text not in keys]
     odd = [text for text in texts if not all(c.isascii() or c in "°µ²³" for c in text)]

@@ -67,20 +67,20 @@ def _arrow_times(array: pa.Array) -> Times | None:
     return typed_times(array.to_pandas()) if is_pandas else None
 
 
-def dated_times(dates: pd.DatetimeIndex, doubt: str = "") -> Times:
+def dated_times(dates: pd.DatetimeIndex, warning: str = "") -> Times:
     if dates.isna().all():
         return Times(np.full(len(dates), np.nan))
     origin = dates.min()
     shift = _seconds(dates.tz_localize(None) - origin.tz_localize(None) - (dates - origin))
-    return replace(on_calendar(_seconds(dates - origin), origin, shift, doubt), is_exact=True)
+    return replace(on_calendar(_seconds(dates - origin), origin, shift, warning), is_exact=True)
 
 
-def on_calendar(seconds: Floats, origin: pd.Timestamp, shift: Any = 0, doubt: str = "") -> Times:
+def on_calendar(seconds: Floats, origin: pd.Timestamp, shift: Any = 0, warning: str = "") -> Times:
     """From the seconds since `origin`, and the `shift` of the local clock since then.
 
     Whole days and whole months become even, though summer time and the calendar vary their length.
     """
-    calendar = Calendar(origin, doubt=doubt)
+    calendar = Calendar(origin, warning=warning)
     if 0 < np.ptp(seconds[:2]) < DAY / 2:
         return Times(seconds, calendar=calendar)
     known, local = ~np.isnan(seconds), seconds + shift

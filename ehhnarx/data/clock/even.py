@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ..durations import JITTER
-from .grid import LONG_GAP, Readings
+from .grid import HELD, LONG_GAP, Readings
 from .rows import Clock, Rows, Samples, counted
 from .steps import few, float_noise, is_whole, mean_step, rounding, usual_step
 
@@ -37,7 +37,7 @@ def even_samples(rows: Rows, clock: Clock) -> Samples:
         )
         return even_samples(rows[is_due], clock)
     _require_one_rate(rows, usual, clock)
-    # On an exact clock a smaller slip stands out from jitter.
+    # Without jitter, even a small offset marks a stamp as off the grid.
     inexact = np.abs(steps / usual - 1) > 2 * JITTER
     is_exact = few(int(inexact.sum()), len(steps), 0.1)
     is_short = steps < (1 - _NEAR if is_exact and len(steps) > 4 else _SHORT) * usual
@@ -92,7 +92,7 @@ def _require_one_rate(rows: Rows, usual: float, clock: Clock) -> None:
 
 
 def _without_off_grid_rows(rows: Rows, is_short: Mask, usual: float, clock: Clock) -> Rows:
-    """Replace each run of crowded rows by values at the instants where rows are due."""
+    """Replace each run of rows that are too close together by values at the regular instants."""
     times = rows.times
     is_crowded = np.r_[is_short, False] | np.r_[False, is_short]
     instants = [times[~is_crowded]]
@@ -103,21 +103,19 @@ def _without_off_grid_rows(rows: Rows, is_short: Mask, usual: float, clock: Cloc
     gaps = (no_gaps if number < clock.ny else None for number in range(rows.values.shape[1]))
     channels = map(Readings, repeat(times), rows.values.T, gaps)
     values = np.column_stack([channel.at(grid) for channel in channels])
-    strays = np.flatnonzero(~np.isin(times, grid))
-    if len(strays) == 0 or len(grid) < 2:
+    off_grid = np.flatnonzero(~np.isin(times, grid))
+    if len(off_grid) == 0 or len(grid) < 2:
         return rows
-    clock.done.append(
-        f"has {counted(len(strays), 'stamp')} off the grid at "
-        f"{clock.place(rows.numbers[strays[0]])}; there, inputs were held and outputs interpolated"
-    )
+    where = f"off the grid at {clock.place(rows.numbers[off_grid[0]])}"
+    clock.done.append(f"has {counted(len(off_grid), 'stamp')} {where}, with {HELD} there")
     nearest = rows[np.searchsorted(times, grid)]
     return Rows(grid, values, nearest.is_bad, nearest.numbers)
 
 
 def _due(times: Floats, first: int, stop: int, usual: float) -> Floats:
-    """The instants due among the crowded rows `first` to `stop`, a stamp where one is near."""
+    """The regular instants among the rows `first` to `stop`. A stamp near one replaces it."""
     crowd = times[first:stop]
-    # Rows that are late together follow a wait of as many steps. A longer wait is a gap.
+    # A burst of n delayed rows follows a pause of n steps. A longer pause is a gap.
     reach = (len(crowd) + 0.5) * usual
     has_before = first > 0 and crowd[0] - times[first - 1] < reach
     has_after = stop < len(times) and times[stop] - crowd[-1] < reach

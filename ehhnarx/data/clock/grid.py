@@ -8,6 +8,7 @@ import numpy as np
 from ..._types import Floats, Mask
 from .rows import Clock, ClockError, Rows, Samples, counted
 
+HELD = "inputs held and outputs interpolated"
 LONG_GAP = 10  # in steps
 MOST_VALUES = 100_000_000
 _SLACK = 1e-4  # of a step: a stamp this close to an instant is at it
@@ -64,8 +65,7 @@ def on_grid(groups: Sequence[Rows], step: float, clock: Clock) -> Samples:
 
     done, lost = [], 0
     if not all(len(t) == len(grid) and np.allclose(t, grid, 0, slack) for t, *_ in channels):
-        how = "with inputs held and outputs interpolated"
-        done.append(f"was resampled to {len(grid)} samples of {step:g}, {how}")
+        done.append(f"was resampled to {len(grid)} samples of {step:g}, with {HELD}")
     if gaps and (done or len(firsts) > 1):
         result = f"the parts became {len(firsts)} experiments" if len(firsts) > 1 else "NaN there"
         done.append(f"has {counted(len(gaps), 'long gap')} of {gaps[0]:g}, and {result}")

@@ -9,7 +9,7 @@ from .steps import few, rounding
 
 
 def oldest_first(rows: Rows, clock: Clock) -> Rows:
-    """Give every row a stamp, and turn a record that starts with its newest row."""
+    """Give every row a stamp, and reverse a record that starts with its newest row."""
     known = np.flatnonzero(~np.isnan(rows.times))
     if len(known) == 0:
         raise clock.error("has no value for one of the channels", "stamp its rows")
@@ -68,7 +68,7 @@ def _sorted(rows: Rows, clock: Clock) -> Rows:
     values = np.nan_to_num(ordered.values)
     is_copy = (np.diff(ordered.times) == 0) & (values[1:] == values[:-1]).all(axis=1)
     kept = order[np.r_[True, ~is_copy]]
-    # A stray row or block breaks the order in three places. A second record is shuffled in.
+    # A misplaced row or block breaks the order in three places; a second record does so all over.
     if np.count_nonzero(np.diff(np.argsort(kept)) != 1) > 4 * len(backwards):
         fault = f"runs backwards at {where} and repeats its span"
         raise clock.error(fault, "keep one record in a file")

@@ -8,7 +8,7 @@ from ..._types import Floats, Mask
 
 
 def few(count: float, total: int, share: float) -> bool:
-    """Whether so many faults are exceptions. Two are, even in the shortest record."""
+    """Whether `count` faults are rare. Two always are, even in the shortest record."""
     return count <= max(2, share * total)
 
 

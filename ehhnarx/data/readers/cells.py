@@ -225,20 +225,20 @@ def _decimal_mark(table: Table, column: Column, texts: pa.ChunkedArray) -> str:
     usual = table.decimal or "."
     if not any(_may_have(part, "," if usual == "." else ".") for part in texts.chunks):
         return usual
-    doubtful: dict[str, str] = {}  # the first cell with each sign
+    ambiguous: dict[str, str] = {}  # the first cell with each sign
     marked = (part.filter(pc.match_substring_regex(part, "[.,．，]")) for part in texts.chunks)
     for cell in chain.from_iterable(marked):
         if marks := _possible_marks(text := cell.as_py()):
             if len(marks) == 1:
                 return marks
-            doubtful = {sign: text for sign in ".," if sign in text} | doubtful
+            ambiguous = {sign: text for sign in ".," if sign in text} | ambiguous
     has_small_integer = pc.any(pc.match_substring_regex(texts, r"^ *[+-]?\d{1,3} *$")).as_py()
     # Some loggers write one column with a comma and the next with a point.
     sign = "." if table.decimal == "," and not has_small_integer else "" if table.decimal else ","
-    if sign in doubtful:
-        where = table.place(pc.index(texts, doubtful[sign]).as_py(), column)
+    if sign in ambiguous:
+        where = table.place(pc.index(texts, ambiguous[sign]).as_py(), column)
         raise ValueError(
-            f"{where}: {doubtful[sign]!r} in {table.describe(column)} may be a "
+            f"{where}: {ambiguous[sign]!r} in {table.describe(column)} may be a "
             "fraction or count thousands; give the decimal mark, decimal=',' or decimal='.'"
         )
     return usual

@@ -116,8 +116,8 @@ def _best_part(readers: Mapping[str, Callable[[], Table]], request: Request, kin
     title = fitting[0] if fitting else next(iter(tables))
     table = tables[title]
     if len(fitting) > 1:
-        doubt = f"the {kind}s {fitting} all fit and {title!r} was read; choose with sheet=NAME"
-        return replace(table, warnings=(*table.warnings, doubt))
+        warning = f"the {kind}s {fitting} all fit and {title!r} was read; choose with sheet=NAME"
+        return replace(table, warnings=(*table.warnings, warning))
     if len(titles) > 1:
         remarks = [table.remark, f"that is {kind} {title!r} of {titles}", *failures]
         return replace(table, remark="; ".join(filter(None, remarks)))

@@ -17,7 +17,7 @@ _LABVIEW_SEGMENT = re.compile(
 )
 
 
-def mend_text(text: bytes) -> bytes:
+def normalised_text(text: bytes) -> bytes:
     if text.startswith(b"LabVIEW Measurement"):
         return _labview_segments_joined(text_of(text)).encode()
     is_influx = re.match(rb"(#(group|datatype|default),.*\n)*,result,table,", text[:10_000])
@@ -26,7 +26,7 @@ def mend_text(text: bytes) -> bytes:
     return text
 
 
-def mend_grid(grid: Grid) -> Grid:
+def normalised_grid(grid: Grid) -> Grid:
     starts = [folded(str(row[0])) for row in grid.rows[:60] if row]
     if "x_value" in starts and "y_unit_label" in starts:
         names = starts.index("x_value")

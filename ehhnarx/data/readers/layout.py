@@ -179,8 +179,8 @@ class _Layout:
             if is_remark or self._is_surely_sample(row) or not (asked or is_wordy or numbered):
                 continue
             is_units = bool(ranks) and self._is_units(row) and self._fits(head[max(ranks)])
-            merits = (self._fits(row), place > settings, not is_units, place not in comments)
-            ranks[place] = (asked, *merits, len(names), place)
+            traits = (self._fits(row), place > settings, not is_units, place not in comments)
+            ranks[place] = (asked, *traits, len(names), place)
         if not ranks:
             return None
         asked, *_, place = max(ranks.values())

@@ -82,7 +82,7 @@ def stamp_parts(cell: object) -> tuple[bool, bool]:
 def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> Times:
     """Seconds since the earliest stamp, and NaN for what is no stamp.
 
-    Of day-first and month-first dates, the reading without leaps of a month is taken.
+    Of day-first and month-first dates, the reading without jumps of a month is taken.
     """
     fields = _Fields(stamps)
     if not fields.dates.any():
@@ -102,10 +102,12 @@ def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> T
     origin += timedelta(seconds=clock[row] + fields.zone[row])
     if fields.has_zone:
         origin = origin.tz_localize(timezone(timedelta(seconds=fields.zone[row])))
-    doubt = ""
+    warning = ""
     if ranks.count(ranks[best]) > 1 and not fields.has_dots:
-        doubt = f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
-    times = on_calendar(from_earliest(seconds), origin, fields.zone - fields.zone[row], doubt)
+        warning = (
+            f"the stamp {stamps[row].as_py()!r} was read as {origin:%d %B %Y}, which is a guess"
+        )
+    times = on_calendar(from_earliest(seconds), origin, fields.zone - fields.zone[row], warning)
     if fields.has_zone and times.calendar and not times.calendar.daily:
         # The newest UTC offset is the one that a forecast goes on with.
         origin = origin.tz_convert(timezone(timedelta(seconds=fields.zone[np.nanargmax(seconds)])))

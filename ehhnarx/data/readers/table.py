@@ -137,7 +137,7 @@ class Table:
     decimal_is_given: bool = False  # by the user, so that no column may differ
     empty_rows: Sequence[int] = ()  # skipped places that may stand for missing samples
     guessed_encoding: bool = False
-    warnings: tuple[str, ...] = ()  # held back, since a table may be read and then not used
+    warnings: tuple[str, ...] = ()  # given later, since a table may be read and then not used
     remark: str = ""  # why a name may be absent
 
     def place(self, row: int, column: Column | None = None) -> str:

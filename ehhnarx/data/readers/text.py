@@ -12,7 +12,7 @@ import numpy as np
 from .bulk import Block, cut_blocks, read_bulk
 from .cells import Kind, kind_of
 from .encodings import as_utf8
-from .instruments import mend_grid, mend_text
+from .instruments import normalised_grid, normalised_text
 from .layout import Grid, find_table
 from .serial import serial_table, without_arrows
 from .stamps import is_stamp, stamp_parts
@@ -32,7 +32,9 @@ def read_text(
     text, guessed = as_utf8(path.read_bytes(), encoding)
     if re.search(rb"^# name: .*\n# type: ", text[:2000], re.MULTILINE):
         raise ValueError("it is in Octave's text format; write it with save -v7")
-    table = serial_table(text) or _delimited_table(mend_text(without_arrows(text)), wanted, decimal)
+    table = serial_table(text) or _delimited_table(
+        normalised_text(without_arrows(text)), wanted, decimal
+    )
     return replace(table, guessed_encoding=guessed)
 
 
@@ -50,12 +52,12 @@ def _delimited_table(text: bytes, wanted: Collection[str], decimal: str | None) 
     if len(rows) != len(lines):
         places = _starts_of_rows(lines, places, separator)
     if separator == _BLANKS:
-        rows, is_joined = _mend_blank_separated(rows, lines)
+        rows, is_joined = _rejoin_blank_separated(rows, lines)
         bulk = bulk.with_stamps_joined() if bulk and is_joined else bulk
     rows = _with_row_names(rows, lines, separator)
     comments = [(place, row) for place, line in rest.remarks for row in _split([line], separator)]
     grid = Grid(rows, places, "line", list(comments), separator != _BLANKS, bulk)
-    table = find_table(mend_grid(grid), wanted)
+    table = find_table(normalised_grid(grid), wanted)
     if len(table.columns) == 1 and table.place_word == "line" and table.places is not None:
         # With one column, a blank line is how a spreadsheet saves an empty cell.
         seen = np.r_[table.places, [place for place, _ in rest.remarks]]
@@ -128,7 +130,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the most digits in cells that are values."""
     sample = [line[:2000] for line in sample_of(lines)]
 
-    def merit(separator: str) -> tuple[int, bool]:
+    def score(separator: str) -> tuple[int, bool]:
         rows = [row for line in sample for row in _split([line], separator)]
         if separator != _BLANKS and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             return -1, False
@@ -139,18 +141,18 @@ def _separator(lines: list[str], decimal: str | None) -> str:
         is_regular = separator not in ("\t", _BLANKS) or len(set(map(len, rows))) == 1
         return sum(char.isdigit() for cell in values for char in cell), is_regular
 
-    merits = {separator: merit(separator) for separator in _SEPARATORS}
-    best = max(_SEPARATORS, key=merits.__getitem__)
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS, key=scores.__getitem__)
     texts = [word for line in sample for word in line.split() if kind_of(word) is Kind.TEXT]
     if best == _BLANKS and 2 * len(texts) > len(sample):
         # Blanks also cut numbers out of a text such as "4 sec". A comma may be a decimal mark,
         # so it needs a line of names with as many commas.
         names = (line for line in lines[:50] if not re.search(r",\s*[-+.\d]", line))
         has_comma_header = any(line.count(",") == sample[0].count(",") for line in names)
-        for rival in _SEPARATORS[:-1]:
-            digits, is_regular = merits[rival]
-            if digits > 0 and is_regular and (rival != "," or has_comma_header):
-                return rival
+        for other in _SEPARATORS[:-1]:
+            digits, is_regular = scores[other]
+            if digits > 0 and is_regular and (other != "," or has_comma_header):
+                return other
     if best == "," and _is_one_column(lines, sample, decimal):
         return ";"
     return best
@@ -179,7 +181,7 @@ def _is_one_column(lines: list[str], sample: list[str], decimal: str | None) -> 
     return any(re.search(r"-0,|,0\d|^[^,]*$", line) for line in sample)
 
 
-def _mend_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row], bool]:
+def _rejoin_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row], bool]:
     """Rejoin names and time stamps that hold a blank. Also say whether stamps were."""
     sample = sample_of(rows)
     if not sample:
