@@ -44,10 +44,11 @@ def time_in(unit: str, name: str, value: Any) -> float:
     from .times import dated_times, typed_times
 
     duration, seconds = value.as_py() if hasattr(value, "as_py") else value, []
-    if isinstance(duration, np.timedelta64) and np.datetime_data(duration.dtype)[0] in ("Y", "M"):
+    own = np.datetime_data(duration.dtype)[0] if isinstance(duration, np.timedelta64) else ""
+    if own in ("Y", "M"):
         seconds = [MONTH * (duration / np.timedelta64(1, "M"))]
-    elif isinstance(duration, timedelta | np.timedelta64) and (times := typed_times([duration])):
-        seconds = list(times.values)
+    elif isinstance(duration, timedelta) or own not in ("", "generic"):
+        seconds = list(times.values) if (times := typed_times([duration])) else []
     elif isinstance(duration, pd.offsets.BaseOffset):  # such as the freq of an index
         stamps = dated_times(pd.date_range("2001-01-01", periods=9, freq=duration)).values
         seconds = list(np.unique(np.diff(stamps).round(9)))

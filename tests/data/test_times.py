@@ -199,7 +199,15 @@ def test_days_and_months_as_ts():
 
 
 @pytest.mark.parametrize(
-    "ts", [pd.offsets.BDay(), pd.NaT, np.timedelta64("NaT", "s"), HOURS[0], -dt.timedelta(1)]
+    "ts",
+    [
+        pd.offsets.BDay(),
+        pd.NaT,
+        np.timedelta64("NaT", "s"),
+        np.timedelta64(5),
+        HOURS[0],
+        -dt.timedelta(1),
+    ],
 )
 def test_what_is_no_sample_time(ts):
     with pytest.raises((TypeError, ValueError), match="ts must be"):
@@ -287,3 +295,13 @@ def test_minutes_or_hours_without_a_label(read_text):
     assert read_text(clock_log("time", range(0, 900, 5)), ts=5).time[-1] == 895
     assert read_text(clock_log("time", np.arange(3500, 3700, 5) % 3600)).ts == 5
     assert read_text(clock_log("time", range(480, 900, 5))).ts == 300  # from 08:00
+
+
+def test_a_stopwatch_shows_hours_only_after_the_first(read_text):
+    later = "".join(f"1:00:{s:02},1,1\n" for s in range(0, 60, 5))
+    data = read_text(clock_log("time", range(0, 3600, 5)) + later)
+    assert (data.ts, data.bounds) == (5, (0, 732))
+
+
+def test_a_column_of_months_that_start_again_is_no_time(read_text):
+    assert len(read_text("u,y,month\n" + "".join(f"1,{n},{n % 12 + 1}\n" for n in range(36)))) == 36

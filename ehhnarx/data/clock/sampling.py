@@ -34,9 +34,8 @@ def evenly_sampled(groups: Sequence[Rows], clock: Clock) -> Samples:
 
 def _spread(rows: Rows) -> Rows:
     """Rows that still share stamps are evenly spaced, with stamps coarser than their step."""
-    if (np.diff(rows.times) > 0).all():
-        return rows
-    return replace(rows, times=np.linspace(rows.times[0], rows.times[-1], len(rows.times)))
+    even = np.linspace(rows.times[0], rows.times[-1], len(rows.times))
+    return rows if (np.diff(rows.times) > 0).all() else replace(rows, times=even)
 
 
 def _joined(groups: Sequence[Rows], clock: Clock) -> Rows:

@@ -23,6 +23,7 @@ from .table import Cells, Texts, end_letters, tracked
 END_SIZE = 1 << 14  # bytes at either end, from which the layout is found
 BLOCK_SIZE = 1 << 21
 _FEWEST_LINES = 20  # in an end; fewer are channels that run sideways
+_COMMENT = r"^\s*(#|%|//|```)"
 _TEXT = pa.large_string()
 
 
@@ -106,7 +107,7 @@ def _columns(text: bytes, count: int, separator: str, width: int) -> list[pa.Arr
     if not columns or len(columns[0]) != count:
         return None
     may_have_comments = any(sign in text for sign in b"#%`") or (b"/" in text and b"//" in text)
-    if may_have_comments and _any_match(columns[0], r"^\s*(#|%|//|```)"):
+    if may_have_comments and pc.any(pc.match_substring_regex(columns[0], _COMMENT)).as_py():
         return None
     # An empty row has a first cell that is empty or starts with a blank.
     if end_letters(columns[0])[0].min() <= ord(" "):
@@ -138,7 +139,3 @@ def _words(text: bytes, width: int) -> list[pa.Array] | None:
     if not pc.all(pc.equal(pc.list_value_length(rows), width)).as_py():
         return None
     return [pc.list_element(rows, number) for number in range(width)]
-
-
-def _any_match(texts: pa.Array, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(texts, pattern)).as_py())

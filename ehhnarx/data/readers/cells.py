@@ -175,7 +175,8 @@ def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
     meanings, is_bad, statuses = np.full(len(words), np.nan), np.zeros(len(words), bool), {}
     for word, n in unread.items():
         # Any word that comes back, or stands beside known ones, is a status, not a typing error.
-        is_recurring = (has_status or counts[n] > 1) and is_numeric and _is_mere_word(word, column)
+        is_word = not any(map(str.isdigit, word)) and folded(word) != folded(column.label)
+        is_recurring = (has_status or counts[n] > 1) and is_numeric and is_word
         if folded(word) in missing:
             is_bad[n] = True
         elif is_switch and word.lower() in SWITCH_WORDS:
@@ -223,7 +224,8 @@ def _decimal_mark(table: Table, column: Column, texts: pa.ChunkedArray) -> str:
     if table.decimal_is_given:
         return table.decimal
     usual = table.decimal or "."
-    if not any(_may_have(part, "," if usual == "." else ".") for part in texts.chunks):
+    other, parts = ord("," if usual == "." else "."), (letters_of(x)[0] for x in texts.chunks)
+    if not any((letters == other).any() or letters.max(initial=0) > 127 for letters in parts):
         return usual
     ambiguous: dict[str, str] = {}  # the first cell with each sign
     marked = (part.filter(pc.match_substring_regex(part, "[.,．，]")) for part in texts.chunks)
@@ -244,11 +246,6 @@ def _decimal_mark(table: Table, column: Column, texts: pa.ChunkedArray) -> str:
     return usual
 
 
-def _may_have(texts: pa.Array, sign: str) -> bool:
-    letters = letters_of(texts)[0]
-    return bool((letters == ord(sign)).any() or letters.max(initial=0) > 127)
-
-
 def _spelled_number(text: str, decimal: str) -> float | None:
     plain = text.translate(_PLAIN)
     if _NUMBER[decimal].fullmatch(plain):
@@ -256,10 +253,6 @@ def _spelled_number(text: str, decimal: str) -> float | None:
     if kind_of(text) in (Kind.EMPTY, Kind.MISSING):
         return math.nan
     return _INFINITIES.get(text.lower())
-
-
-def _is_mere_word(text: str, column: Column) -> bool:
-    return not any(map(str.isdigit, text)) and folded(text) != folded(column.label)
 
 
 def _no_number(table: Table, column: Column, text: str, row: int, decimal: str) -> ValueError:

@@ -92,7 +92,8 @@ def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> T
     days = [_days(key, fields.has_year) for key in keys]
     clock = np.nan_to_num(clock) - fields.zone
     readings = [DAY * (day - np.fmin.reduce(day)) + clock for day in days]
-    ranks = list(map(_implausibility, readings)) if len(readings) > 1 else [(0, 0.0)]
+    valid = [seconds[~np.isnan(seconds)] for seconds in readings if len(readings) > 1]
+    ranks = [(-len(seconds), np.abs(np.diff(seconds)).sum()) for seconds in valid] or [(0, 0.0)]
     best = ranks.index(min(ranks))
     seconds = readings[best]
     if not fields.has_year or np.isnan(seconds).all():
@@ -117,22 +118,24 @@ def stamp_times(stamps: pa.Array, label: str = "", ts: float | None = None) -> T
 
 def _clock_times(fields: "_Fields", label: str, ts: float | None) -> Times:
     """Stamps without a date. 12:30 is hours and minutes, unless something shows that it is not."""
-    clock, note, label = fields.clock, "", label.lower()
-    steps, latest = np.diff(clock[~np.isnan(clock)]), np.fmax.reduce(clock)
-    is_minutes = False
-    if not (fields.is_hours or re.search(r"\bh\w*:m", label)) and steps.any():
+    clock, label, is_short = fields.clock, label.lower(), fields.is_short
+    steps, note, is_minutes = np.diff(clock[is_short]), "", False
+    if steps.any() and not re.search(r"\bh\w*:m+\b(?!:)", label):
+        is_long = clock[is_short].max() > DAY
         is_minutes = bool(
-            re.search(r"(?<![a-z])m(m|in)?[:_ ]?(ss|sec)|\bm(in)?:s", label)
-            or fields.fraction.any()  # spreadsheets shorten a time to 59:58.5
-            or (steps < -2 * DAY).any()
+            re.search(r"(?<![a-z:])(m(m|in)?[_ ]?(ss|sec)|m(m|in)?:s)", label)
+            or fields.fraction[is_short].any()  # spreadsheets shorten a time to 59:58.5
+            or (is_long and (steps.min() < -2 * DAY or fields.has_hours))  # after 59:59
             or np.isclose(np.median(np.abs(steps)), 60 * (ts or 0), rtol=0.1, atol=0)
         )
         # A time of day passes midnight, or starts later than an elapsed time would.
-        is_daytime = (steps < -DAY / 2).any() or np.fmin.reduce(clock) >= 5 * 3600
-        if not (is_minutes or ts or (is_daytime and latest <= DAY and "elaps" not in label)):
+        is_daytime = steps.min() < -DAY / 2 or clock[is_short].min() >= 5 * 3600
+        is_sure = fields.has_hours or (is_daytime and not is_long and "elaps" not in label)
+        if not (is_minutes or ts or is_sure):
             note = "was read as hours and minutes; if that is wrong, put [mm:ss] in its name"
-    seconds = (clock / 60 if is_minutes else clock) + fields.fraction - fields.zone
-    return Times(from_earliest(unwrapped(seconds, 3600 if is_minutes else DAY)), note=note)
+    seconds = np.where(is_short & is_minutes, clock / 60, clock) + fields.fraction - fields.zone
+    period = 3600 if is_minutes and not fields.has_hours else DAY
+    return Times(from_earliest(unwrapped(seconds, period)), note=note)
 
 
 def worded_times(texts: Sequence[str]) -> Times | None:
@@ -163,8 +166,8 @@ class _Fields:
         self.dates = np.zeros((len(_READINGS), count), np.int32)  # as 20240514, in each reading
         self.clock = np.full(count, np.nan)
         self.fraction, self.zone = np.zeros(count), np.zeros(count)
-        self.has_year = self.has_zone = False
-        self.is_hours = False  # seconds, AM, PM or a zone show that the clock starts with hours
+        self.has_year = self.has_zone = self.has_hours = False
+        self.is_short = np.zeros(count, bool)  # as 12:30 is, which may be minutes and seconds
         self.has_dots = False  # such dates have the day first everywhere
 
         letters, starts = letters_of(stamps)
@@ -214,12 +217,14 @@ class _Fields:
         else:
             spans = [match.span(name) for name in ("hour", "minute", "second")]
         hour, minute, second = (self._number(*span) for span in spans)
-        self.is_hours |= any(match[part] for part in ("packed", "second", "half", "name", "sign"))
+        has_hours = any(match[part] for part in ("packed", "second", "half", "name", "sign"))
+        self.has_hours |= has_hours
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"][0] in "pP")
         is_wrong = (minute > 59) | (second > 60) | ((hour > 24) & bool(match["date"]))
         sign = -1 if match["minus"] else 1
         self.clock[rows] = np.where(is_wrong, np.nan, sign * (3600.0 * hour + 60 * minute + second))
+        self.is_short[rows] = ~is_wrong & (not has_hours)
         if is_wrong.any():
             self.dates[:, rows] *= ~is_wrong
         if match["fraction"]:
@@ -267,8 +272,3 @@ def _days(keys: Ints, has_year: bool) -> Floats:
     dates = pd.to_datetime(np.where(distinct > 10**7, texts, ""), format="%Y%m%d", errors="coerce")
     days = ((dates - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()[codes]
     return days if has_year else unwrapped(days, 365.0 + is_leap)
-
-
-def _implausibility(seconds: Floats) -> tuple[int, float]:
-    known = seconds[~np.isnan(seconds)]
-    return -len(known), float(np.abs(np.diff(known)).sum())

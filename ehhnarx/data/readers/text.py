@@ -94,11 +94,8 @@ class _Lines:
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Sequence[str]]:
     if separator == _BLANKS:
-        return map(_words, lines)
-    return _csv_rows(lines, separator)
-
-
-def _csv_rows(lines: Iterable[str], separator: str) -> Iterator[Sequence[str]]:
+        yield from map(_words, lines)
+        return
     ended = (line + "\n" for line in lines)
     try:
         # Tuples of text cost the garbage collector nothing.
@@ -187,13 +184,14 @@ def _rejoin_blank_separated(rows: list[Row], lines: list[str]) -> tuple[list[Row
     if not sample:
         return rows, False
     usual = sample[len(sample) // 2]
+    usual = max(sample, key=len) if len(usual) == 1 else usual  # the last line may be cut off
     named = {n: _with_numbered_names(list(map(str, row))) for n, row in enumerate(rows[:50]) if row}
     head = [n for n, names in named.items() if Kind.VALUE not in map(kind_of, names)]
     if len(rows) == len(head) == 1:
         return [named[0]], False
     for number in head:
         for cells in (re.split(r"\s{2,}|\t", lines[number].strip()), named[number]):
-            if len(rows[number]) != len(usual) and len(cells) == len(usual) > 1:
+            if len(rows[number]) != len(usual) and len(cells) == len(usual):
                 rows[number] = cells
     starts_with_stamp = list(map(stamp_parts, usual[:2])) == [(True, False), (False, True)]
     name_counts = {len(rows[number]) for number in head}

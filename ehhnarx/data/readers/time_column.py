@@ -59,14 +59,15 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
         if SECONDS.get(unit) == 1 and fraction_beside(table, column) is not None:
             return column
         is_likely = _PERHAPS_TIME.fullmatch(name) and split_unit(column.label)[0] not in ("T", "Ts")
-        is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS
+        is_possible = is_likely or _VAGUE_TIME.fullmatch(name) or unit in SECONDS.keys() - {name}
         # A temperature or a duration may rise all through a record, but not evenly.
         is_sure = is_likely or column.times
         is_time = is_possible and rises(table, column, channel.rows, evenly=not is_sure)
         if is_time and _is_preferred(table, column, stamped):
             return column
     if stamped:
-        return max(stamped, key=lambda c: (stamp_parts(first_value(c))[1], _varies(c), c in named))
+        varying = [c for c in stamped if len({*c.cells[:20], *sample_of(c.cells)}) > 1]
+        return max(stamped, key=lambda c: (c in clocks, c in varying, c in named))
     worded = (c for c in free if all(_WORDED.fullmatch(str(x)) for x in sample_of(c.cells)))
     indexes = (c for c in numeric if c is table.columns[0] or (c.alias == "index" and not c.label))
     counters = (c for c in indexes if is_counter(c) and rises(table, c, channel.rows))
@@ -131,10 +132,6 @@ def own_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> C
     names = {re.sub(r" ?\d+$", "", name_and_unit(column)[0]) for column in times}
     is_paired = is_stamped or (len(names) == 1 and is_named_as_time(times[0]))
     return columns[columns.index(channel) - 1] if is_paired else None
-
-
-def _varies(column: Column) -> bool:
-    return len({*column.cells[:20], *sample_of(column.cells)}) > 1
 
 
 def _is_preferred(table: Table, column: Column, stamped: list[Column]) -> bool:

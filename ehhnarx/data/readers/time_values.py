@@ -145,7 +145,8 @@ def _stamped_times(table: Table, column: Column, ts: float | None) -> Times:
     stamps = own = arrow_texts(column.cells)
     if stamp_parts(first_value(column)) == (False, True):
         for other in table.columns:
-            if len(other.cells) == len(own) and _holds_dates(other):
+            kinds = set(map(stamp_parts, sample_of(other.cells)))
+            if len(other.cells) == len(own) and kinds == {(True, False)}:
                 blank = pa.scalar(" ", own.type)
                 joined = pc.binary_join_element_wise(arrow_texts(other.cells), own, blank)
                 stamps = pc.if_else(pc.equal(own, ""), own, joined)
@@ -169,7 +170,3 @@ def _stamped_times(table: Table, column: Column, ts: float | None) -> Times:
                 "not a date or time like the others; correct it, or give time=False and ts=NUMBER"
             )
     return times
-
-
-def _holds_dates(column: Column) -> bool:
-    return {stamp_parts(cell) for cell in sample_of(column.cells)} == {(True, False)}

@@ -117,3 +117,7 @@ def test_numbered_names_between_single_blanks(read_text):
 def test_numbered_names_above_a_few_rows_with_decimal_commas(read_text):
     text = "Rig\t2\n" * 9 + "\tGauge\tGauge 2\tComment\n" + "\t0,25\t1,5\n\t0,5\t2,5\n"
     assert read_text(text, "Gauge", "Gauge 2").signals.tolist() == [[0.25, 1.5], [0.5, 2.5]]
+
+
+def test_a_numbered_name_above_a_single_column(read_text):
+    assert read_text("Valve 1\n4\n2\n3\n", "Valve 1", None).y.tolist() == [4, 2, 3]
