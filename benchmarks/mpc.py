@@ -2,7 +2,7 @@
 
 python -m benchmarks.mpc [--models FOLDER]
 
-Both get the same observer, limits and cost, the tail's included. IPOPT is set up as usual for
+Both get the same observer, limits and cost, the terminal cost included. IPOPT is set up as usual for
 MPC: multiple shooting, exact Hessians, built once, and started from its last solution. Its CPU time
 is that of the solver's call alone, and ours that of the whole step.
 """
@@ -89,19 +89,19 @@ class Ipopt:
         system, weights, length = problem.system, problem.weights, HORIZON + 1
         step, opti = model.to_casadi(smoothing=SMOOTHING), casadi.Opti()
         x, u = opti.variable(system.nx, length + 1), opti.variable(system.nu, length)
-        nx, ny, nu, nz = system.nx, system.ny, system.nu, system.nx + system.ny
-        shapes = [(nx, 1), (nx, length), (ny, 1), (nu, 1), (ny, 1), (nz, nz)]
-        given = start, pushes, offset, previous, reference, tail = [
+        nx, ny, nu, nz = system.nx, system.ny, system.nu, len(problem.terminal)
+        shapes = [(nx, 1), (nx, length), (nu, 1), (ny, 1), (nu, 1), (ny, 1), (nz, nz)]
+        given = start, pushes, load, offset, previous, reference, terminal = [
             opti.parameter(*shape) for shape in shapes
         ]
-        following, y = step.map(length)(x[:, :-1], u)
+        following, y = step.map(length)(x[:, :-1], u + load)
         errors = (y + offset - reference) / weights.y_span
         moves = casadi.diff(casadi.horzcat(previous, u), 1, 1)
-        end = casadi.vertcat((x[:, -1] - x[:, -2]) / weights.x_span, errors[:, -1])
+        end = casadi.vertcat((x[:, -1] - x[:, -2]) / weights.x_span, errors[:, -1], np.zeros(nu))
         opti.minimize(
             casadi.sumsqr(weights.outputs.T * errors)
-            + casadi.sumsqr(moves * (weights.moves / weights.u_span))
-            + casadi.bilin(tail, end, end)
+            + casadi.sumsqr(moves * (weights.moves[0] / weights.u_span))
+            + casadi.bilin(terminal, end, end)
         )
         opti.subject_to([x[:, 0] == start, x[:, 1:] == following + pushes])
         opti.subject_to(opti.bounded(limits["u_min"], casadi.vec(u), limits["u_max"]))
@@ -116,10 +116,14 @@ class Ipopt:
         self.seconds: list[float] = []
 
     def best_plan(self, problem: Problem, first: Plan) -> Plan:
-        (x, pushes, offset), (previous, _, reference, tail) = problem.outlook, problem.goal
+        (x, pushes, load, offset, _), (previous, _, reference, terminal) = (
+            problem.outlook,
+            problem.goal,
+        )
         guess = self._guess or (first.run.states.T, first.inputs.T)
         started = time.process_time()
-        self._guess = self._solve(x, pushes.T, offset, previous, reference[-1], tail, *guess)
+        given = x, pushes.T, load, offset, previous, reference[-1], terminal
+        self._guess = self._solve(*given, *guess)
         self.seconds.append(time.process_time() - started)
         step = (self._guess[1].full().T - first.inputs) / problem.weights.u_span
         return problem.after(first, step.ravel())
@@ -142,7 +146,7 @@ def closed_loop(plant: Plant, mpc: controller.Controller) -> tuple[float, np.nda
         disturbed[0] += plant.load * (t >= len(references) - STAGE)
         x = plant.advance(x, disturbed)
         cost += np.sum((weights.outputs[-1] * (plant.output(x) - reference) / weights.y_span) ** 2)
-        cost += np.sum((weights.moves * (u - previous) / weights.u_span) ** 2)
+        cost += np.sum((weights.moves[0] * (u - previous) / weights.u_span) ** 2)
     return cost, np.array(seconds)
 
 

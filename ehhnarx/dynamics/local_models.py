@@ -60,13 +60,6 @@ class LocalModels:
     def _radii(self, gain: Floats) -> Floats:
         return np.abs(np.linalg.eigvals(self.a - gain @ self.c)).max(axis=1, initial=0.0)
 
-    def with_disturbance(self, entry: Floats) -> LocalModels:
-        """With further states d that are constant: x(t+1) gains entry @ d, and y(t) gains d."""
-        points, ny, states = self.c.shape
-        a = np.tile(np.eye(states + ny), (points, 1, 1))
-        a[:, :states, :states], a[:, :states, states:] = self.a, entry
-        return LocalModels(a, np.concatenate([self.c, np.tile(np.eye(ny), (points, 1, 1))], axis=2))
-
 
 def design_units(system: System) -> Floats:
     """The ranges of the states that are fed back, then those of the outputs."""

@@ -26,10 +26,29 @@ def initial_state(system: System, init: Init) -> State:
     given, names = init.x if isinstance(init, OperatingPoint) else init, system.state_names()
     x = require_finite("the state", vector("the state", given, names), names)
     if not isinstance(given, State):
-        return State(x, np.zeros(system.ny))
+        inputs = np.ravel(init.u) if isinstance(init, OperatingPoint) else None
+        return State(x, np.zeros(system.ny), inputs=inputs)
     outputs = system.channels.output_names
     offset = vector("the state's offset", given.offset, outputs)
-    return State(x, require_finite("the state's offset", offset, outputs), given.push)
+    return State(x, require_finite("the state's offset", offset, outputs), given.push, given.inputs)
+
+
+def last_inputs(system: System, state: State) -> Floats:
+    """Those of the sample before `state`, with NaN where it does not tell them."""
+    inputs = np.full(system.nu, np.nan)
+    if state.inputs is not None and state.inputs.shape == inputs.shape:
+        inputs[:] = np.where(np.isfinite(state.inputs), state.inputs, np.nan)
+    channels, lags = system.state_layout
+    newest = (lags == 1) & (channels >= system.ny) & (channels < system.ny + system.nu)
+    inputs[channels[newest] - system.ny] = np.asarray(state)[newest]
+    return inputs
+
+
+def plainest(system: System, state: State) -> Floats:
+    """A plain array, unless that would lose a disturbance or the last inputs."""
+    holds_inputs = system.wiring.depths[system.ny : system.ny + system.nu].all()
+    is_plain = holds_inputs and not (state.offset.any() or state.push.any())
+    return np.asarray(state) if is_plain else state
 
 
 def one_experiment(system: System, past: IdData, name: str) -> IdData:
@@ -53,6 +72,7 @@ def state_after(system: System, past: IdData, name: str) -> State:
                 f"{name} lacks {past.channels.names[channel]!r} at sample {len(past) - lag}; "
                 f"end it on {system.max_lag} complete samples, or start from findstates({name})"
             )
+    state.inputs = past.signals[-1, system.ny :].copy()
     return _not_lost(state, name)
 
 

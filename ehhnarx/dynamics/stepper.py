@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from .._checks import real_array, warn
 from .._types import Floats
 from .filtering.feedback import plain_feedback
-from .filtering.running import Feedback, Tracker
+from .filtering.running import Tracker
 from .kernels import filter_loops
-from .starts import Init, initial_state
+from .starts import Init, initial_state, last_inputs, plainest
 from .state import State
 from .system import DivergenceWarning, System
 from .vectors import inputs_by_name, require_finite, vector
@@ -28,22 +28,22 @@ class Stepper:
     compilation after construction. A stepper serves one thread; give each its own `copy()`.
     """
 
-    def __init__(self, system: System, init: Init) -> None:
-        self._allocate(system, self._feedback_for(system))
+    def __init__(self, system: System, init: Init | Stepper) -> None:
+        self._allocate(system)
         self._compile()
         self.state = init
 
     @staticmethod
-    def _feedback_for(system: System) -> Feedback:
-        return plain_feedback(system)
+    def _tracker_for(system: System) -> Tracker:
+        rest = State(np.zeros(system.nx), np.zeros(system.ny))
+        return Tracker(system, plain_feedback(system), rest)
 
-    def _allocate(self, system: System, feedback: Feedback) -> None:
-        nx, ny = system.nx, system.ny
-        self.system, self._feedback = system, feedback
-        self._tracker = tracker = Tracker(system, feedback, State(np.zeros(nx), np.zeros(ny)))
+    def _allocate(self, system: System) -> None:
+        self.system, ny = system, system.ny
+        self._tracker = tracker = self._tracker_for(system)
         self._predicted = tracker.filter.sensors[filter_loops.PREDICTED]
         self._measured = tracker.filter.sensors[filter_loops.MEASURED]
-        self._inputs = tracker.work[0, nx + ny : nx + ny + system.nu]
+        self._inputs = tracker.inputs
         self._one_input, self._one_output = system.nu == 1, ny == 1
         self._input_names = system.channels.input_names
         self._output_names = system.channels.output_names
@@ -59,18 +59,22 @@ class Stepper:
     def state(self) -> Floats:
         """A copy of the state, as `data2state` orders it, with the offset if there is one.
 
-        Assign a state vector, an `IdData` or an `OperatingPoint` to start afresh from it.
+        Assign whatever can start a stepper, to start afresh from it.
         """
         state = self._tracker.state
-        return state if self._tracker.filter.disturbance.any() else np.asarray(state)
+        state.inputs = self._inputs.copy()
+        return plainest(self.system, state)
 
     @state.setter
-    def state(self, init: Init) -> None:
-        self._tracker.state = self._initial_state(init)
+    def state(self, init: Init | Stepper) -> None:
+        self._inputs[:] = self._start(init)
         self._samples, self._last_diverged = 0, None
 
-    def _initial_state(self, init: Init) -> State:
-        return initial_state(self.system, init)
+    def _start(self, init: Init | Stepper) -> Floats:
+        """Return the last inputs, NaN where they are unknown."""
+        state = initial_state(self.system, init.state if isinstance(init, Stepper) else init)
+        self._tracker.start(state)
+        return last_inputs(self.system, state)
 
     def step(self, u: ArrayLike | None = None, y: ArrayLike | None = None) -> Any:
         """Take u(t) and return the predicted y(t): a float for one output, else (ny,).
@@ -99,12 +103,12 @@ class Stepper:
         self._measured[:] = np.nan
         sample = self._samples = self._samples - 1
         require_finite("u", self._inputs, self._input_names)
-        if self._feedback.mode != filter_loops.CORRECT_IF_SANE:
+        if self._tracker.filter.mode != filter_loops.CORRECT_IF_SANE:
             require_finite("y", np.where(np.isnan(measured), 0.0, measured), self._output_names)
         is_new = self._last_diverged != sample - 1
         self._samples, self._last_diverged = sample + 1, sample
         if is_new:
-            refills = self._feedback.mode != filter_loops.CORRECT
+            refills = self._tracker.filter.mode != filter_loops.CORRECT
             warn(
                 f"the stepper diverged at sample {sample}; its outputs are NaN until the state is "
                 "set" + (", or measurements have refilled it" if refills else ""),
@@ -169,17 +173,16 @@ class Stepper:
         return self.copy()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        memory = self._tracker.state, self._tracker.filter.sensors.copy()
-        return self.system, self._feedback, memory, self._samples, self._last_diverged
+        return self.system, self._tracker.memory, self._samples, self._last_diverged
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
         self._restore(saved)
         self._compile()
 
     def _restore(self, saved: tuple[Any, ...]) -> None:
-        self._allocate(*saved[:2])
-        self._tracker.state, self._tracker.filter.sensors[:] = saved[2]
-        self._samples, self._last_diverged = saved[3:]
+        self._allocate(saved[0])
+        self._tracker.recall(saved[1])
+        self._samples, self._last_diverged = saved[2:]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}({self.system.structure}) at sample {self._samples}>"

@@ -1,175 +1,58 @@
-"""The fixed text of the observer in C, which mirrors `dynamics/kernels/filter_loops.py`."""
+"""The observer in C: the tables that `c_files/observer.c` runs on."""
 
 from collections.abc import Callable
-from string import Template
 
 import numpy as np
 
-from ..dynamics.filtering.feedback import observer_feedback
-from ..dynamics.kernels import filter_loops
-from ..dynamics.kernels.program import DIVERGENCE_SPANS
+from ..dynamics.filtering.kalman import KalmanTracker
+from ..dynamics.kernels import gate
+from ..dynamics.kernels.kalman_loops import CALM, WHITE
 from ..dynamics.system import System
 from .c import Extension
 from .c_source import CSource
 
-HEADER = Template("""
-/* A model that filters its measurements, and estimates an unmeasured load. Assign it to copy it. */
-typedef struct {
-    ${name}_state model;
-    ${name}_real offset[${NAME}_NY]; /* added to the outputs */
-    ${name}_real push[${NAME}_STATE_SIZE]; /* added to each next state */
-    ${name}_real variance[${NAME}_NY], trend[${NAME}_NY];
-    ${name}_real credit[${NAME}_NY], last_reading[${NAME}_NY], last_error[${NAME}_NY];
-    int alert;
-} ${name}_observer;
-
-/* Start from model.findstates(past) and its .offset, which may be a null pointer for none. */
-int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
-    const ${name}_real *offset);
-
-/* Take u(t) and the measured y(t), and write the y(t) that was predicted. A measurement that is
- * wild or not finite is ignored, and so is a null pointer. Only init ends a divergence. */
-int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
-    const ${name}_real *measured, ${name}_real *y);
-""")
-
-SOURCE = Template("""
-/* Of each output: the least variance of the innovations; the middle and width of its range. */
-$sensors
-
-int ${name}_observer_init(${name}_observer *observer, const ${name}_real *x,
-    const ${name}_real *offset)
-{
-    volatile $real zero = 0; /* or the loops become calls of memset */
-    int i;
-    for (i = 0; offset && i < ${NAME}_NY; ++i)
-        if (!${name}_is_finite(offset[i]))
-            return ${NAME}_BAD_INPUT;
-    if (${name}_init(&observer->model, x) != ${NAME}_OK)
-        return ${NAME}_BAD_INPUT;
-    for (i = 0; i < ${NAME}_NX; ++i)
-        observer->push[i] = zero;
-    for (i = 0; i < ${NAME}_NY; ++i) {
-        observer->offset[i] = offset ? offset[i] : zero;
-        observer->variance[i] = ${name}_floor[i];
-        observer->trend[i] = observer->credit[i] = observer->last_error[i] = zero;
-        observer->last_reading[i] = ${name}_nan();
-    }
-    observer->alert = 0;
-    return ${NAME}_OK;
-}
-
-/* How much a measurement outside the gate speaks for a real change in the plant. */
-static $real ${name}_credit(const ${name}_observer *observer, int i, $real measured, $real error)
-{
-    const $real size = error < 0 ? -error : error, span = ${name}_span[i];
-    const $real reach = $absurd * span, distance = measured - ${name}_middle[i];
-    if (measured == observer->last_reading[i] || !(size < $divergence * span))
-        return size > reach && (distance > reach || distance < -reach) ? 0 : 1;
-    if (!(error * observer->last_error[i] > 0))
-        return 1;
-    if (size < $slight * span)
-        return $patience;
-    return error / observer->last_error[i] > $growing ? $patience / 2 : 1;
-}
-
-/* Newton's method, from above. */
-static $real ${name}_root($real square, $real root)
-{
-    $real next;
-    while ((next = (root + square / root) / 2) < root)
-        root = next;
-    return root;
-}
-
-/* The part of an error to act on. Keeps the statistics of the innovations. */
-static $real ${name}_believed(${name}_observer *observer, int i, $real measured, $real error)
-{
-    $real variance = observer->variance[i], forgetting = $forgetting;
-    if (error * error > $gate * $gate * variance) {
-        const $real size = error < 0 ? -error : error;
-        const int is_first = observer->credit[i] == 0;
-        observer->credit[i] += ${name}_credit(observer, i, measured, error);
-        observer->last_reading[i] = measured;
-        observer->last_error[i] = error;
-        if (observer->credit[i] <= $patience) {
-            if (!(is_first && size < $slight * ${name}_span[i]))
-                return 0;
-            observer->variance[i] *= 1 + forgetting * ($gate * $gate - 1);
-            return error / size * $gate * ${name}_root(variance, size);
-        }
-        forgetting = 1;
-        observer->alert = $dwell * $top_rung + 1;
-    }
-    variance += forgetting * (error * error - variance);
-    observer->variance[i] = variance > ${name}_floor[i] ? variance : ${name}_floor[i];
-    observer->trend[i] += forgetting * (error - observer->trend[i]);
-    observer->credit[i] = observer->last_error[i] = 0;
-    return error;
-}
-
-int ${name}_observer_step(${name}_observer *observer, const ${name}_real *u,
-    const ${name}_real *measured, ${name}_real *y)
-{
-    ${name}_state *state = &observer->model;
-    $real now[${NAME}_VALUES], predicted[${NAME}_NY], errors[${NAME}_NY];
-    int i, j, rung, alarm = 0;
-
-    if (${name}_has_bad_input(u))
-        return ${NAME}_BAD_INPUT;
-    state->diverged = ${name}_evaluate(state->x, u, state->diverged, now);
-    for (i = 0; i < ${NAME}_NY; ++i) {
-        predicted[i] = now[${NAME}_NX + i] + observer->offset[i];
-        errors[i] = 0;
-        if (measured && !${name}_is_nan(measured[i] - predicted[i])) {
-            errors[i] = ${name}_believed(observer, i, measured[i], measured[i] - predicted[i]);
-            alarm |= observer->trend[i] * observer->trend[i] > $alarm * observer->variance[i];
-        }
-    }
-    observer->alert += alarm ? $dwell : -(observer->alert > 0);
-    if (observer->alert > $dwell * $top_rung)
-        observer->alert = $dwell * $top_rung;
-    rung = (observer->alert + $dwell - 1) / $dwell;
-
-    ${name}_shift(now, state->x);
-    for (j = 0; j < ${NAME}_NX; ++j)
-        state->x[j] += observer->push[j];
-    for (i = 0; i < ${NAME}_NY; ++i)
-        for (j = 0; j < 2 * ${NAME}_NX + ${NAME}_NY; ++j) {
-            const $real change = ${name}_gains[rung * ${NAME}_NY + i][j] * errors[i];
-            if (j < ${NAME}_NX)
-                state->x[j] += change;
-            else if (j < ${NAME}_NX + ${NAME}_NY)
-                observer->offset[j - ${NAME}_NX] += change;
-            else
-                observer->push[j - ${NAME}_NX - ${NAME}_NY] += change;
-        }
-
-    for (i = 0; i < ${NAME}_NY; ++i)
-        y[i] = predicted[i];
-    return state->diverged ? ${NAME}_DIVERGED : ${NAME}_OK;
-}
-""")
+_GATE_RULES = "GATE FORGETTING SLIGHT RATE LONGEST_WAIT NEW_JUMP ABSURD FARTHEST"
 
 
 def observer_extension(system: System) -> Callable[[CSource], Extension]:
-    def extend(source: CSource) -> Extension:
-        feedback = observer_feedback(system)
-        sensors, gains = feedback.sensors(system), feedback.gains
-        names = ("gate", "patience", "slight", "growing", "forgetting", "absurd", "alarm")
-        rules = {name: source.number(getattr(filter_loops, name.upper())) for name in names}
-        tables = [
-            source.table(name, sensors[getattr(filter_loops, name.upper())])
-            for name in ("floor", "middle", "span")
-        ]
-        common = {"name": source.name, "NAME": source.name.upper(), "real": source.dtype}
-        definitions = SOURCE.substitute(
-            common | rules,
-            divergence=source.number(DIVERGENCE_SPANS),
-            sensors="\n".join([*tables, source.table("gains", np.hstack(list(gains)).T)]),
-            dwell=filter_loops.DWELL,
-            top_rung=len(gains) - 1,
-        )
-        return Extension(HEADER.substitute(common), definitions)
+    return lambda source: filter_in_c(KalmanTracker(system), source)
 
-    return extend
+
+def filter_in_c(tracker: KalmanTracker, source: CSource) -> Extension:
+    """The code and constants of this filter, but not its present state."""
+    system, kalman = tracker.system, tracker.kalman
+    numbers, blank = np.finfo(np.float32 if source.dtype == "float" else float), tracker.blank_gate
+    if kalman.variances[CALM, -system.ny :].min() < numbers.tiny / numbers.eps**2:
+        raise ValueError(
+            f"the outputs are too small for an observer in a C {source.dtype}; export it with "
+            'dtype="double", or estimate the model in other units'
+        )
+    sizes = source.defines(INPUT_SIZE=max(system.nu, 1), FILTER_SIZE=len(kalman.covariance))
+    constants = source.defines(
+        FED=len(kalman.fed),
+        LOADS=len(kalman.loaded),
+        ROUNDING=4 * float(numbers.eps),
+        WHITE=WHITE,
+        **{name: getattr(gate, name) for name in _GATE_RULES.split()},
+    )
+    # One past the last channel or load stands for none.
+    channel = system.wiring.next_state[kalman.fed] - system.nx
+    tables = {
+        "fed": kalman.fed,
+        "fed_source": np.where(channel < 0, len(kalman.slopes), channel),
+        "noise_gain": kalman.gain,
+        "load_entry": kalman.entry,
+        "variances": kalman.variances,
+        "output_middle": blank[gate.MIDDLE],
+        "output_span": blank[gate.SPAN],
+        "first_reach": blank[gate.REACH],
+    }
+    if loads := len(kalman.loaded):
+        tables["loaded"] = kalman.loaded
+        tables["load_of_state"] = np.where(kalman.load_of_state < 0, loads, kalman.load_of_state)
+    generated = "\n".join([constants, *(source.table(*each) for each in tables.items())])
+    return Extension(
+        source.part("observer.h", sizes=sizes),
+        source.part("observer.c", tables=generated),
+        needs_slopes=True,
+    )

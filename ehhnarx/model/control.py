@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._types import Floats
 from ..data.iddata import IdData
-from ..dynamics.starts import Init, findstates, one_experiment, state_after
+from ..dynamics.starts import Init, findstates, one_experiment, plainest, state_after
 from ..dynamics.state import State
 from .core import Kind, ModelCore
 
 if TYPE_CHECKING:
     from ..dynamics.observer import Observer
     from ..dynamics.stepper import Stepper
-    from ..mpc.controller import Controller
-    from ..mpc.settings import ByChannel
+    from ..mpc.by_channel import ByChannel
+    from .controller import Controller
 
 
 class ControlCalls(ModelCore[Kind]):
@@ -27,7 +25,7 @@ class ControlCalls(ModelCore[Kind]):
         A NARX model's is its newest samples: outputs, then inputs, by channel, newest first.
         """
         past = one_experiment(self._system, past, "past")
-        return np.asarray(state_after(self._system, past, "past"))
+        return plainest(self._system, state_after(self._system, past, "past"))
 
     def findstates(self, past: IdData) -> State:
         """The best estimate of the state after `past`, from all its samples.
@@ -35,15 +33,15 @@ class ControlCalls(ModelCore[Kind]):
         It is shaped as that of `data2state`, and carries the outputs' offset as `.offset`.
         """
         system = self._system_with_noise
-        return findstates(system, one_experiment(system, past, "past")).tracker.state
+        return findstates(system, one_experiment(system, past, "past")).state
 
-    def stepper(self, init: Init) -> Stepper:
+    def stepper(self, init: Init | Stepper) -> Stepper:
         """A sample-by-sample simulator that starts after data, at rest, or from a state."""
         from ..dynamics.stepper import Stepper
 
         return Stepper(self._system, init)
 
-    def observer(self, init: Init) -> Observer:
+    def observer(self, init: Init | Stepper) -> Observer:
         """A stepper that filters measurements, and estimates an unmeasured load."""
         from ..dynamics.observer import Observer
 
@@ -51,7 +49,7 @@ class ControlCalls(ModelCore[Kind]):
 
     def mpc(
         self,
-        init: Init,
+        init: Init | Stepper,
         *,
         horizon: int,
         u_min: ByChannel = None,
@@ -62,14 +60,19 @@ class ControlCalls(ModelCore[Kind]):
         output_weights: ByChannel = None,
         move_weights: ByChannel = None,
         measured_inputs: str | int | Sequence[str | int] | None = None,
+        u_target: ByChannel = None,
+        input_weights: ByChannel = None,
+        u_levels: ByChannel = None,
+        min_dwell: ByChannel = None,
     ) -> Controller:
         """A model-predictive controller, whose `step(y, reference)` returns the input to apply.
 
-        Each limit or weight is one number for all channels, a list, or a dict by name.
+        Each limit or weight is one number for all channels, a list, or a dict by name. A 2-D
+        array has a row for each sample of the horizon.
 
         Parameters
         ----------
-        init : IdData, operating point or state
+        init : IdData, operating point, state or observer
             Where the plant is now, as for `observer`.
         horizon : int
             The samples that it plans ahead.
@@ -82,11 +85,20 @@ class ControlCalls(ModelCore[Kind]):
             1 and 0.2 by default.
         measured_inputs : names or numbers, optional
             Inputs that the controller is told of and does not move.
+        u_target, input_weights
+            Where an input should rest when it is free to, and the weight on its distance from
+            there: 0.05 by default, or 0.2 for an input with levels.
+        u_levels : list, or dict of lists by name
+            The only values that an input can take.
+        min_dwell : int
+            The fewest samples between two switches of an input with levels.
         """
-        from ..mpc.controller import Controller
         from ..mpc.settings import checked_settings
+        from .controller import Controller
 
         given = {"u_min": u_min, "u_max": u_max, "du_max": du_max, "y_min": y_min, "y_max": y_max}
         given |= {"output_weights": output_weights, "move_weights": move_weights}
+        given |= {"u_target": u_target, "input_weights": input_weights}
+        given |= {"u_levels": u_levels, "min_dwell": min_dwell}
         settings = checked_settings(self._system, horizon, measured_inputs, given)
         return Controller(self._system_with_noise, init, settings)

@@ -1,12 +1,14 @@
 """The cost of a plan, and its quadratic model.
 
 A plan has T rows of inputs, from the present sample on, and gives T rows of outputs. With errors
-e, moves Δu and the excesses over the output limits in training ranges, it costs
+e, moves Δu, distances from the inputs' targets and excesses over the output limits, all in
+training ranges, it costs
 
-    Σ (output weight · e)² + Σ (move weight · Δu)² + Σ (excess weight · excess)² + zᵀ P z
+    Σ (output weight · e)² + Σ (move weight · Δu)² + Σ (input weight · distance)²
+        + Σ (excess weight · excess)² + zᵀ P z
 
-The last term is the cost of all later samples; see `tail.py`. The variables of the quadratic
-model are the changes of the m manipulated inputs, in training ranges, sample by sample.
+The last term is the cost of all later samples; see `terminal_cost.py`. The variables of the
+quadratic model are the changes of the m manipulated inputs, in training ranges, sample by sample.
 """
 
 from __future__ import annotations
@@ -22,20 +24,22 @@ from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.system import System
 from .settings import Settings
 
-_EXCESS_WEIGHT = 30.0  # relative to the largest other weight
-_LEAST_MOVE_WEIGHT = 1e-4  # keeps the quadratic model strictly convex
+EXCESS_WEIGHT = 30.0  # relative to the largest other weight
+LEAST_MOVE_WEIGHT = 1e-4  # keeps the quadratic model strictly convex
 _BLOCK = 4  # rows that enter the Hessian in one pass over it
 
 
 class Weights(NamedTuple):
-    """What is fixed in a controller's cost."""
+    """What only the user changes in a controller's cost. The matrices have T rows."""
 
     manipulated: Ints
     x_span: Floats
     u_span: Floats
     y_span: Floats
-    outputs: Floats  # (T, ny)
+    outputs: Floats
     moves: Floats
+    inputs: Floats  # 0 where there is no target
+    u_target: Floats
     excess: Floats  # (T,)
     y_min: Floats
     y_max: Floats
@@ -43,20 +47,26 @@ class Weights(NamedTuple):
     @classmethod
     def of(cls, system: System, settings: Settings) -> Weights:
         """The user's weights, scaled so that the largest is 1."""
-        span, ny = system.levels.span, system.ny
-        largest = max(settings.output_weights.max(), settings.move_weights.max()) or 1.0
-        counts = np.ones(settings.horizon + 1)
+        span, ny, target = system.levels.span, system.ny, settings.of_plan("u_target")
+        outputs, moves = settings.of_plan("output_weights"), settings.of_plan("move_weights")
+        inputs = np.where(np.isnan(target), 0.0, settings.of_plan("input_weights"))
+        largest = max(outputs.max(), moves.max(), inputs.max())
+        if largest == 0:  # only limits count, and the least moves that keep them are best
+            moves, largest = moves + 1, 1.0
+        counts = np.ones(len(outputs))
         counts[0] = system.feedthrough  # otherwise no input can change the present output
         return cls(
             manipulated=settings.manipulated,
             x_span=span[system.state_layout[0]],
             u_span=span[ny + settings.manipulated],
             y_span=span[:ny].copy(),
-            outputs=counts[:, None] * (settings.output_weights / largest),
-            moves=np.maximum(settings.move_weights / largest, _LEAST_MOVE_WEIGHT),
-            excess=_EXCESS_WEIGHT * counts,
-            y_min=settings.y_min,
-            y_max=settings.y_max,
+            outputs=counts[:, None] * outputs / largest,
+            moves=np.maximum(moves / largest, LEAST_MOVE_WEIGHT),
+            inputs=inputs / largest,
+            u_target=np.nan_to_num(target),
+            excess=EXCESS_WEIGHT * counts,
+            y_min=settings.of_plan("y_min"),
+            y_max=settings.of_plan("y_max"),
         )
 
 
@@ -66,7 +76,7 @@ class Goal(NamedTuple):
     previous: Floats  # the manipulated inputs of the last sample
     offset: Floats  # (ny,): measured outputs less the model's
     reference: Floats  # (T, ny)
-    tail: Floats  # P
+    terminal: Floats  # P
 
 
 class Quadratic(NamedTuple):
@@ -80,7 +90,7 @@ class Quadratic(NamedTuple):
 
     @classmethod
     def blank(cls, length: int, m: int, nx: int, ny: int) -> Quadratic:
-        n, rows = length * m, _BLOCK * math.ceil((length * ny + nx + ny) / _BLOCK)
+        n, rows = length * m, _BLOCK * math.ceil((length * ny + nx + ny + m) / _BLOCK)
         shapes = (n, n), (n,), (rows, n), (rows, n), (2, nx, n)
         return cls(*(np.zeros(shape) for shape in shapes))
 
@@ -95,10 +105,12 @@ def cost_of(
         for i in range(outputs.shape[1]):
             y = outputs[t, i] + goal.offset[i]
             error = weights.outputs[t, i] * (y - goal.reference[t, i])
-            excess = weights.excess[t] * max(y - weights.y_max[i], weights.y_min[i] - y, 0.0)
+            beyond = max(y - weights.y_max[t, i], weights.y_min[t, i] - y, 0.0)
+            excess = weights.excess[t] * beyond
             total += (error * error + excess * excess) / weights.y_span[i] ** 2
         for j in range(len(weights.manipulated)):
-            total += (weights.moves[j] * _move(weights, goal, inputs, t, j)) ** 2
+            total += (weights.moves[t, j] * _move(weights, goal, inputs, t, j)) ** 2
+            total += (weights.inputs[t, j] * _distance(weights, inputs, t, j)) ** 2
 
     nx, last = states.shape[1], len(outputs) - 1
     for i in range(nx):
@@ -106,12 +118,14 @@ def cost_of(
     for i in range(outputs.shape[1]):
         y = outputs[last, i] + goal.offset[i]
         wanted = goal.reference[last, i] if weights.outputs[last, i] > 0 else y
-        target = min(max(wanted, weights.y_min[i]), weights.y_max[i])
+        target = min(max(wanted, weights.y_min[last, i]), weights.y_max[last, i])
         end[nx + i] = (y - target) / weights.y_span[i]
         missed = max(missed, abs(end[nx + i]))
+    for j in range(len(weights.manipulated)):
+        end[nx + outputs.shape[1] + j] = _distance(weights, inputs, last, j)
     for i in range(len(end)):
         for j in range(len(end)):
-            total += end[i] * goal.tail[i, j] * end[j]
+            total += end[i] * goal.terminal[i, j] * end[j]
     return (total, missed) if total < np.inf else (np.inf, np.inf)
 
 
@@ -120,6 +134,13 @@ def _move(weights: Weights, goal: Goal, inputs: Floats, t: int, j: int) -> float
     place = weights.manipulated[j]
     before = inputs[t - 1, place] if t else goal.previous[j]
     return (inputs[t, place] - before) / weights.u_span[j]
+
+
+@loop
+def _distance(weights: Weights, inputs: Floats, t: int, j: int) -> float:
+    if weights.inputs[t, j] == 0.0:
+        return 0.0
+    return (inputs[t, weights.manipulated[j]] - weights.u_target[t, j]) / weights.u_span[j]
 
 
 @loop
@@ -144,7 +165,7 @@ def fill_quadratic(
         for p in range(n):
             into[p] = 0.0
         for k in range(len(end)):
-            factor, source = goal.tail[i, k], slopes[length * ny + k]
+            factor, source = goal.terminal[i, k], slopes[length * ny + k]
             for p in range(n):
                 into[p] += factor * source[p]
         for p in range(n):
@@ -153,12 +174,12 @@ def fill_quadratic(
     _multiply(weighted, slopes, hessian)
     for t in range(length):
         for j in range(m):
-            square, p = weights.moves[j] ** 2, t * m + j
-            pull = square * _move(weights, goal, inputs, t, j)
-            gradient[p] += pull
-            hessian[p, p] += square
+            square, p = weights.moves[t, j] ** 2, t * m + j
+            slope = square * _move(weights, goal, inputs, t, j)
+            gradient[p] += slope + weights.inputs[t, j] ** 2 * _distance(weights, inputs, t, j)
+            hessian[p, p] += square + weights.inputs[t, j] ** 2
             if t:
-                gradient[p - m] -= pull
+                gradient[p - m] -= slope
                 hessian[p - m, p - m] += square
                 hessian[p, p - m] -= square
                 hessian[p - m, p] -= square
@@ -209,3 +230,5 @@ def _fill_slopes(weights: Weights, run: Trajectory, slopes: Floats, work: Floats
             slopes[length * ny + i, column] = change / weights.x_span[i]
         for i in range(ny):
             slopes[length * ny + nx + i, column] = slopes[(length - 1) * ny + i, column]
+    for j in range(m):
+        slopes[length * ny + nx + ny + j, (length - 1) * m + j] = 1.0

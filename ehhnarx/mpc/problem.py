@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from ..dynamics.filtering.kalman import Outlook
 from ..dynamics.kernels.slopes import Trajectory
-from ..dynamics.observer import Outlook
 from ..dynamics.system import System
 from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
-from .limits import Limits, fill_room, narrow, take_step
+from .limits import Coverage, Limits, fill_present, fill_room, take_step
 from .quadratic import Rows, solve
 from .settings import Settings
-from .tail import advance_tail
+from .terminal_cost import advance_terminal_cost
 
-_TAIL_STEPS, _FIRST_TAIL_STEPS = 4, 2000
+RICCATI_STEPS, _FIRST_RICCATI_STEPS = 4, 2000
 
 
 class Plan(NamedTuple):
-    """Inputs for the horizon and one more sample, which leads into the tail."""
+    """Inputs for the horizon and one more sample, which leads into the terminal cost."""
 
     inputs: Floats  # (horizon + 1, nu), the measured ones included
     run: Trajectory  # its slopes may be left out
@@ -33,50 +33,66 @@ class Problem:
     """`pose` sets it for a sample; the other methods then serve that sample."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        self.system, self.weights = system, Weights.of(system, settings)
-        length, places = settings.horizon + 1, settings.manipulated
-        self._given_limits = given = Limits.of(system, settings)
-        self._limits = given._replace(u_min=given.u_min.copy(), u_max=given.u_max.copy())
-        self._room = self._limits.blank_rows(length)
-        self._quadratic = Quadratic.blank(length, len(places), system.nx, system.ny)
-        self._tail = np.zeros((system.nx + system.ny,) * 2)
-        self._tail_steps = _FIRST_TAIL_STEPS
-        is_limited = np.isfinite([settings.y_min, settings.y_max]).any(axis=0)
-        excess = np.outer(self.weights.excess, is_limited).ravel()
+        self.system, length, m = system, settings.planned + 1, len(settings.manipulated)
+        self._quadratic = Quadratic.blank(length, m, system.nx, system.ny)
+        self._no_step = np.zeros(length * m)
+        self.terminal = np.zeros((system.nx + system.ny + m,) * 2)
+        self._last_weights: list[float] = []
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self.weights = weights = Weights.of(self.system, settings)
+        self._given_limits = Limits.of(self.system, settings)
+        self._coverage = Coverage.of(self.system, settings)
+        self.limits = self._given_limits.copy()
+        self._room = self.limits.blank_rows()
+        is_limited = np.isfinite(weights.y_min) | np.isfinite(weights.y_max)
+        excess = (weights.excess[:, None] * is_limited).ravel()
         self._soft_places = np.flatnonzero(excess)
         self._soft_weights = excess[self._soft_places]
+        last_weights = [*weights.outputs[-1], *weights.moves[-1], *weights.inputs[-1]]
+        if last_weights != self._last_weights:
+            self._last_weights, self.has_new_weights = last_weights, True
 
     def pose(self, outlook: Outlook, previous: Floats, reference: Floats, inputs: Floats) -> Plan:
-        """Begin a sample with `inputs`, which keep the limits, as the first plan.
+        """Begin a sample with `inputs`, which are cut to the limits in place, as the first plan.
 
-        The tail's cost follows the local model at the end of that plan by a few steps a sample.
-        That is cheap, and keeps it from jumping at every kink.
+        The terminal cost follows the local model at the end of that plan by a few Riccati steps a
+        sample. That is cheap, and keeps it from jumping at every kink.
         """
-        self.outlook, self.goal = outlook, Goal(previous, outlook.offset, reference, self._tail)
-        narrow(self._given_limits, inputs, self._limits)
-        run = self.system.trajectory(outlook.x, inputs, outlook.pushes)
-        advance_tail(self.weights, run, self._tail, self._tail_steps)
-        self._tail_steps = _TAIL_STEPS
-        return self._judged(inputs, run)
+        self.outlook, self.goal = outlook, Goal(previous, outlook.offset, reference, self.terminal)
+        fill_present(self._given_limits, self._coverage, outlook.y, previous, inputs, self.limits)
+        take_step(self.limits, previous, self._no_step, inputs)
+        run = self._run(inputs, slopes=True)
+        steps = _FIRST_RICCATI_STEPS if self.has_new_weights else RICCATI_STEPS
+        advance_terminal_cost(self.weights, run, self.terminal, steps)
+        self.has_new_weights = False
+        return self._scored(inputs, run)
+
+    def plan_of(self, inputs: Floats) -> Plan:
+        return self._scored(inputs, self._run(inputs, slopes=False))
 
     def after(self, plan: Plan, step: Floats) -> Plan:
         """The plan after a step in training ranges, cut to the limits."""
-        inputs, (x, pushes, _) = plan.inputs.copy(), self.outlook
-        take_step(self._limits, self.goal.previous, step, inputs)
-        return self._judged(inputs, self.system.trajectory(x, inputs, pushes, slopes=False))
+        inputs = plan.inputs.copy()
+        take_step(self.limits, self.goal.previous, step, inputs)
+        return self.plan_of(inputs)
 
-    def _judged(self, inputs: Floats, run: Trajectory) -> Plan:
-        end = np.empty(len(self._tail))
+    def _run(self, inputs: Floats, *, slopes: bool) -> Trajectory:
+        x, pushes, load = self.outlook[:3]
+        return self.system.trajectory(x, inputs + load, pushes, slopes=slopes)
+
+    def _scored(self, inputs: Floats, run: Trajectory) -> Plan:
+        end = np.empty(len(self.terminal))
         scores = cost_of(self.weights, self.goal, inputs, run.states, run.outputs, end)
         return Plan(inputs, run, end, *scores)
 
     def best_step(self, plan: Plan) -> tuple[Floats, float]:
         """The best step if the model were linear, and how much it would then lower the cost."""
-        run, model = plan.run, self._quadratic
-        if len(run.a) == 0:
-            run = self.system.trajectory(self.outlook.x, plan.inputs, self.outlook.pushes)
+        run = plan.run if len(plan.run.a) else self._run(plan.inputs, slopes=True)
+        model = self._quadratic
         fill_quadratic(self.weights, self.goal, plan.inputs, run, plan.end, model)
-        fill_room(self._limits, self.goal.previous, plan.inputs, self._room)
+        fill_room(self.limits, self.goal.previous, plan.inputs, self._room)
         soft = self._soft_rows(run) if len(self._soft_places) else None
         step, change = solve(model.hessian, model.gradient, self._room, soft)
         return step, -change

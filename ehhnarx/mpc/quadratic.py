@@ -8,6 +8,9 @@ import numpy as np
 from .._types import Floats, Mask
 
 _TOLERANCE = 1e-9
+# The step 0 is always feasible, so a failure comes from rounding. Then these shares of the
+# Hessian's largest entry are added to its diagonal, in turn.
+_DAMPINGS = 1e-8, 1e-5
 
 
 class SolverFailure(Exception):
@@ -60,9 +63,14 @@ def _minimise_with_slacks(
 
 
 def _minimise(hessian: Floats, gradient: Floats, rows: Rows) -> tuple[Floats, float]:
-    step, half, flag, _ = daqp.solve(
-        hessian, gradient, rows.matrix, rows.upper, rows.lower, primal_tol=_TOLERANCE
-    )
-    if flag < 1 or not abs(half) < np.inf:
-        raise SolverFailure(f"the QP solver ended with the flag {flag}")
-    return step, 2 * half
+    damped = hessian
+    for damping in (*_DAMPINGS, 0.0):
+        step, half, flag, _ = daqp.solve(
+            damped, gradient, rows.matrix, rows.upper, rows.lower, primal_tol=_TOLERANCE
+        )
+        if flag >= 1 and abs(half) < np.inf:
+            return step, 2 * half
+        if not (largest := max(hessian.max(), (rows.matrix**2).max(initial=0.0))) < np.inf:
+            break
+        damped = hessian + damping * largest * np.eye(len(hessian))
+    raise SolverFailure(f"the QP solver ended with the flag {flag}")

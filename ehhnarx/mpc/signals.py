@@ -1,5 +1,6 @@
 """What the user hands to a controller at each sample."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._checks import real_array
 from .._types import Floats
+from ..data.channels import match_names
 from ..dynamics.vectors import in_channel_order, vector
 
 
@@ -16,7 +18,7 @@ def measurement(argument: str, values: Any, names: Sequence[str]) -> Floats:
         return np.full(len(names), np.nan)
     sample = _plain_sample(values, len(names))
     if sample is None:
-        sample = vector(argument, values, names)
+        sample = vector(argument, _without_na(in_channel_order(values, names)), names)
     sample[np.isinf(sample)] = np.nan
     return sample
 
@@ -27,15 +29,17 @@ def preview(argument: str, values: Any, names: Sequence[str]) -> Floats:
     if sample is not None:
         return sample[None]
     if hasattr(values, "columns"):
-        values = dict(values) if set(values.columns) & set(names) else values.to_numpy()
+        values = _columns(values, names)
     if isinstance(values, Mapping):
-        columns = [real_array(argument, each).ravel() for each in in_channel_order(values, names)]
+        listed = in_channel_order(values, names)
+        columns = [real_array(argument, _without_na(each)).ravel() for each in listed]
         length = max(map(len, columns))
         if not all(map(len, columns)):
             raise ValueError(f"{argument} is empty for a channel; give at least one value")
         return np.column_stack([np.pad(each, (0, length - len(each)), "edge") for each in columns])
     is_sample = len(names) > 1 or np.size(values) == 1
-    array = real_array(argument, in_channel_order(values, names) if is_sample else values)
+    values = in_channel_order(values, names) if is_sample else values
+    array = real_array(argument, _without_na(values))
     if array.ndim == 0:
         return np.full((1, len(names)), array)
     if array.ndim == 1:
@@ -46,6 +50,31 @@ def preview(argument: str, values: Any, names: Sequence[str]) -> Floats:
             f"{list(names)}, or a row of them for each coming sample"
         )
     return array
+
+
+def held_over_gaps(samples: Floats, before: Floats) -> Floats:
+    """A copy in which each NaN is the last known value of its column."""
+    known = np.vstack([before, samples])
+    rows = np.where(np.isfinite(known), np.arange(len(known))[:, None], 0)
+    return np.take_along_axis(known, np.maximum.accumulate(rows), axis=0)[1:]
+
+
+def _columns(table: Any, names: Sequence[str]) -> Any:
+    """A DataFrame's columns in the order of `names`, matched as the labels of a Series are."""
+    labels = list(table.columns)
+    if not any(isinstance(label, str) for label in labels):
+        return table
+    if len(labels) != len(names) or set(labels) & set(names):
+        return {label: table[label] for label in labels}
+    ordered = match_names("values", tuple(names), tuple(map(str, labels)))
+    return {name: table[labels[place]] for name, place in zip(names, ordered, strict=True)}
+
+
+def _without_na(values: Any) -> Any:
+    """pandas's missing value as NaN, alone or in lists."""
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        return [_without_na(each) for each in values] if np.iterable(values) else values
+    return np.nan if values is getattr(sys.modules.get("pandas"), "NA", np.nan) else values
 
 
 def _plain_sample(values: Any, count: int) -> Floats | None:

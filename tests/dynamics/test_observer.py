@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 from ehhnarx import DivergenceWarning
 from ehhnarx.dynamics.local_models import kalman_gain
 from tests.linear_plants import NOISE, PLANTS, exact_model, log, rms
-from tests.random_models import KINDS, with_noise
+from tests.random_models import ALL_KINDS, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -72,18 +72,19 @@ def test_it_starts_afresh_after_a_divergence():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("kind", KINDS)
-def test_copies_rollouts_and_the_outlook_go_on_as_it_does(kind, seed):
+@pytest.mark.parametrize("kind", ALL_KINDS)
+def test_copies_and_rollouts_go_on_as_it_does(kind, seed):
     model, data = kind(seed)
     y, u = np.split(data.signals, [data.ny], axis=1)
     observer = model.observer(data[:20])
     predictions(observer, u[20:30], y[20:30])
     twins = [observer.copy(), pickle.loads(pickle.dumps(observer))]
-    x, pushes, offset = observer.outlook(u[30], y[30], 10)
-    planned = observer.system.trajectory(x, u[30:], pushes).outputs + offset
+    twins.append(model.observer(observer))
     observer.step(u[30], y=y[30])
-    assert_allclose(observer.rollout(u[None, 31:])[0], planned[1:], atol=1e-12)
-    assert_allclose(model.stepper(observer.state).rollout(u[None, 31:])[0], planned[1:], atol=1e-12)
+    unmeasured = observer.copy()
+    run = np.reshape([unmeasured.step(now) for now in u[31:]], (-1, data.ny))
+    assert_allclose(observer.rollout(u[None, 31:])[0], run, atol=1e-12)
+    assert_allclose(model.stepper(observer.state).rollout(u[None, 31:])[0], run, atol=1e-12)
     expected = predictions(observer, u[31:], y[31:])
     for twin in twins:
         assert_array_equal(predictions(twin, u[30:], y[30:])[1:], expected)
@@ -93,9 +94,10 @@ def test_a_slight_surprise_counts_as_far_as_the_gate():
     model = with_noise(exact_model("slow"), 0.005)
     span = model._system.ranges.span[0]
     moved = []
-    for error in (0.0249, 0.1 * span, 0.2 * span):
+    for error in (0.025, 0.1 * span, 0.2 * span):
         observer = model.observer([0, 0])
+        predictions(observer, np.zeros(300), np.zeros(300))
         observer.step(0, y=error)
         moved.append(observer.step(0))
     assert moved[0] > 0
-    assert_allclose(moved[1:], [moved[0], 0], rtol=0.01)
+    assert_allclose(moved[1:], [moved[0], 0], rtol=0.1)

@@ -22,7 +22,7 @@ class CompiledModel:
         self.library = ctypes.CDLL(str(folder / "plant.so"))
         self.real = np.float64 if dtype == "double" else np.float32
         self.nx = model._system.nx
-        self.memory = np.zeros(2 * self.nx + 64, self.real)  # holds either struct; x is first
+        self.memory = np.zeros((self.nx + 16) ** 2, self.real)  # holds either struct; x is first
         self.y = np.zeros(len(model.output_names), self.real)
 
     @property

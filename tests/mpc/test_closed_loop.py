@@ -75,7 +75,7 @@ def test_it_returns_from_far_out_on_a_nearly_flat_piece():
     model = valve_then_lag([-0.4, 0.4], [0, 1, 1e-2])
     mpc = model.mpc(at_zero(model), horizon=20)
     y, u = close_loop(mpc, model, np.repeat([0.9, 0.1], [200, 40]))
-    assert u.max() > 4
+    assert u.max() == pytest.approx(2)  # half a training range beyond the data
     assert y[-1, 0] == pytest.approx(0.1, abs=1e-3)
 
 
@@ -179,7 +179,7 @@ def test_a_measured_input_is_fed_forward_and_its_preview_used():
 
 @pytest.mark.parametrize("name", ["learned_directions", "feedthrough"])
 def test_a_file_of_version_1_closes_the_loop(name):
-    model = load(Path(__file__).parents[1] / "released" / f"{name}.h5")
+    model = load(Path(__file__).parents[1] / "released" / "68eb3cc" / f"{name}.h5")
     rest, goal = (model.findop(u=[u] * len(model.input_names)) for u in (0.6, 0.75))
     mpc = model.mpc(rest, horizon=10, u_min=0, u_max=1)
     y, _ = close_loop(mpc, model, np.tile(goal.y, (300, 1)), start=rest, load=-0.05)

@@ -7,7 +7,7 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import LinearConstraint, minimize
 
 from ehhnarx.mpc.quadratic import Rows, solve
-from ehhnarx.mpc.tail import DISCOUNT
+from ehhnarx.mpc.terminal_cost import DISCOUNT
 from tests.mpc.loops import arx, at_zero, state_space
 from tests.random_models import KINDS
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..._jit import bound
 from ..._types import Floats
 from ..kernels import filter_loops as rows
+from ..kernels import gate
 from ..kernels.filter_loops import Filter, follow
 from ..kernels.loops import run
 from ..state import State
@@ -44,64 +45,78 @@ def _block(system: System, horizon: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """How measurements act on a system. The fields are those of a `Filter`."""
+    """How measurements act on a system."""
 
     mode: int
-    gains: Floats
+    gains: Floats  # (1, nx + ny, ny): on the state, then on the offset
     spread: Floats  # (ny,), of ordinary innovations
 
     @classmethod
     def copying(cls, system: System, mode: int) -> Feedback:
         return cls(mode, np.zeros((1, 0, system.ny)), np.zeros(system.ny))
 
-    def sensors(self, system: System) -> Floats:
-        """Those of a filter that has seen nothing yet."""
+    def gate(self, system: System) -> Floats:
+        """The table of a gate that has seen nothing yet."""
         ny, ranges = system.ny, system.ranges
-        span = ranges.span[:ny]
-        sensors = np.zeros((rows.ALERT + 1, ny))
-        sensors[[rows.MEASURED, rows.LAST_READING]] = np.nan
-        sensors[[rows.VARIANCE, rows.FLOOR]] = np.maximum(self.spread, _LEAST_SPREAD * span) ** 2
-        sensors[rows.MIDDLE], sensors[rows.SPAN] = (ranges.lower + ranges.upper)[:ny] / 2, span
-        return sensors
+        span, middle = ranges.span[:ny], (ranges.lower + ranges.upper)[:ny] / 2
+        table = np.zeros((gate.ROWS, ny))
+        table[[gate.VARIANCE, gate.FLOOR]] = np.maximum(self.spread, _LEAST_SPREAD * span) ** 2
+        table[[gate.MIDDLE, gate.PLAUSIBLE]], table[gate.SPAN] = middle, span
+        # An output that integrates may be found anywhere.
+        table[gate.REACH] = np.where(system.integrating, gate.FARTHEST, gate.ABSURD) * span
+        return table
 
 
 class Tracker:
     """A system that follows measurements."""
 
-    _compiled_step: ClassVar[Any] = None  # its arguments have the same types for every system
+    _compiled: ClassVar[dict[Any, Any]] = {}  # the kernels' arguments have the same types always
 
     def __init__(self, system: System, feedback: Feedback, start: State) -> None:
-        self.system = system
-        self._blank_sensors = feedback.sensors(system)
-        disturbance = np.zeros(system.ny + system.nx)
-        self.filter = Filter(feedback.mode, feedback.gains, self._blank_sensors.copy(), disturbance)
+        nx, ny = system.nx, system.ny
+        self.system, self.blank_gate = system, feedback.gate(system)
+        sensors, table = np.zeros((rows.LOST + 1, ny)), self.blank_gate.copy()
+        self.filter = Filter(feedback.mode, feedback.gains[0], sensors, table, np.zeros(ny + nx))
         self.work = np.tile(system.program.blank_values(), (2, 1))
-        self.state = start
+        self.inputs = self.work[0, nx + ny : nx + ny + system.nu]  # those of the next step
+        self.start(start)
 
     @property
     def state(self) -> State:
-        """Assigning one also forgets the innovations so far."""
         ny, disturbance = self.system.ny, self.filter.disturbance
         return State(self.work[0, : self.system.nx], disturbance[:ny], disturbance[ny:])
 
     @state.setter
-    def state(self, start: State) -> None:
-        ny, disturbance = self.system.ny, self.filter.disturbance
-        self.work[0, : len(start)] = start
-        disturbance[:ny], disturbance[ny:] = start.offset, start.push
-        self.filter.sensors[:] = self._blank_sensors
+    def state(self, state: State) -> None:
+        self.start(state)
+
+    def start(self, state: State) -> None:
+        """Go to this state, and forget the innovations so far."""
+        ny, (_, _, sensors, table, disturbance) = self.system.ny, self.filter
+        self.work[0, : len(state)] = state
+        disturbance[:ny], disturbance[ny:] = state.offset, state.push
+        sensors[: rows.LOST], sensors[rows.LOST], table[:] = np.nan, 0.0, self.blank_gate
+
+    @property
+    def memory(self) -> tuple[Floats, ...]:
+        """The arrays that change as it runs."""
+        return self.work, self.inputs, *self.filter[2:]
+
+    def recall(self, memory: tuple[Floats, ...]) -> None:
+        for own, saved in zip(self.memory, memory, strict=True):
+            own[:] = saved
 
     def bound_step(self) -> Callable[[], float]:
         """The kernel `step` on this tracker's arrays."""
         arguments = (self.system.program, self.filter, self.work[0])
-        if Tracker._compiled_step is None:
-            Tracker._compiled_step = bound(rows.step, arguments).func  # type: ignore[attr-defined]
-        return partial(Tracker._compiled_step, *arguments)
+        if rows.step not in self._compiled:
+            self._compiled[rows.step] = bound(rows.step, arguments).func  # type: ignore[attr-defined]
+        return partial(self._compiled[rows.step], *arguments)
 
     def follow(self, signals: Floats, horizon: int = 1) -> tuple[Floats, int]:
         """Predictions from measurements `horizon` samples old, and the first that diverged.
 
-        That is the length if none did. A doubted measurement becomes what is believed of it.
+        That is the length if none did. An outlier becomes what is believed of it.
         """
         system, length = self.system, len(signals)
         horizon = max(1, min(horizon, length))

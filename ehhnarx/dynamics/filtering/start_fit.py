@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats
-from ..kernels.filter_loops import ABSURD, CORRECT, CORRECT_IF_SANE
+from ..kernels.filter_loops import CORRECT, CORRECT_IF_SANE
+from ..kernels.gate import ABSURD, FARTHEST
 from ..state import State
 from ..system import System
 from .running import Feedback, Tracker
 
-INPUT_CODE = 20.0  # training ranges from its mean, at which a measured input is not believed
 _MAD_TO_DEVIATION = 1.4826
 _CAUCHY = 2.385  # standard deviations: 95 % efficient on Gaussian noise
 _FITTED_SAMPLES = 1000  # by then the filter has forgotten its start
@@ -35,6 +35,14 @@ class Found(NamedTuple):
     feedback: Feedback
     start: State
     believed: Floats  # the signals from `start` on, as far as they were believed
+    inputs: Floats  # those of the last sample
+
+    @property
+    def state(self) -> State:
+        """That after the last sample."""
+        state = self.tracker.state
+        state.inputs = self.inputs
+        return state
 
     def recent_errors(self, horizon: int, samples: int) -> Floats:
         """Those of the predictions `horizon` ahead, over the last `samples`."""
@@ -53,13 +61,15 @@ def find_state(system: System, feedback: Feedback, signals: Floats, offset_sprea
     gated, start = replace(feedback, mode=CORRECT_IF_SANE, spread=scale), fit.start(parameters)
     tracker, rest = Tracker(system, gated, start), signals[system.history :]
     tracker.follow(rest)
-    return Found(tracker, doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0], gated, start, rest)
+    doubt = doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0]
+    inputs = signals[-1, system.ny :] if len(signals) else np.full(system.nu, np.nan)
+    return Found(tracker, doubt, gated, start, rest, inputs)
 
 
 def without_input_codes(system: System, signals: Floats) -> Floats:
     """A copy in which an absurd input is missing, unless its channel has no others."""
     ranges, cleaned = system.ranges, signals.copy()
-    is_sane = np.abs(signals - ranges.mean) < INPUT_CODE * ranges.span
+    is_sane = np.abs(signals - ranges.mean) < FARTHEST * ranges.span
     is_sane[:, : system.ny] = True
     cleaned[~is_sane & is_sane.any(axis=0)] = np.nan
     return cleaned
@@ -142,7 +152,7 @@ class _StartFit:
 
     def _run(self, tracker: Tracker, parameters: Floats, signals: Floats) -> tuple[Floats, Floats]:
         """The errors of the history and of the predictions; and the last state and offset."""
-        start = tracker.state = self.start(parameters)
+        tracker.start(start := self.start(parameters))
         predicted, _ = tracker.follow(signals)
         past = np.asarray(start)[self._past] + start.offset[self._past_outputs]
         errors = self._signals[:, : self._system.ny] - predicted

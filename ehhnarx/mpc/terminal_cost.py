@@ -1,4 +1,4 @@
-"""The cost of the samples beyond the horizon, as zᵀPz with z = [Δx; e].
+"""The cost of the samples beyond the horizon, as zᵀPz with z = [Δx; e; u - its target].
 
 Without it a controller is blind to what lies past its horizon, and a long dead time, an inverse
 response or an unstable pole can make the loop run away. P is the cost of the best linear control
@@ -19,17 +19,21 @@ from .cost import Weights
 # Later samples count for less, so that an error which no input can remove has a finite cost.
 DISCOUNT = 0.995
 # A local model can be unstable where its input is flat. Its cost then grows without bound.
-_LARGEST = 1e7
+LARGEST_TERMINAL = 1e7
 
 
 @kernel
-def advance_tail(weights: Weights, run: Trajectory, tail: Floats, steps: int) -> None:
-    """Take Riccati steps on `tail`, for the last sample of a run. It stops once P has settled."""
+def advance_terminal_cost(weights: Weights, run: Trajectory, cost: Floats, steps: int) -> None:
+    """Take Riccati steps on `cost`, for the last sample of a run. It stops once P has settled."""
     a, b, c, d = run.a, run.b, run.c, run.d
     last, (_, ny, nx), m = len(a) - 1, c.shape, len(weights.manipulated)
-    nz = nx + ny
+    nz = nx + ny + m
     model = np.zeros((nz, nz + m))  # the next z by [z, Δu]
-    for i in range(nz):
+    squares = np.concatenate((np.zeros(nx), weights.outputs[-1] ** 2, weights.inputs[-1] ** 2))
+    for j in range(m):
+        if weights.inputs[-1, j] > 0.0:
+            model[nx + ny + j, nx + ny + j] = model[nx + ny + j, nz + j] = 1.0
+    for i in range(nx + ny):
         by_state = a[last, i] if i < nx else c[last, i - nx]
         by_input = b[last, i] if i < nx else d[last, i - nx]
         span = weights.x_span[i] if i < nx else weights.y_span[i - nx]
@@ -48,16 +52,15 @@ def advance_tail(weights: Weights, run: Trajectory, tail: Floats, steps: int) ->
             for p in range(nz + m):
                 if model[i, p] != 0.0:
                     for k in range(nz):
-                        half[p, k] += model[i, p] * DISCOUNT * tail[i, k]
-                    if i >= nx:
-                        half[p, i] += model[i, p] * weights.outputs[-1, i - nx] ** 2
+                        half[p, k] += model[i, p] * DISCOUNT * cost[i, k]
+                    half[p, i] += model[i, p] * squares[i]
         for i in range(nz):
             for p in range(nz + m):
                 if model[i, p] != 0.0:
                     for q in range(nz + m):
                         whole[p, q] += model[i, p] * half[q, i]
         for p in range(nz + m - 1, nz - 1, -1):  # minimise over one move after the other
-            pivot = max(whole[p, p], 0.0) + weights.moves[p - nz] ** 2
+            pivot = max(whole[p, p], 0.0) + weights.moves[-1, p - nz] ** 2
             for i in range(p):
                 for k in range(p):
                     whole[i, k] -= whole[p, i] * whole[p, k] / pivot
@@ -65,11 +68,12 @@ def advance_tail(weights: Weights, run: Trajectory, tail: Floats, steps: int) ->
         size = change = 0.0
         for i in range(nz):
             size += whole[i, i]
-            change += abs(whole[i, i] - tail[i, i])
-        if not size < _LARGEST:
+            change += abs(whole[i, i] - cost[i, i])
+        if not size < np.inf:
             return
+        scale = LARGEST_TERMINAL / max(size, LARGEST_TERMINAL)
         for i in range(nz):
             for k in range(nz):
-                tail[i, k] = (whole[i, k] + whole[k, i]) / 2
+                cost[i, k] = scale * (whole[i, k] + whole[k, i]) / 2
         if change < 1e-9 * size:
             return

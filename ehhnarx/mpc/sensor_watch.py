@@ -1,0 +1,63 @@
+"""Telling a dead or frozen sensor from one that is merely slow, coarse or free of noise."""
+
+import math
+
+import numpy as np
+
+from .._types import Floats
+from ..dynamics.kernels.loops import loop
+
+# Rows of the table, which has a column for each output
+AGE, USUAL_GAP = range(2)  # samples since a reading was believed; between believed ones of late
+LAST, CHANGE, RESOLUTION = range(2, 5)  # the last reading, its last change, and the smallest ever
+JITTER = 5  # the recent share of readings that turned round by clearly more than the resolution
+REPEATS, MISSED = range(6, 8)  # of the last reading; the sum of the innovations during them
+STALE, FROZEN = range(8, 10)  # the verdicts, 0 or 1
+ROWS = 10
+
+LONGEST_AGE, USUAL_GAPS = 10.0, 3.0  # a reading is stale after this many samples, and usual gaps
+GAP_MEMORY = 0.8
+JITTER_FORGETTING, CLEAR_TURN = 0.1, 2.5
+FEWEST_REPEATS = 8.0
+MISSING_TURNS = 5.0  # a noisy sensor is frozen once it should have turned round this often
+# So is any other, once it has fallen this far behind the model, in its noise or resolution.
+MOST_MISSED = 50.0
+SETTLING = 3.0  # repeats in which the observer may still be catching up with a jump
+
+
+def blank_table(ny: int) -> Floats:
+    table = np.zeros((ROWS, ny))
+    table[LAST] = np.nan
+    return table
+
+
+@loop
+def watch(table: Floats, readings: Floats, innovations: Floats, noise: Floats) -> None:
+    """Take one sample. An innovation is NaN if its reading was not believed."""
+    for i in range(len(readings)):
+        patience = max(LONGEST_AGE, USUAL_GAPS * table[USUAL_GAP, i])
+        table[AGE, i] += 1
+        if not math.isnan(innovations[i]):
+            gap = min(table[AGE, i], patience)
+            table[USUAL_GAP, i], table[AGE, i] = max(gap, GAP_MEMORY * table[USUAL_GAP, i]), 0.0
+        table[STALE, i] = table[AGE, i] >= patience
+
+        change = readings[i] - table[LAST, i]
+        if change == 0.0:
+            table[REPEATS, i] += 1
+            if table[REPEATS, i] > SETTLING and not math.isnan(innovations[i]):
+                table[MISSED, i] += innovations[i]
+            is_silent = table[REPEATS, i] * table[JITTER, i] > MISSING_TURNS
+            is_behind = abs(table[MISSED, i]) > MOST_MISSED * max(noise[i], table[RESOLUTION, i])
+            if table[REPEATS, i] >= FEWEST_REPEATS and (is_silent or is_behind):
+                table[FROZEN, i] = 1.0
+        elif not math.isnan(readings[i]):
+            if math.isfinite(change):
+                size = abs(change)
+                table[RESOLUTION, i] = min(table[RESOLUTION, i] or size, size)
+                turned = change * table[CHANGE, i] < 0 and size > CLEAR_TURN * table[RESOLUTION, i]
+                readings_since = min(table[REPEATS, i] + 1, 1 / JITTER_FORGETTING)
+                table[JITTER, i] += JITTER_FORGETTING * (turned - readings_since * table[JITTER, i])
+                table[CHANGE, i] = change
+            table[LAST, i] = readings[i]
+            table[REPEATS, i] = table[MISSED, i] = table[FROZEN, i] = 0.0

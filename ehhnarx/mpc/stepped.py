@@ -1,0 +1,223 @@
+"""Planning inputs that take only some levels, and must dwell on each.
+
+A local search on the model's own runs moves stretches of a plan up or down a level, or shifts them
+in time. It starts from the last plan, and again from the best plan without levels, rounded.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..dynamics.filtering.kalman import Outlook
+from ..dynamics.kernels.loops import loop
+from ..dynamics.kernels.program import Program
+from ..dynamics.kernels.slopes import trace
+from .cost import Goal, Weights, cost_of
+from .limits import Limits
+from .problem import Plan, Problem
+from .quadratic import SolverFailure
+from .search import best_plan
+from .settings import Settings
+
+SWEEPS = 4  # the most passes of the local search
+_UP, _DOWN, _LATER, _SOONER = range(4)
+_SLACK = 1 + 1e-9  # levels that lie du_max apart may differ by more, through rounding
+
+
+class Levels(NamedTuple):
+    """Of the manipulated inputs."""
+
+    values: Floats  # (m, most levels)
+    counts: Ints  # 0 for an input that can take any value
+    dwell: Ints
+    held: Ints  # samples for which it has been at its present level
+
+    @classmethod
+    def of(cls, settings: Settings, held: Ints) -> Levels:
+        counts = np.array([len(levels) for levels in settings.u_levels])
+        values = [np.pad(levels, (0, counts.max() - len(levels))) for levels in settings.u_levels]
+        return cls(np.array(values), counts, settings.min_dwell, held)
+
+
+class _Runs(NamedTuple):
+    """The arrays of `trace` and `cost_of`, and a plan to try."""
+
+    work: Floats
+    nudges: Floats
+    by_channel: Floats
+    states: Floats
+    outputs: Floats
+    no_slopes: Floats
+    end: Floats
+    loaded: Floats
+    trial: Floats
+
+
+def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
+    """The inputs without levels are optimised around those with them."""
+    starts = [first.inputs.copy()]
+    with suppress(SolverFailure):
+        starts.append(_best_within(problem, _relaxed(problem, levels), first).inputs.copy())
+    plans, system, (work, nudges, by_channel) = [], problem.system, problem.system._trace_arrays
+    blanks = (first.run.states, first.run.outputs, np.empty((0, 0, 0)), first.end, *starts[:1] * 2)
+    runs = _Runs(work.copy(), nudges, by_channel.copy(), *(each.copy() for each in blanks))
+    scoring = (system.program, problem.outlook, problem.weights, problem.goal, runs)
+    for inputs in starts:
+        _search(scoring, levels, problem.limits, inputs)
+        plans.append(problem.plan_of(inputs))
+        if not levels.counts.all():
+            with suppress(SolverFailure):
+                plans[-1] = _best_within(problem, _pinned(problem, levels, inputs), plans[-1])
+    best = min(plans, key=lambda plan: plan.cost)
+    if best.cost == np.inf:
+        raise SolverFailure("the model diverges under every plan that was tried")
+    return best
+
+
+def _best_within(problem: Problem, limits: Limits, plan: Plan) -> Plan:
+    usual, problem.limits = problem.limits, limits
+    try:
+        return best_plan(problem, problem.after(plan, np.zeros(limits.u_min.size)))
+    finally:
+        problem.limits = usual
+
+
+def _relaxed(problem: Problem, levels: Levels) -> Limits:
+    """Any value from the lowest level to the highest, once the present dwell is over."""
+    limits = problem.limits.copy()
+    for j in np.flatnonzero(levels.counts):
+        u_min, u_max = limits.u_min[:, j], limits.u_max[:, j]
+        for bound in (u_min, u_max):
+            np.clip(bound, levels.values[j, 0], levels.values[j, levels.counts[j] - 1], out=bound)
+        dwelling = slice(max(levels.dwell[j] - levels.held[j], 0))
+        u_min[dwelling] = u_max[dwelling] = np.clip(problem.goal.previous[j], u_min, u_max)[
+            dwelling
+        ]
+    return limits
+
+
+def _pinned(problem: Problem, levels: Levels, inputs: Floats) -> Limits:
+    limits, stepped = problem.limits.copy(), levels.counts > 0
+    limits.u_min[:, stepped] = limits.u_max[:, stepped] = inputs[:, limits.manipulated[stepped]]
+    return limits
+
+
+@loop
+def nearest(levels: Levels, j: int, value: float) -> int:
+    best = 0
+    for k in range(levels.counts[j]):
+        if abs(levels.values[j, k] - value) < abs(levels.values[j, best] - value):
+            best = k
+    return best
+
+
+@loop
+def round_plan(
+    levels: Levels, limits: Limits, previous: Floats, inputs: Floats, carry: bool
+) -> int:
+    """Put a plan on its levels; return how often a limit overruled du_max or the dwell.
+
+    With `carry`, each rounding error is made up for in the following samples.
+    """
+    overruled = 0
+    for j, place in enumerate(limits.manipulated):
+        last, held, owed = previous[j], levels.held[j], 0.0
+        current = nearest(levels, j, last)
+        for t in range(len(inputs) if levels.counts[j] else 0):
+            wanted, best, least = inputs[t, place] + owed, current, (3, np.inf)
+            for k in range(levels.counts[j]):
+                value = levels.values[j, k]
+                if limits.u_min[t, j] <= value <= limits.u_max[t, j]:
+                    is_early = k != current and held < levels.dwell[j]
+                    is_far = abs(value - last) > limits.du_max[t, j] * _SLACK
+                    faults = int(is_early) + int(is_far)
+                    rank = faults, abs(value - (last if faults else wanted))
+                    if rank < least:
+                        best, least = k, rank
+            overruled += least[0]
+            held, current = held + 1 if best == current else 1, best
+            last = inputs[t, place] = levels.values[j, best]
+            owed = wanted - last if carry else 0.0
+    return overruled
+
+
+@loop
+def _cost(scoring: tuple[Program, Outlook, Weights, Goal, _Runs], inputs: Floats) -> float:
+    program, outlook, weights, goal, runs = scoring
+    work, nudges, by_channel, states, outputs, none, end, loaded, _ = runs
+    for t in range(len(inputs)):
+        for j in range(inputs.shape[1]):
+            loaded[t, j] = inputs[t, j] + outlook.load[j]
+    for i in range(len(outlook.x)):
+        states[0, i] = outlook.x[i]
+    length = trace(program, work, nudges, loaded, outlook.pushes, by_channel, states, outputs, none)
+    if length < len(inputs):
+        return np.inf
+    return cost_of(weights, goal, inputs, states, outputs, end)[0]
+
+
+@loop
+def _vary(
+    levels: Levels, j: int, before: float, column: Floats, first: int, stop: int, change: int
+) -> None:
+    """Change the stretch from `first` to `stop` of one input's plan."""
+    for k in range(stop - first):
+        t = stop - 1 - k if change == _LATER else first + k
+        if change == _LATER:
+            column[t] = column[t - 1] if t else before
+        elif change == _SOONER:
+            column[t] = column[min(t + 1, len(column) - 1)]
+        else:
+            level = nearest(levels, j, column[t]) + (1 if change == _UP else -1)
+            column[t] = levels.values[j, min(max(level, 0), levels.counts[j] - 1)]
+
+
+@loop
+def _copy(source: Floats, target: Floats) -> None:
+    for t in range(len(source)):
+        for j in range(source.shape[1]):
+            target[t, j] = source[t, j]
+
+
+@loop
+def _differ(one: Floats, other: Floats, place: int) -> bool:
+    differ = False
+    for t in range(len(one)):
+        differ |= one[t, place] != other[t, place]
+    return differ
+
+
+@loop
+def _search(
+    scoring: tuple[Program, Outlook, Weights, Goal, _Runs],
+    levels: Levels,
+    limits: Limits,
+    inputs: Floats,
+) -> None:
+    """Round `inputs` and improve them. Long and late stretches are tried on a coarser grid."""
+    previous, trial, length = scoring[3].previous, scoring[4].trial, len(inputs)
+    best = round_plan(levels, limits, previous, inputs, True), _cost(scoring, inputs)
+    for _ in range(SWEEPS):
+        at_start = best
+        for j, place in enumerate(limits.manipulated):
+            first = 0 if levels.counts[j] else length
+            while first < length:
+                stop = first
+                while stop < length:
+                    stop = min(stop + 1 + (stop - first) // 2, length)
+                    for change in range(4):
+                        _copy(inputs, trial)
+                        _vary(levels, j, previous[j], trial[:, place], first, stop, change)
+                        overruled = round_plan(levels, limits, previous, trial, False)
+                        if _differ(trial, inputs, place):
+                            score = overruled, _cost(scoring, trial)
+                            if score < best:
+                                best = score
+                                _copy(trial, inputs)
+                first += 1 + first // 16
+        if best == at_start:
+            return
