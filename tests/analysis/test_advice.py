@@ -129,6 +129,11 @@ def test_the_suggested_test_suits_the_plant_and_ends_the_finding(time_constant, 
     assert "excitation" not in advice(measured(idinput(n, (20, 80), hold=hold))).topics
 
 
+def test_a_printed_call_stays_on_one_line():
+    printed = str(advice(iddata(plant(BINARY), np.c_[BINARY, STEPS, OTHER, WHITE])))
+    assert re.search(r"idinput\(.*hold=\d+\)", printed)
+
+
 def test_a_suggested_test_invents_no_range_and_no_speed():
     (finding,) = advice(iddata(NOISE, np.c_[STEPS, np.ones(N)])).findings
     assert "(low, high)]" in finding.remedy and "these data do not show" in finding.remedy

@@ -26,3 +26,8 @@ def test_only_an_integrator_is_called_one(seed):
     data = iddata(y, u + 40)
     for each in (data, merge(data[750:], data[:750])):
         assert integrating_outputs(each).tolist() == [True, True] + [False] * 5
+
+
+def test_a_double_integrator_is_one_too():
+    force = idinput(1200, (-1, 1), hold=8)
+    assert integrating_outputs(iddata(np.cumsum(np.cumsum(force)), force)).all()

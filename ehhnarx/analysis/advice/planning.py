@@ -51,7 +51,7 @@ def planned_test(data: IdData, samples_to_respond: float | None) -> str:
         if samples_to_respond
         else "but set hold to the plant's time constant in samples, which these data do not show"
     )
-    return f"record a new test with u = idinput({n}, {ranges}, hold={hold}), {reason}"
+    return f"record a new test with idinput({n}, {ranges}, hold={hold}), {reason}"
 
 
 def _range_text(low: float, high: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from html import escape
 from textwrap import fill
@@ -17,6 +18,8 @@ TOPICS = (
     "integrator",
     "nonlinearity",
 )
+_CALL = re.compile(r"\w\((?:[^()]|\([^()]*\))*\)")
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 class Finding(NamedTuple):
@@ -60,11 +63,14 @@ class Advice:
 
 
 def _wrapped(text: str, start: str) -> str:
-    return fill(
-        text,
+    """No line breaks inside a call, so that it can be copied."""
+    joined = _CALL.sub(lambda call: call[0].replace(" ", _NO_BREAK), text)
+    lines = fill(
+        joined,
         100,
         initial_indent=start,
         subsequent_indent="  ",
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return lines.replace(_NO_BREAK, " ")
