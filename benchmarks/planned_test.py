@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ehhnarx import ehh_narx, iddata, idinput
 from .table import print_table, verdict
 
 SAMPLES, TEST_SAMPLES, LONG_HOLD, NOISE = 400, 2000, 40, 0.03
+KINDS = ("steps", "prbs", "multisine", "chirp")
 MOST_RATIO, MOST_SECONDS = 0.8, 1.0
 
 
@@ -70,10 +72,29 @@ def seconds_for_a_million(kind: str) -> float:
     return time.process_time() - start
 
 
+def draw_kinds(path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(
+        2, 2, figsize=(9, 4), sharex=True, sharey=True, layout="constrained"
+    )
+    for kind, ax in zip(KINDS, axes.flat, strict=True):
+        u = idinput(SAMPLES, (0, 100), kind=kind, hold=10)
+        ax.plot(u, drawstyle="steps-post" if kind in ("steps", "prbs") else "default", linewidth=1)
+        ax.set_title(f'kind="{kind}", hold=10', fontsize="medium")
+    figure.supxlabel("sample", fontsize="medium")
+    figure.supylabel("input", fontsize="medium")
+    figure.savefig(path, dpi=100)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--plot", type=Path, help="only draw the signals, as in docs/idinput.png")
+    arguments = parser.parse_args()
+    if arguments.plot:
+        return draw_kinds(arguments.plot)
+    seeds = range(arguments.seeds)
     warnings.simplefilter("ignore")
     logs = np.log([[errors_of(plant, seed) for seed in seeds] for plant in PLANTS.values()])
     by_plant = (logs[..., :1] - logs[..., 1:]).mean(axis=1)
@@ -84,7 +105,7 @@ def main() -> None:
         ["plant", f"held for {LONG_HOLD} samples", "held as long as the planned ones"],
         [[name, f"{a:.2f}", f"{b:.2f}"] for name, (a, b) in zip(names, ratios, strict=True)],
     )
-    seconds = max(map(seconds_for_a_million, ("steps", "prbs", "multisine", "chirp")))
+    seconds = max(map(seconds_for_a_million, KINDS))
     is_better, is_quick = ratios[-1, 0] <= MOST_RATIO, seconds < MOST_SECONDS
     print(f"At most {MOST_RATIO} of the long steps' error is required: {verdict(is_better)}")
     print(f"A million samples of two inputs take {seconds:.2f} s at most: {verdict(is_quick)}")
