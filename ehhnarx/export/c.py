@@ -15,8 +15,8 @@ from .c_tables import formula_tables, math_functions, model_tables
 class Extension(NamedTuple):
     """C that is built on the model, such as an observer.
 
-    Its definitions may call the static functions of `model.c` and `advance.c`, and with
-    `needs_slopes` those of `slopes.c`.
+    Its definitions may call the static functions of `model.c`, and with `needs_slopes` those
+    of `slopes.c`.
     """
 
     declarations: str
@@ -84,7 +84,6 @@ def _definitions(system: System, source: CSource, extension: Extension | None) -
         formula_slopes = source.part("formula_slopes.c")
     parts = [source.part("model.c", tables=model_tables(system, source), formulas=formulas)]
     if extension:
-        parts.append(source.part("advance.c"))
         if extension.needs_slopes:
             parts.append(source.part("slopes.c", formula_slopes=formula_slopes))
         parts.append(extension.definitions)

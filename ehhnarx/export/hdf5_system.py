@@ -87,7 +87,10 @@ def _read_narx(root: CheckedGroup, channels: Channels, ranges: Ranges, ts: float
     lists = [group.integers("regressors", (n, 2)) for group, n in zip(groups, counts, strict=True)]
     if version > 1:
         lags = [group.integers("lags", (None, 2)) for group in groups] if version > 2 else lists
-        orders = Orders.from_lags([_by_channel(listed, ny + nu) for listed in lags], ny)
+        exact = Orders.from_lags([_by_channel(listed, ny + nu) for listed in lags], ny)
+        # Orders that leave no lag out stay as stored, with the nk of an input that is not read.
+        is_same = np.array_equal(exact.counts, orders.counts) and exact.lags == orders.lags
+        orders = orders if is_same else exact
     are_enclosed = np.array_equal(orders.depths, enclosing)
     if version > 2:
         orders = _read_physics(root, groups, orders)

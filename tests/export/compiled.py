@@ -54,7 +54,17 @@ _LINEARIZE = """
 int linearize(const plant_real *x, const plant_real *u, plant_real *x_next, plant_real *y,
     plant_real slopes[][PLANT_NX + PLANT_NU])
 {
-    return plant_linearize(x, u, x_next, y, slopes) | plant_advance(x, u, x_next, y);
+    plant_real values[PLANT_VALUES], by_channel[PLANT_CHANNELS][PLANT_COLUMNS];
+    const int diverged = plant_evaluate(x, u, 0, values);
+    plant_differentiate(values, by_channel);
+    plant_shift(values, x_next);
+    plant_copy(y, values + PLANT_NX, PLANT_NY);
+    for (int i = 0; i < PLANT_NX + PLANT_NY; ++i) {
+        const int place = i < PLANT_NX ? plant_next_state[i] : i;
+        for (int j = 0; j < PLANT_COLUMNS; ++j)
+            slopes[i][j] = place < PLANT_NX ? j == place : by_channel[place - PLANT_NX][j];
+    }
+    return diverged;
 }
 """
 

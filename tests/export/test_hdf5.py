@@ -18,11 +18,13 @@ from tests.random_models import (
     linear_model,
     model_around,
     random_model,
+    random_physical_model,
     state_space_model,
     with_noise,
 )
 
 VERSION_1 = Path(__file__).with_name("version1.h5")
+VERSION_3 = Path(__file__).with_name("version3.h5")
 
 
 @pytest.fixture
@@ -49,9 +51,9 @@ def assert_identical(found, expected):
         np.testing.assert_array_equal(found, expected, strict=True)
 
 
-@given(st.integers(0, 10**6))
-def test_save_then_load_is_exact(scratch, seed):
-    model, data = random_model(seed)
+@given(st.sampled_from(ALL_KINDS), st.integers(0, 10**6))
+def test_save_then_load_is_exact(scratch, kind, seed):
+    model, data = kind(seed)
     model.save(scratch)
     loaded = load(scratch)
     assert_identical(loaded._system, model._system)
@@ -97,9 +99,9 @@ def test_a_file_of_version_1_keeps_its_meaning():
 
 
 @settings(max_examples=20)
-@given(st.integers(0, 10**6))
-def test_the_documented_reader_equals_sim(scratch, seed):
-    model, data = random_model(seed, samples=15)
+@given(st.sampled_from([random_model, random_physical_model]), st.integers(0, 10**6))
+def test_the_documented_reader_equals_sim(scratch, kind, seed):
+    model, data = kind(seed, samples=15)
     model.save(scratch)
     simulated = documented_reader()(scratch, data.y, data.signals[:, data.ny :])
     np.testing.assert_allclose(simulated, model.sim(data).y, atol=1e-12)
@@ -381,3 +383,46 @@ def test_members_of_a_newer_format_are_left_out_and_damaged_ones_refused(path):
     with h5py.File(path, "r+") as file:
         file["report/members/0"].attrs["format_version"] = 99
     assert load(path).report.members == ()
+
+
+def test_a_file_of_version_3_keeps_its_meaning():
+    """With v(t) = y(t) - y(t-1): v(t) = v(t-1) / 2 + u(t-1) - sign(v(t-1)) / 4 + |u(t)|^1.5 - 1."""
+    model = load(VERSION_3)
+    assert model.regressors[0][2:] == ("sign(y1(t-1) - y1(t-2))", "abs(u1(t))**1.5")
+    np.testing.assert_array_equal(model.sim([4, -1, 0], [5, 5, 3]), [15, 23.75, 25.875])
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "value", "message"),
+    [
+        ("formulas/operations", (0, 0), 99, "without a name"),
+        ("formulas/operations", (0, 0), 1, "lacks an operand"),
+        ("formulas/operations", (2, 0), 0, "give one value"),
+        ("formulas/operations", (3, 1), 7, "unknown channel"),
+        ("formulas/operations", (3, 2), 0, "present value"),
+        ("formulas/operations", (3, 2), -1, "lag -1"),
+        ("formulas/operations", (3, 2), 10**12, "lag 1000000000000"),
+        ("formulas/operations", (3, 1), 1, "level of an integrating output"),
+        ("formulas/operations", (1, 2), 3, "formulas does not follow"),
+        ("formulas/numbers", 0, np.inf, "not finite"),
+        ("formulas/bounds", 1, 0, "must rise"),
+        ("networks/0/custom", 0, 5, "does not exist"),
+        ("networks/0/regressors", (0, 0), 3, "regressors does not follow"),
+        ("orders/integrating", 0, 1, "do not fit the outputs"),
+    ],
+)
+def test_a_wrong_table_of_version_3(path, name, place, value, message):
+    path.write_bytes(VERSION_3.read_bytes())
+    with h5py.File(path, "r+") as file:
+        file[name][place] = value
+    with pytest.raises(ValueError, match=message):
+        load(path)
+
+
+def test_the_name_of_an_operation_is_only_looked_up(path):
+    path.write_bytes(VERSION_3.read_bytes())
+    with h5py.File(path, "r+") as file:
+        names = file["formulas"].attrs["names"].tolist()
+        file["formulas"].attrs["names"] = [name.replace(b"abs", b"save") for name in names]
+    with pytest.raises(ValueError, match="the operation 'save' is unknown"):
+        load(path)

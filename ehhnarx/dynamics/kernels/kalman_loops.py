@@ -20,7 +20,7 @@ from . import gate
 from .filter_loops import INNOVATION, LOST, MEASURED, PREDICTED, TAKEN, Filter
 from .loops import evaluate, loop, loop_part, shift
 from .program import Program
-from .slopes import _differentiate
+from .slopes import differentiate
 
 # Rows of Kalman.variances
 CALM, ALERT, LARGEST = range(3)
@@ -59,7 +59,7 @@ def _linearise(program: Program, kalman: Kalman, work: Floats, inputs: Floats) -
     lost = evaluate(program, values)
     for output in range(ny):
         lost |= math.isnan(values[nx + output])
-    _differentiate(program, values, work[1], by_channel)
+    differentiate(program, values, work[1], by_channel)
     for channel in range(len(slopes)):
         for i in range(fed):
             slopes[channel, i] = by_channel[channel, kalman.fed[i]]

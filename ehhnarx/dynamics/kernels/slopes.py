@@ -89,7 +89,7 @@ def _differentiate_formulas(
 
 
 @loop
-def _differentiate(program: Program, values: Floats, carried: Floats, by_channel: Floats) -> None:
+def differentiate(program: Program, values: Floats, carried: Floats, by_channel: Floats) -> None:
     """Fill each computed channel's row of `by_channel` with its slopes by [x, u]."""
     layout, places, theta = program.layout, program.places, program.theta
     nx = len(program.next_state)
@@ -144,7 +144,7 @@ def trace(
             if diverged and is_exact:
                 return t
             if needs_slopes and not diverged:
-                _differentiate(program, values, carried, by_channel)
+                differentiate(program, values, carried, by_channel)
                 needs_slopes = False
         for row in range(nx + ny if len(slopes) else 0):
             source = np.int64(program.next_state[row] if row < nx else row)

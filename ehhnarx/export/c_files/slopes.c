@@ -35,24 +35,12 @@ static void model_backpropagate(const model_equation *equation, const model_real
         adjoint[j] += model_dot(number + equation->directions + (long)j * m, adjoint + n, m);
 }
 
-/* Add `factor` times the slopes of the value at a place to `row`. */
-static void model_add_slopes(model_real *row, model_real factor, int place,
-    model_real by_channel[][MODEL_COLUMNS])
-{
-    int j;
-    if (place < MODEL_NX)
-        row[place] += factor;
-    else
-        for (j = 0; j < MODEL_COLUMNS; ++j)
-            row[j] += factor * by_channel[place - MODEL_NX][j];
-}
-
 /* After model_evaluate, unless it diverged: the slopes of each output, input and hidden value. */
 static void model_differentiate(const model_real *values,
     model_real by_channel[MODEL_CHANNELS][MODEL_COLUMNS])
 {
     model_real work[MODEL_WORK], adjoint[MODEL_WORK];
-    int i, j;
+    int i, j, k;
 
     for (i = 0; i < MODEL_CHANNELS; ++i)
         model_clear(by_channel[i], MODEL_COLUMNS);
@@ -65,31 +53,17 @@ static void model_differentiate(const model_real *values,
     MODEL_UNROLL
     for (i = 0; i < MODEL_EQUATIONS; ++i) {
         const model_equation *const equation = &model_equations[i];
+        model_real *const row = by_channel[equation->result - MODEL_NX];
         (void)model_network(equation, values, work);
         model_backpropagate(equation, work, adjoint);
-        for (j = 0; j < equation->regressors; ++j)
-            model_add_slopes(by_channel[equation->result - MODEL_NX],
-                adjoint[j] * model_numbers[equation->scale + j],
-                model_indices[equation->reads + j], by_channel);
+        for (j = 0; j < equation->regressors; ++j) {
+            const model_real slope = adjoint[j] * model_numbers[equation->scale + j];
+            const int place = model_indices[equation->reads + j];
+            if (place < MODEL_NX)
+                row[place] += slope;
+            else
+                for (k = 0; k < MODEL_COLUMNS; ++k)
+                    row[k] += slope * by_channel[place - MODEL_NX][k];
+        }
     }
-}
-
-/* As model_advance, and write the local model [A B; C D] to `slopes` unless it diverged. */
-static inline int model_linearize(const model_real *x, const model_real *u, model_real *x_next,
-    model_real *y, model_real slopes[MODEL_NX + MODEL_NY][MODEL_COLUMNS])
-{
-    model_real values[MODEL_VALUES], by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
-    const int diverged = model_evaluate(x, u, 0, values);
-    int i;
-
-    model_shift(values, x_next);
-    model_copy(y, values + MODEL_NX, MODEL_NY);
-    if (diverged)
-        return 1;
-    model_differentiate(values, by_channel);
-    for (i = 0; i < MODEL_NX + MODEL_NY; ++i) {
-        model_clear(slopes[i], MODEL_COLUMNS);
-        model_add_slopes(slopes[i], 1, i < MODEL_NX ? model_next_state[i] : i, by_channel);
-    }
-    return 0;
 }
