@@ -57,7 +57,7 @@ def _integrates(y: Floats, u: Floats, experiments: Ints, shortest: float) -> boo
     levels = (experiments[:, None] == np.unique(experiments)).astype(float)
     if len(y) < 3 * (1 + nu * (_LAGS + 1) + 2 * max(levels.shape[1], 1)):
         return False
-    trends = levels * np.flatnonzero(complete)[:, None] / len(complete)
+    trends = levels * np.flatnonzero(complete)[:, None] / complete.size
     rises, changes = -np.diff(y, axis=1), np.diff(u, axis=1).reshape(len(y), -1)
     regressors = np.column_stack([-y[:, 1], rises[:, 1], u[:, 0], changes, levels, trends])
     weights, errors = least_squares(regressors, rises[:, 0])
