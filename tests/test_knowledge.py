@@ -5,7 +5,7 @@ import pytest
 
 from ehhnarx import EHHNARX, Descent, EHHStateSpace, Growth, ehh_narx, iddata, load
 from ehhnarx.data.orders import Orders
-from ehhnarx.training import estimation
+from ehhnarx.training import estimate as estimation
 from tests.random_models import linear_model, model_of, random_network, random_state_space
 
 SIGNALS = np.random.default_rng(0).normal(size=(80, 4))
@@ -45,7 +45,7 @@ def test_an_earlier_model_lends_its_channels_signs_and_options(calls):
     earlier = ehh_narx(DATA, gain_signs={"heat": -1})
     names = {"output_names": ["level", "temp"], "input_names": ["heat", "drain"]}
     model = ehh_narx(iddata(SIGNALS[:, 1::-1], SIGNALS[:, 2:], **names), earlier)
-    assert calls[1]["start"] is earlier._system
+    assert calls[1]["start"][0] is earlier._system
     np.testing.assert_array_equal(calls[1]["data"].signals, SIGNALS)
     assert (model.gain_signs, model.method) == ({"heat": -1}, Growth())
     assert "trained on from an earlier model" in str(model)

@@ -15,11 +15,13 @@ from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders, order_array
 from ..dynamics.system import NarxSystem
 from ..training.options import Descent, Growth
+from ..training.report import Report
 from .base import Model
 from .knowledge import (
     GainSigns,
     Lags,
     checked_lags,
+    named_lags,
     options_for,
     orders_of_lags,
     require_read,
@@ -74,15 +76,16 @@ class EHHNARX(Model[NarxSystem]):
     ) -> None:
         if not isinstance(method, Growth | Descent):
             raise TypeError(f"method must be Growth(...) or Descent(...), not {method!r}")
-        self._start: NarxSystem | None = None
+        self._start: tuple[NarxSystem, Report] | None = None
         if isinstance(na, Model):
             earlier, na = na, None
-            self._start = _system_to_go_on_from(earlier, nb=nb, nk=nk, lags=lags)
+            system = _system_to_go_on_from(earlier, nb=nb, nk=nk, lags=lags)
+            self._start = system, earlier.report
             gain_signs = earlier.gain_signs if gain_signs is None else gain_signs
             if method is _DEFAULT and isinstance(earlier.report.options, Growth):
                 method = earlier.report.options
             if isinstance(method, Growth):
-                method = options_for(self._start.networks, method)
+                method = options_for(system.networks, method)
         super().__init__(seed, n_jobs, progress, gain_signs)
         self._given = {
             name: None if order is None else order_array(name, order)
@@ -91,6 +94,8 @@ class EHHNARX(Model[NarxSystem]):
         self.lags, self.method = checked_lags(lags), method
         if lags is not None and any(order is not None for order in self._given.values()):
             raise ValueError("lags takes the place of na, nb and nk; give one or the other")
+        if self._start is not None and self._start[0].orders.is_sparse:
+            self.lags = named_lags(self._start[0].orders, self._start[0].channels)
         if isinstance(method, Descent) and (self.gain_signs or self._start):
             wanted = "train on from a model" if self._start else "keep gain_signs"
             raise ValueError(f"Descent cannot {wanted}; use the default method, Growth")
@@ -101,17 +106,14 @@ class EHHNARX(Model[NarxSystem]):
         `validation` data choose among candidates in place of held-out blocks of `data`.
         They are never fitted, and they are no longer test data afterwards.
         """
-        from ..training.estimation import estimate
+        from ..training.estimate import estimate
 
         require_iddata("data", data)
         orders: Any = (self._given["na"], self._given["nb"], self._given["nk"])
         known: dict[str, Any] = {}
         if self._start is not None:
-            data, orders, known["start"] = (
-                _as_for(self._start, data),
-                self._start.orders,
-                self._start,
-            )
+            known["start"] = earlier, _ = self._start
+            data, orders = _as_for(earlier, data), earlier.orders
         elif self.lags is not None:
             orders = orders_of_lags(self.lags, data.channels)
         if (signs := sign_matrix(self.gain_signs, data.channels)) is not None:

@@ -43,7 +43,7 @@ class EHHStateSpace(Model[StateSpaceSystem]):
 
     def estimate(self, data: IdData, validation: IdData | None = None) -> EHHStateSpace:
         """Train on `data` and return this model. `validation` is as for `EHHNARX`."""
-        from ..training.estimation import estimate_state_space
+        from ..training.estimate import estimate_state_space
 
         signs = sign_matrix(self.gain_signs, require_iddata("data", data).channels)
         workers = Workers(self.n_jobs, self.progress)

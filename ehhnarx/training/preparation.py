@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._checks import warn
-from .._types import Mask
+from .._types import Ints, Mask
 from .._workers import Workers
 from ..data.iddata import IdData, merge
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..diagnostics.dead_time import find_dead_times
 from ..diagnostics.findings import Findings
 from ..diagnostics.missing import hiding, without
 from ..diagnostics.statistics import FEWEST_ROWS
 from ..diagnostics.suspects import spikes
 from ..diagnostics.wild import wild_values
-from .choosing.problem import Problem
+from .narx.order_family import Given, OrderFamily
 from .options import Growth
-from .orders.ladder import Ladder
-from .screening.pilot import fly_pilot
+from .outliers import find_outliers
+from .problem import Problem
 
 _WORTH_A_WARNING = 0.005  # of an output's samples
 
@@ -29,7 +29,8 @@ _WORTH_A_WARNING = 0.005  # of an output's samples
 @dataclass(frozen=True, eq=False)
 class Prepared:
     problem: Problem
-    ladder: Ladder
+    orders: Orders | OrderFamily  # the family is the neutral one, where some orders are open
+    dead_times: Ints  # (ny, nu): those that regressions point to
     findings: Findings
     data: IdData  # the estimation data, with wild inputs bridged and every output as it was
     suspect: Mask  # (samples, ny)
@@ -38,19 +39,21 @@ class Prepared:
     def notes(self) -> tuple[str, ...]:
         controlled = self.findings.controlled
         note = f"feedback: {self.findings.listed(controlled)} reacts to the outputs"
+        if isinstance(self.orders, OrderFamily) and self.orders.has_open_delays:
+            note += ", so it gets no direct term"
         return (note,) * bool(controlled.any())
 
 
 def prepare(
     data: IdData,
     validation: IdData | None,
-    given: tuple[Any, Any, Any] | Orders,
+    given: Given | Orders,
     options: Growth,
     seed: int,
     workers: Workers,
     has_start: bool = False,
 ) -> Prepared:
-    """Screen the samples, first by their values and then by a pilot model, and warn."""
+    """Screen the samples, first by their values and then by a small model, and warn."""
     everything = data if validation is None else merge(data, validation)
     wild = wild_values(everything)
     tame = without(everything, wild)
@@ -59,16 +62,19 @@ def prepare(
     findings = Findings.of(calm)
     if has_start:  # the earlier model supplies what a step or two cannot show
         findings = replace(findings, barely_moved=np.zeros_like(findings.barely_moved))
-    orders = (given.na, given.nb, given.nk) if isinstance(given, Orders) else given
-    ladder = Ladder.of(calm, orders, findings)
+    orders = (
+        given
+        if isinstance(given, Orders)
+        else OrderFamily.neutral(given, data.ny, findings.controlled)
+    )
+    dead_times = _dead_times(orders, calm)
 
     found, levels = np.zeros_like(doubtful), np.ones((len(tame.bounds) - 1, data.ny))
     if len(data) >= FEWEST_ROWS:
-        pilot = given if isinstance(given, Orders) else ladder.rung(ladder.first_rung(calm))
-        found, levels = fly_pilot(tame, doubtful, pilot)
+        found, levels = find_outliers(tame, doubtful, _first_orders(orders, dead_times, calm))
     trusted = hiding(tame, found)
     if (found != doubtful).any():
-        ladder = Ladder.of(trusted[: len(data)], orders, findings)
+        dead_times = _dead_times(orders, trusted[: len(data)])
 
     suspect = (wild[:, : data.ny] | found)[: len(data)]
     for message in _distrust(data, wild[: len(data)], suspect) + findings.warnings:
@@ -78,12 +84,25 @@ def prepare(
     estimation = np.arange(len(trusted)) < len(data)
     ranges = Ranges.of(trusted.signals[estimation])
     has_feedback = bool(findings.controlled.any())
-    is_step_test = findings.support_little and not findings.enslaved.any()
+    is_step_test = findings.support_little and not findings.at_fixed_set_point.any()
     problem = Problem(
         trusted, estimation, ranges, levels, has_feedback, options, seed, workers, is_step_test
     )
     signals = np.hstack([data.signals[:, : data.ny], tame.signals[: len(data), data.ny :]])
-    return Prepared(problem, ladder, findings, replace(data, signals=signals), suspect)
+    return Prepared(problem, orders, dead_times, findings, replace(data, signals=signals), suspect)
+
+
+def _dead_times(orders: Orders | OrderFamily, data: IdData) -> Ints:
+    if isinstance(orders, OrderFamily) and orders.has_open_delays and data.nu:
+        return find_dead_times(data)
+    return np.zeros((data.ny, data.nu), dtype=np.int64)
+
+
+def _first_orders(orders: Orders | OrderFamily, dead_times: Ints, data: IdData) -> Orders:
+    if isinstance(orders, Orders):
+        return orders
+    family = orders.with_dead_times(dead_times)
+    return family.orders(family.neutral_order(data))
 
 
 def _distrust(data: IdData, wild: Mask, suspect: Mask) -> list[str]:

@@ -175,6 +175,7 @@ def _one_step(system: System, data: IdData, warmup: int | None) -> Floats:
         rows = orders.complete_rows(data, output)
         for block in np.array_split(rows, 1 + len(rows) // 50_000):
             predicted[block, output] = network(orders.regressor_matrix(data.signals, output, block))
+            predicted[block, output] += orders.carried_over(data.signals, output, block)
     return predicted
 
 

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ehhnarx import Growth, ehh_narx, iddata
+from ehhnarx._workers import Workers
 from ehhnarx.data.ranges import Ranges
 from ehhnarx.training.pem.predictor import Structure
 from ehhnarx.training.pem.record import Record
+from ehhnarx.training.problem import Problem
 
 
 def record(step, samples, seed, noise, lag=2):
@@ -66,3 +68,9 @@ def error(model, data, k=np.inf):
 
 def record_of(data, orders):
     return Record.of(data, Ranges.of(data.signals), Structure.narx(orders))
+
+
+def problem_of(data, estimation=None, **options):
+    estimation = np.ones(len(data), dtype=bool) if estimation is None else estimation
+    levels, ranges = np.ones((len(data.bounds) - 1, data.ny)), Ranges.of(data.signals)
+    return Problem(data, estimation, ranges, levels, False, Growth(**options), 0, Workers(1, False))

@@ -16,14 +16,16 @@ import numpy as np
 
 from ..._types import Floats
 from ..._workers import checkpoint
+from ...dynamics.system import NarxSystem
 from ...network import graph
 from ...network.gcv import gcv
 from ...network.network import EHHNetwork
 from ..options import MAX_NEURONS, Descent
-from ..task import Estimate, Task, mean_free_run_fit, summed_histories
+from ..trained import Trained, summed_histories
 from .lasso import Fit, Lasso
 from .random_network import random_network
 from .rewiring import sweep
+from .task import Task, mean_free_run_fit
 
 MAX_NODE_VALUES = 250_000_000  # samples × neurons: each job holds them all, 2 GB
 
@@ -51,7 +53,7 @@ class _Run:
     gcv: float
 
 
-def train_descent(task: Task, options: Descent) -> Estimate:
+def train_descent(task: Task, options: Descent) -> Trained[NarxSystem]:
     """Choose each output's size and ζ by GCV, and then one of the restarts."""
     _check_size(task, options)
     by_output = [_restarts(task, options, output) for output in range(task.data.ny)]
@@ -68,7 +70,7 @@ def train_descent(task: Task, options: Descent) -> Estimate:
             f"zeta={run.start.zeta:.3g}; cycles: {len(run.cost_history) // 2}"
         )
     history = summed_histories([run.cost_history for run in chosen])
-    return Estimate(_in_physical_units(task, chosen), history, tuple(notes))
+    return Trained(task.system(_in_physical_units(task, chosen)), history, tuple(notes))
 
 
 def _check_size(task: Task, options: Descent) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ...diagnostics.statistics import SPREAD
-from ..choosing.problem import Problem
-from ..growth.recipe import Gain
+from ..growth.settings import ObserverGain
 from ..pem.noise_model import fit_noise_model
 from ..pem.objective import Freedom, Objective
 from ..pem.predictor import Predictor
@@ -17,6 +16,7 @@ from ..pem.record import Record, Segments
 from ..pem.runs import NormalEquations
 from ..pem.scales import Scales
 from ..pem.starts import Fit
+from ..problem import Problem
 
 _ROWS = 12_000
 _LOST = 2 * np.log(0.8 * SPREAD)  # the loss of runs that tell little more than the mean
@@ -72,7 +72,7 @@ def corrected(
     predictor: Predictor,
     has_offset: Mask,
     light_gain: Floats | None = None,
-) -> tuple[Gain, Predictor]:
+) -> tuple[ObserverGain, Predictor]:
     """With the corrections under which to refine it.
 
     Light ones show what matters in a free run. Unstable plants and feedback need a filter.
@@ -82,14 +82,14 @@ def corrected(
     read = np.concatenate([channels for channels, _ in structure.regressors])
     has_input = ((read >= structure.ny) & (read < structure.ny + structure.nu)).any()
     if problem.options.focus != "simulation" or not has_input:
-        return Gain.COPY, replace(predictor, gain=structure.copying_gain)
+        return ObserverGain.DEADBEAT, replace(predictor, gain=structure.copying_gain)
     gain = structure.level_gain(record.light_gain) if light_gain is None else light_gain
     light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
     if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
-        return Gain.LIGHT, light
+        return ObserverGain.LOW, light
     guesses = () if light_gain is None else (light_gain, predictor.gain)
     noise = fit_noise_model(record, chosen, predictor, has_offset, guesses)
-    return Gain.FITTED, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
+    return ObserverGain.KALMAN, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
 
 
 def _segments(record: Record, chosen: Mask) -> Segments:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats
-from ..choosing.surrogates import made_up, outputs_on
 from ..pem.objective import Objective
 from ..pem.starts import Fit
+from ..selection.synthetic import outputs_on, synthetic_record
 from .anchor import Anchor
 
 _RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 40, 10, (40, 300)
@@ -28,7 +28,7 @@ def memory_of(like: Objective, box: Floats, rng: np.random.Generator) -> Anchor:
     lag, ny = predictor.structure.max_lag, record.ny
     length = int(np.clip(_PACES_PER_RUN * record.pace, *_RUN_LENGTHS)) + max(lag, 1)
     holds = np.ceil(record.pace * np.geomspace(*_HOLDS, _RUNS))
-    runs = made_up(record, lag, [_steps(box, length, hold, rng) for hold in holds])
+    runs = synthetic_record(record, lag, [_steps(box, length, hold, rng) for hold in holds])
     segments = runs.stretches(runs.usable)
     outputs = outputs_on(runs, predictor, segments).reshape(_RUNS, -1, ny)
 

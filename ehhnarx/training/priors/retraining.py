@@ -12,11 +12,7 @@ from ..._types import Floats, Ints, Mask
 from ...data.ranges import Ranges
 from ...diagnostics.statistics import FEWEST_ROWS
 from ...dynamics.system import NarxSystem
-from ..choosing.contest import Arena
-from ..choosing.judge import BY_FREE_RUNS, BY_INNOVATIONS, Judge
-from ..choosing.problem import Problem
-from ..choosing.scores import Score
-from ..growth.recipe import Gain
+from ..growth.settings import ObserverGain
 from ..pem.errors import redundancy
 from ..pem.minimise import minimise
 from ..pem.noise_model import fit_noise_model
@@ -24,7 +20,10 @@ from ..pem.objective import Objective
 from ..pem.predictor import Predictor, Structure
 from ..pem.record import Record
 from ..pem.runs import ExtraColumns
-from ..task import Estimate
+from ..problem import Problem
+from ..selection.compare import FREE_RUN, ONE_STEP, Score
+from ..selection.cross_validation import make_folds
+from ..trained import Trained
 from ..units import box_of, physical_networks, physical_noise, training_networks, units_of
 from .anchor import Anchor, corrected, objective_around
 from .evidence import likely_changes
@@ -47,7 +46,7 @@ class Worn:
 
     problem: Problem
     wear: Wear
-    correction: Gain
+    correction: ObserverGain
     corrections: Predictor  # only its noise model counts
 
     @cached_property
@@ -86,9 +85,10 @@ class Worn:
 
 
 def retrain_narx(
-    problem: Problem, start: NarxSystem, ranges: Ranges, gain_signs: Ints | None
-) -> Estimate:
-    """`ranges` are those of the old and the new data together."""
+    problem: Problem, start: NarxSystem, gain_signs: Ints | None
+) -> Trained[NarxSystem]:
+    """The result's ranges are those of the old and the new data together."""
+    ranges = problem.ranges.joined(start.ranges)
     has_offset = start.noise_model.offset_gain > 0
     structure, units = Structure.narx(start.orders), units_of(start)
     old = Predictor.free(structure, training_networks(start.networks, structure, units))
@@ -113,12 +113,13 @@ def retrain_narx(
         predictor, note = keep_signs(worn.record, problem.estimation, predictor, wanted, shares[-1])
         notes.append(note)
     noise = fit_noise_model(worn.record, problem.estimation, predictor, has_offset)
-    return Estimate(
-        physical_networks(predictor, worn.units),
-        np.array(objective.history),
-        tuple(notes),
-        physical_noise(noise, structure, worn.units),
+    system = replace(
+        start,
+        networks=physical_networks(predictor, worn.units),
+        ranges=ranges,
+        noise=physical_noise(noise, structure, worn.units),
     )
+    return Trained(system, np.array(objective.history), tuple(notes))
 
 
 def _warn_if_foreign(worn: Worn, trained: Predictor) -> None:
@@ -199,17 +200,15 @@ def _trusted_shares(worn: Worn, memory: Anchor) -> Floats:
     problem, record = worn.problem, worn.record
     if np.count_nonzero(record.scored) < FEWEST_ROWS:
         return _SHARES[:1]
-    arena = Arena.of(problem, record)
-    folds = [arena.folds[fold] for fold in (arena.first_folds if problem.estimation.all() else [0])]
+    folds = list(dict.fromkeys(make_folds(problem, record).values()))
     objectives = [worn.held(memory, fold.training) for fold in folds]
-    runs_free = worn.correction is Gain.LIGHT
-    judge, losses = Judge(BY_FREE_RUNS if runs_free else BY_INNOVATIONS), []
+    criterion, losses = FREE_RUN if worn.correction is ObserverGain.LOW else ONE_STEP, []
     for share in _SHARES:
         scores = []
         for fold, objective in zip(folds, objectives, strict=True):
             _refine(objective, memory, share)
             scores.append(fold.score(record, objective.fit.predictor))
-        losses.append(judge.loss(Score.pooled(scores)))
+        losses.append(criterion.loss(Score.pooled(scores)))
         if len(losses) - np.argmin(losses) > _PATIENCE:
             break
     return _SHARES[: np.argmin(losses) + 1]

@@ -14,12 +14,12 @@ import numpy as np
 from ..._checks import warn
 from ..._types import Floats, Ints, Mask
 from ...data.channels import Channels
-from ..choosing.problem import Problem
 from ..pem.errors import redundancy
 from ..pem.minimise import minimise
 from ..pem.objective import Objective
 from ..pem.predictor import Predictor
 from ..pem.record import Record
+from ..problem import Problem
 from ..units import box_of
 from .anchor import corrected, objective_around
 from .demands import Demands, signed_gains

@@ -2,88 +2,118 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._checks import warn
 from ..._types import Floats, Ints, Mask
+from ...data.orders import Orders
 from ...dynamics.noise import NoiseModel
-from ..choosing.committee import Outcome
-from ..choosing.problem import Problem
-from ..orders.ladder import Ladder
+from ...dynamics.state_space import StateSpaceSystem
+from ..limits import most_states
+from ..narx.order_family import OrderFamily
+from ..narx.proposals import OrderSearch
+from ..notes import described, drifting, rmse
 from ..pem.noise_model import fit_noise_model
+from ..pem.predictor import Structure
 from ..pem.record import Record
 from ..priors.signs import with_gain_signs
+from ..problem import Problem
+from ..selection.choice import choose
+from ..selection.search import Search
+from ..trained import Trained
+from ..tuning import CLEAR, STATES
 from .balancing import balanced
-from .contests import state_arena
-from .finishing import finished
-from .order import OrderSearch
+from .candidates import candidates
 from .path import MOST_ROWS, objective_on, points_of
 from .realisation import Realisation
+from .starts import delay_states
+from .units import physical_system
 
 _LEAST_OFFSET = 0.5  # of the innovations' spread
-
-
-@dataclass(frozen=True, eq=False)
-class Trained:
-    """In the record's units, with states of the usual spread."""
-
-    model: Realisation
-    noise: NoiseModel
-    outcome: Outcome
-    notes: tuple[str, ...]
+_COMPARED = 2  # candidates, on which numbers of states are compared
+_PATIENCE = 2  # orders without a gain
 
 
 def train_state_space(
-    problem: Problem, ladder: Ladder, nx: int | None, gain_signs: Ints | None = None
-) -> Trained:
-    """Settle the order, race the recipes, finish the winner, and fit its filter."""
-    data, arena = problem.data, state_arena(problem)
-    record, search = arena.record, OrderSearch(arena, ladder)
-    notes: tuple[str, ...] = ()
-    if nx is None:
-        used, standings = search.raced(search.chosen())
-        nx, notes = used, (f"order chosen from the data: nx={used}",)
-    else:
-        used, standings = search.raced(nx)
-        notes = (f"only {used} states are used, since more did no better",) * (used < nx)
-    if nx <= search.waiting:
+    problem: Problem, neutral: OrderFamily, dead_times: Ints, nx: int | None, signs: Ints | None
+) -> Trained[StateSpaceSystem]:
+    """Settle the dead times and the order, choose a model, and fit its filter."""
+    data, orders = problem.data, OrderSearch(problem, neutral, dead_times)
+    orders.try_dead_times()
+    family = orders.family.coupled()
+    present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
+    record = problem.record(Structure.narx(present))
+    search = Search(problem, record, simulates=data.nu > 0)
+    for order in _promising_orders(search, family, nx):
+        search.run(candidates(problem, family, order), "Trying candidates")
+    if (choice := choose(search, distil=False)) is None:
+        raise ValueError("every state-space model diverges on these data; try ehh_narx")
+    used = len(choice.predictor.gain)
+    notes = [f"order chosen from the data: nx={used}"] if nx is None else []
+    nx = nx or used
+    notes += [f"only {used} states are used, since more did no better"] * (used < nx)
+    if nx <= delay_states(family):
         warn(
-            f"a dead time of about {ladder.delays.max()} samples takes a state for each, and "
+            f"a dead time of about {family.delays.max()} samples takes a state for each, and "
             f"nx={nx} cannot hold it; raise nx, shift the input, or use ehh_narx, whose nk costs "
             "nothing"
         )
-    if standings is None:
-        raise ValueError(
-            f"every model with nx={nx} diverges on these data; try another nx, or ehh_narx"
-        )
-    outcome = finished(search.contest(used), standings)
 
-    predictor = outcome.predictor
     segments = record.stretches(problem.estimation).cut(record.segment_length)
-    points = points_of(objective_on(record, predictor, segments.sample(MOST_ROWS, problem.rng())))
-    model, points = balanced(Realisation.of(predictor), points, record.opening)
-    has_offset = np.full(data.ny, outcome.keeps_offset)
-    if gain_signs is not None:
-        light = model.corrected(points, record.light_gain).gain
-        signed, note = with_gain_signs(
-            problem, record, model.predictor, has_offset, gain_signs, light
-        )
-        model, notes = Realisation.of(signed), (*notes, note)
+    segments = segments.sample(MOST_ROWS, problem.rng())
+    points = points_of(objective_on(record, choice.predictor, segments))
+    model, points = balanced(Realisation.of(choice.predictor), points, record.opening)
+    has_offset = np.full(data.ny, choice.has_offset)
+    notes.append(described(choice))
+    if signs is not None:
+        low = model.corrected(points, record.light_gain).gain
+        signed, note = with_gain_signs(problem, record, model.predictor, has_offset, signs, low)
+        model = Realisation.of(signed)
+        notes.append(note)
     noise = _noise_model(problem, record, model, points, has_offset)
-    drifting = np.compress(noise.offset_gain > 0, data.output_names).tolist()
-    notes += (outcome.note, *(f"drift: {name!r} has a slow offset" for name in drifting))
+    notes += drifting(data.output_names, noise.offset_gain > 0)
+
+    physical = partial(physical_system, data=data, ranges=problem.ranges)
+    members = [physical(Realisation.of(m), replace(noise, gain=m.gain)) for m in choice.members]
     model = model.with_states(np.zeros((nx - used, used + data.nu)), np.zeros(nx - used))
     noise = replace(noise, gain=np.pad(noise.gain, [(0, nx - used), (0, 0)]))
-    return Trained(model, noise, outcome, notes)
+    errors = (rmse(squares, problem.ranges) for squares in (choice.errors, choice.linear_errors))
+    return Trained(
+        physical(model, noise), choice.cost_history, tuple(notes), tuple(members), *errors
+    )
+
+
+def _promising_orders(search: Search, family: OrderFamily, nx: int | None) -> list[int]:
+    """The numbers of states on which the whole table is tried."""
+    problem, waiting = search.problem, delay_states(family)
+
+    def lead(more: int, fewer: int) -> float:
+        ours, rivals = (candidates(problem, family, order)[:_COMPARED] for order in (more, fewer))
+        return search.lead(ours, rivals, f"Trying nx={more}")
+
+    if nx is not None:
+        # On a short or slow record spare states can spoil every fit.
+        fewer = (nx + waiting + 1) // 2
+        is_doubtful = 2 <= fewer < nx and problem.options.max_neurons != 0
+        return [nx, fewer] if is_doubtful and lead(nx, fewer) < CLEAR else [nx]
+    most = most_states(int(search.record.scored[problem.estimation].sum()), problem.data)
+    best, *higher = sorted({min(waiting + order, most) for order in STATES})
+    misses = 0
+    for order in higher:
+        if lead(order, best) > CLEAR:
+            best, misses = order, 0
+        elif (misses := misses + 1) == _PATIENCE:
+            break
+    return [best]
 
 
 def _noise_model(
     problem: Problem, record: Record, model: Realisation, points: Floats, has_offset: Mask
 ) -> NoiseModel:
-    """A recipe with an offset can win by luck, so an offset stays only if it is large."""
+    """A candidate with an offset can win by luck, so an offset stays only if it is large."""
     gains = [model.gain, *(model.corrected(points, share).gain for share in (0.1, 1.0, 10.0))]
     fit = partial(fit_noise_model, record, problem.estimation, model.predictor, gains=gains)
     noise = fit(has_offset)

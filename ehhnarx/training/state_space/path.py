@@ -7,29 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Floats
-from ..growth.budget import Budget
-from ..growth.path import LEAST_ROWS, Path
-from ..growth.recipe import Gain
+from ..growth.path import Path
+from ..growth.settings import ObserverGain
 from ..pem.objective import Freedom, Objective
 from ..pem.predictor import Predictor
 from ..pem.record import Record, Segments
-from ..pem.scales import Scales
 from ..pem.starts import Fit
 from .balancing import balanced
 from .opening import opened
 from .realisation import Realisation
-from .recipes import SETTLING, StateRecipe
 
-_FIRMNESS = 8.0  # a firm gain over a light one
+# A few samples tell a fast state poorly. Its errors there cross kinks, and would stall training.
+SETTLING = 12
+_HIGH_OVER_LOW = 8.0  # of the observer gains
 _STEPS = 12  # a round: states settle slowly, and hinges that are added too soon only patch them
-_ROWS_PER_PARAMETER, MOST_ROWS = 40, 24_000  # in a round; each costs far more than a NARX row
+_ROWS_PER_PARAMETER = 40
+_LEAST_ROWS, MOST_ROWS = 4000, 24_000  # in a round; each costs far more than a NARX row
+_PRICE = 5.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
+_PATIENCE = 2  # rounds of thinning without a gain
 _POINTS = 4000  # that tell how the states spread
 
 
 def enough_rows(record: Record, parameters: int = 0) -> float:
     """A slow plant needs many, or a round would see only a few of its moves."""
     wanted = _ROWS_PER_PARAMETER * max(parameters / record.ny, record.pace)
-    return float(np.clip(wanted, LEAST_ROWS / record.ny, MOST_ROWS / record.ny))
+    return float(np.clip(wanted, _LEAST_ROWS / record.ny, MOST_ROWS / record.ny))
 
 
 def objective_on(record: Record, predictor: Predictor, segments: Segments) -> Objective:
@@ -46,62 +48,102 @@ def points_of(objective: Objective) -> Floats:
     return read[rows[:: 1 + len(rows) // _POINTS], : len(structure.state) + structure.nu]
 
 
-def with_gain(model: Realisation, points: Floats, record: Record, gain: Gain) -> Realisation:
+def with_gain(
+    model: Realisation, points: Floats, record: Record, gain: ObserverGain
+) -> Realisation:
     """A gain that is not fitted follows from the model."""
-    if gain is Gain.FITTED:
+    if gain is ObserverGain.KALMAN:
         return model
-    if gain is Gain.NONE:
+    if gain is ObserverGain.ZERO:
         return replace(model, gain=0 * model.gain)
-    return model.corrected(points, record.light_gain * (_FIRMNESS if gain is Gain.FIRM else 1))
+    return model.corrected(
+        points, record.light_gain * (_HIGH_OVER_LOW if gain is ObserverGain.HIGH else 1)
+    )
 
 
 class StatePath(Path):
-    recipe: StateRecipe
+    """Where the budget adds no directions, each network stays a curve of one variable."""
+
     _points: Floats | None = None  # of the last run, in the predictor's basis
 
-    def refine(self, record: Record, steps: int = _STEPS, rows: int = 0) -> None:
-        super().refine(record, steps, rows)
+    def refine(self, steps: int = _STEPS, rows: int = 0) -> None:
+        super().refine(steps, rows)
 
-    def advance(self, record: Record, budget: Budget) -> None:
+    def advance(self) -> None:
         """Open a network if that pays, and then add terms to all."""
-        (nx, ny), rooms = self.predictor.gain.shape, budget.rooms(self.predictor, True)
+        (nx, ny), rooms = self.predictor.gain.shape, self.budget.rooms(self.predictor, True)
         smallest = 3 + 2 * (nx + self.predictor.structure.nu)  # a network with one hinge
         # More networks than equations would add no new way in.
         if len(rooms) < nx + ny and all(r.neurons >= 1 and r.parameters >= smallest for r in rooms):
-            self._open(record)
+            self._open()
         if self.predictor.n_neurons and not self.diverged:
-            super().advance(record, replace(budget, adds_directions=not self.recipe.has_blocks))
-        # By turning the basis under a held gain, each round fits that gain anew. That is no
-        # evidence of a bend.
-        self.gained *= self.recipe.gain is Gain.FITTED
+            super().advance()
 
-    def _open(self, record: Record) -> None:
-        objective = self._objective(record, enough_rows(record))
+    def polish(self) -> None:
+        """First without the terms that only stood in for others while those were settling."""
+        if self.predictor.n_neurons:
+            self.refine()
+        if self.predictor.n_neurons and not self.diverged:
+            self.predictor, self._points = self._pruned(), None
+        super().polish()
+
+    def _pruned(self) -> Predictor:
+        """The size that an information criterion favours."""
+        record = self.record
+        segments = self.stretches.cut(record.segment_length).sample(MOST_ROWS, self.rng)
+        # A plain path keeps its basis and its gain, so that its losses compare.
+        path = Path(
+            record,
+            self.stretches,
+            self.settings,
+            self.budget,
+            self.predictor,
+            self.rng,
+            self.scales,
+        )
+
+        def criterion() -> float:
+            loss = objective_on(record, path.predictor, segments).loss
+            size = Realisation.of(path.predictor).predictor.n_parameters
+            return self.stretches.size * record.ny * loss + _PRICE * size
+
+        best, least, misses = path.predictor, criterion(), 0
+        while path.predictor.n_neurons and not path.diverged and misses < _PATIENCE:
+            path.thin()
+            if (value := criterion()) < least:
+                best, least, misses = path.predictor, value, 0
+            else:
+                misses += 1
+        return Realisation.of(best).predictor
+
+    def _open(self) -> None:
+        objective = self.objective(enough_rows(self.record))
         if objective.diverged:
             return
-        if wider := opened(objective, self._damping, self.recipe.has_blocks, self._rng):
+        if wider := opened(objective, self.damping, not self.budget.adds_directions, self.rng):
             self.predictor = wider.predictor
-            objective = self._objective(record)
-            self._refine(objective, _STEPS // 2)
-            if not self.diverged:
-                self.gained += objective.gained
+            self.refine(_STEPS // 2)
 
-    def _objective(self, record: Record, rows: float = 0) -> Objective:
-        return super()._objective(record, rows or enough_rows(record, self.predictor.n_parameters))
+    @property
+    def _rows(self) -> float:
+        return enough_rows(self.record, self.predictor.n_parameters)
 
-    def _sampled(self, record: Record, rows: float, scales: Scales | None) -> Objective:
+    def objective(self, rows: float = 0) -> Objective:
         """In a fresh basis, and so with fresh scales: training moves the states far."""
+        record = self.record
         if self._points is not None:
             model = Realisation.of(self.predictor)
             model, self._points = balanced(model, self._points, record.opening)
-            self.predictor = with_gain(model, self._points, record, self.recipe.gain).predictor
-        objective = super()._sampled(record, rows, None)
-        if objective.diverged:
+            self.predictor = with_gain(model, self._points, record, self.settings.gain).predictor
+        earlier, self.scales = self.scales, None
+        objective = super().objective(rows)
+        if objective.diverged or earlier is None:
+            self.scales = earlier or self.scales
             return objective
-        # Terms stay sized by the errors of the origin, which the outputs' scales tell.
+        # Terms stay sized by the errors of the first model, which the outputs' scales tell.
         before, now = (
             np.log([scale.disturbance for scale in scales[-record.ny :]])
-            for scales in (self.scales, objective.scales)
+            for scales in (earlier, objective.scales)
         )
         factor = float(np.exp(np.mean(before - now)))
         self.scales = tuple(

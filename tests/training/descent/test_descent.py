@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehhnarx import Descent, ehh_narx, iddata, merge
-from ehhnarx.training import workers
+from ehhnarx._workers import Abandoned
 from ehhnarx.training.descent import estimator as descent
 from examples.plants import narendra_li_data
 
@@ -140,8 +140,8 @@ def test_requests_past_the_limits_are_refused(data):
 @pytest.mark.parametrize("stage", ["lasso", "rewiring"])
 def test_both_half_steps_can_be_interrupted(data, monkeypatch, stage):
     def abandoned():
-        raise workers.Abandoned
+        raise Abandoned
 
     monkeypatch.setattr(f"{descent.__package__}.{stage}.checkpoint", abandoned)
-    with pytest.raises(workers.Abandoned):
+    with pytest.raises(Abandoned):
         estimate(data)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from tests.training.pem import test_runs as kernels
 
 from ehhnarx.data.orders import Orders
 from ehhnarx.training.pem.predictor import Predictor, Structure
 from ehhnarx.training.state_space.balancing import balanced
 from ehhnarx.training.state_space.realisation import Realisation, narx_states
+from tests.training.pem import test_runs as kernels
 
 U = np.random.default_rng(1).normal(0, 0.3, (300, 2))
 

@@ -1,1 +1,0 @@
-"""Choosing among models by their errors on held-out data."""

@@ -1,0 +1,1 @@
+"""The candidates for a NARX model, and the tests that propose them."""

@@ -1,0 +1,54 @@
+"""The table of candidates for a NARX model. None wins on every plant, so held-out data choose."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...data.orders import Orders
+from ..growth.settings import Hinges, ObserverGain, Settings
+from ..problem import Problem
+from ..selection.candidate import Candidate
+from .starts import REGULARISED_ARX, NarxStructure
+
+ZERO, LOW, HIGH, KALMAN, DEADBEAT = ObserverGain
+NONE, AXES, LEARNED = Hinges
+
+_FOR_SIMULATION = (
+    Settings(LOW, LEARNED),
+    Settings(LOW, AXES, joins=True),
+    Settings(HIGH, LEARNED, joins=True),  # disturbances that enter the dynamics
+    Settings(LOW, LEARNED, offset=True),  # drift
+    Settings(DEADBEAT, LEARNED, joins=True),  # plants that no free run can follow
+    Settings(ZERO, NONE),  # output error
+    Settings(KALMAN, NONE),  # ARMAX
+    Settings(KALMAN, NONE, offset=True),
+    REGULARISED_ARX,
+)
+# Under feedback an input follows the output, so a bend in one can stand in for one in the other.
+_UNDER_FEEDBACK = (Settings(KALMAN, LEARNED, bends_inputs=False),)
+_FOR_PREDICTION = (
+    Settings(DEADBEAT, LEARNED, joins=True),
+    Settings(DEADBEAT, LEARNED),
+    Settings(DEADBEAT, AXES, joins=True),
+    REGULARISED_ARX,
+)
+
+
+def simulates(problem: Problem, orders: Orders) -> bool:
+    """A free run means little without an input, and nothing without a past output."""
+    return problem.options.focus == "simulation" and bool(orders.nb.any() and orders.na.any())
+
+
+def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
+    """The table on these orders, as far as the user's options allow it."""
+    options, table = problem.options, list(_FOR_PREDICTION)
+    if simulates(problem, orders):
+        table = [*_FOR_SIMULATION, *_UNDER_FEEDBACK * problem.has_feedback]
+    if options.max_neurons == 0:
+        table = [settings for settings in table if settings.hinges is NONE]
+    if options.directions != "auto":
+        only = AXES if options.directions == "axes" else LEARNED
+        table = [replace(s, hinges=only) if s.hinges else s for s in table]
+    if options.max_order == 1:
+        table = [replace(settings, joins=False) for settings in table]
+    return [Candidate(NarxStructure.of(orders), settings) for settings in dict.fromkeys(table)]

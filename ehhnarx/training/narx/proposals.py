@@ -1,0 +1,146 @@
+"""Finding NARX orders. Tests on the data propose a change, and held-out data decide on it.
+
+A change that makes the model simpler is taken unless it clearly loses; any other must clearly gain.
+Each structure that was tried stays in the table, the neutral one too, so no decision here is final.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._types import Ints, Mask
+from ...data.orders import Orders
+from ..growth.settings import Settings
+from ..pem.predictor import Predictor, Structure
+from ..problem import Problem
+from ..selection.candidate import Candidate
+from ..selection.compare import Score
+from ..selection.search import Search
+from ..tuning import CLEAR, NEGLIGIBLE
+from .candidates import candidates, simulates
+from .long_lags import LongLags, long_lags
+from .order_family import OrderFamily
+from .starts import REGULARISED_ARX, NarxStructure
+
+
+class OrderSearch:
+    """`family` and `order` are the best so far. One way of training compares all structures."""
+
+    def __init__(self, problem: Problem, neutral: OrderFamily, dead_times: Ints) -> None:
+        data = problem.data
+        self.family, self.order = neutral, neutral.neutral_order(data)
+        self._problem, self._neutral = problem, neutral
+        delayed = neutral.with_dead_times(dead_times)
+        self._dead_times, self._long_lags = delayed.delays, _long_lags(problem, delayed)
+        widest = replace(delayed, long_lags=self._long_lags)
+        self._highest = widest.arx_order(data)
+        orders = neutral.orders(self._highest)
+        record = problem.record(Structure.narx(orders))
+        usable = record.usable & Structure.narx(widest.orders(self._highest)).usable_rows(data)
+        record = replace(record, usable=usable)
+        self.search = Search(problem, record, simulates=simulates(problem, orders))
+        self._settings: Settings = candidates(problem, orders)[0].settings
+
+    @property
+    def best(self) -> Orders:
+        return self.family.orders(self.order)
+
+    def settled(self) -> Search:
+        """Try each proposal, and then enter the whole table on the best structure."""
+        table = self._table()
+        self.search.run([c for c in table if c.settings.hinges] or table, "Trying candidates")
+        if ranking := self.search.ranking():
+            self._settings = ranking[0].candidate.settings
+        self.try_dead_times()
+        if self._long_lags:
+            self._try(replace(self.family, long_lags=self._long_lags), self.order, CLEAR)
+        self._try_without_idle_inputs()
+        self._try_orders()
+        families = (self._neutral, self.family)
+        arx = [self._candidate(family, self._highest, REGULARISED_ARX) for family in families]
+        self.search.run([*self._table(), *arx], "Trying candidates")
+        return self.search
+
+    def couples(self) -> bool:
+        """Whether the outputs gain clearly by reading one another's past."""
+        self.try_dead_times()
+        return self._try(self.family.coupled(), self.order, CLEAR)
+
+    def try_dead_times(self) -> None:
+        """A periodic input makes a false dead time look real, so each long one is tried alone."""
+        is_long = (self._dead_times > np.maximum(self.order, self.family.delays)).any(axis=0)
+        for column in np.flatnonzero(is_long):
+            delays = self.family.delays.copy()
+            delays[:, column] = self._dead_times[:, column]
+            self._try(replace(self.family, delays=delays), self.order, CLEAR)
+        short = np.where(self._dead_times > self.order, 1, self._dead_times)
+        self._try(self.family.with_dead_times(short), self.order)
+
+    def _try_without_idle_inputs(self) -> None:
+        """Each time that some go, the model gets better, and so does the test of the rest."""
+        ny = self._problem.data.ny
+        while self.family.given[1] is None and (idle := self._idle_inputs()).any():
+            reads = self.family.reads & ~np.pad(idle, [(0, 0), (ny, 0)])
+            if not self._try(replace(self.family, reads=reads), self.order):
+                break
+
+    def _idle_inputs(self) -> Mask:
+        """(ny, nu): where holding the input at its mean costs nothing on held-out data."""
+        search, ny = self.search, self._problem.data.ny
+        reads = self.family.reads[:, ny:]
+        idle = np.zeros_like(reads)
+        for result in search.ranking([self._candidate(self.family, self.order)]):
+            for output, column in np.argwhere(reads & (reads.sum(axis=1, keepdims=True) > 1)):
+                score = Score.pooled(
+                    trial.fold.score(search.record, _without(model.predictor, output, ny + column))
+                    for trial, model in zip(result.trials, result.snapshots, strict=True)
+                )
+                rise = (score.losses - result.score.losses).max()
+                idle[output, column] = rise < 2 * NEGLIGIBLE / ny
+        return idle & (reads & ~idle).any(axis=1, keepdims=True)  # each output keeps some input
+
+    def _try_orders(self) -> None:
+        """Up while that pays, or else down while nothing is lost."""
+        first, supported = self.order, self.family.supported(self._problem.data)
+        for order in [order for order in supported if first < order <= self._highest]:
+            if not self._try(self.family, order, CLEAR):
+                break
+        for order in [order for order in reversed(supported) if order < first == self.order]:
+            if not self._try(self.family, order):
+                break
+
+    def _try(self, family: OrderFamily, order: int, least_lead: float = -CLEAR) -> bool:
+        challenger = self._candidate(family, order)
+        holder = self._candidate(self.family, self.order)
+        label = f"Trying {family.orders(order)}"
+        if challenger == holder or self.search.lead([challenger], [holder], label) <= least_lead:
+            return False
+        self.family, self.order = family, order
+        return True
+
+    def _table(self) -> list[Candidate]:
+        return candidates(self._problem, self.best)
+
+    def _candidate(
+        self, family: OrderFamily, order: int, settings: Settings | None = None
+    ) -> Candidate:
+        return Candidate(NarxStructure.of(family.orders(order)), settings or self._settings)
+
+
+def _long_lags(problem: Problem, family: OrderFamily) -> LongLags:
+    """Of each output's own past and of the inputs, where the user left their orders open."""
+    orders, (na, nb, _) = family.orders(1), family.given
+    own = np.eye(orders.ny, dtype=bool) & (na is None)
+    searched = np.hstack([own, np.full(orders.nb.shape, nb is None)])
+    return long_lags(problem.record(Structure.narx(orders)), orders, searched)
+
+
+def _without(predictor: Predictor, output: int, channel: int) -> Predictor:
+    networks, reads = list(predictor.networks), predictor.structure.regressors[output][0] != channel
+    network = networks[output]
+    networks[output] = replace(
+        network, linear=network.linear * reads, directions=network.directions * reads
+    )
+    return replace(predictor, networks=tuple(networks))

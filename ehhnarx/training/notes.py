@@ -1,0 +1,45 @@
+"""What an estimator chose, in a user's words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Floats, Mask
+from ..data.orders import Orders
+from ..data.ranges import Ranges
+from .selection.choice import Choice
+
+
+def described(choice: Choice) -> str:
+    """The kind of model, and how its held-out error compares with the best linear model's."""
+    predictor, neurons = choice.predictor, choice.predictor.n_neurons
+    if not neurons:
+        reason = ", since no network was clearly better on held-out data"
+        return "a linear model" + reason * choice.tied_with_linear
+    has_states = len(predictor.structure.targets) > predictor.structure.ny
+    is_learned = any((network.axes < 0).any() for network in predictor.networks)
+    place = "the states" if has_states else "learned directions" if is_learned else "the axes"
+    note = f"{neurons} neuron{'s' * (neurons > 1)} on {place}"
+    if choice.errors is None or choice.linear_errors is None:
+        return note
+    ratio = np.exp(np.log((choice.errors + 1e-300) / (choice.linear_errors + 1e-300)).mean() / 2)
+    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of the linear model's"
+
+
+def chosen_orders(orders: Orders, input_names: Sequence[str]) -> list[str]:
+    unused = [repr(input_names[column]) for column in np.flatnonzero(~orders.nb.any(axis=0))]
+    note = f"unused inputs, with no effect on held-out data: {', '.join(unused)}"
+    return [f"orders chosen from the data: {orders}", *[note] * bool(unused)]
+
+
+def drifting(output_names: Sequence[str], has_offset: Mask) -> list[str]:
+    return [f"drift: {output_names[i]!r} has a slow offset" for i in np.flatnonzero(has_offset)]
+
+
+def rmse(mean_squares: Floats | None, ranges: Ranges) -> Floats | None:
+    """In the data's units."""
+    if mean_squares is None:
+        return None
+    return np.sqrt(mean_squares) * ranges.span[: len(mean_squares)]

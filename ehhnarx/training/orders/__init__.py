@@ -1,1 +1,0 @@
-"""Dead times, lags and inputs, and what the experiment allows."""

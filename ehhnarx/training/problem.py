@@ -1,0 +1,55 @@
+"""What every candidate model of one estimation shares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats, Mask
+from .._workers import Workers
+from ..data.iddata import IdData
+from ..data.ranges import Ranges
+from .growth.budget import Budget
+from .options import Growth
+from .pem.predictor import Structure
+from .pem.record import Record
+from .tuning import PARAMETERS, ROWS_PER_PARAMETER
+
+_MOST_PARAMETERS = 12_000  # whatever `max_neurons` allows: their JᵀJ takes a gigabyte
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    data: IdData  # the trusted samples of the estimation data, then of any validation data
+    estimation: Mask
+    ranges: Ranges
+    levels: Floats  # (experiments, ny): how large each experiment's errors are, in any unit
+    has_feedback: bool
+    options: Growth
+    seed: int
+    workers: Workers
+    is_step_test: bool = False  # whether the inputs make only a step or two, in open loop
+
+    def rng(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *key])
+
+    def record(self, structure: Structure) -> Record:
+        return Record.of(self.data, self.ranges, structure)
+
+    def rows(self, structure: Structure) -> int:
+        """The estimation samples on which such a model can be scored."""
+        return int(np.count_nonzero(structure.scored_rows(self.data) & self.estimation))
+
+    def budget(self, rows: int, regressors: int, networks: int) -> Budget:
+        """For each of so many networks, which are refined together."""
+        linear, options = regressors + 1, self.options
+        supported = max(rows / ROWS_PER_PARAMETER, 2 * linear + 10)
+        if options.max_neurons is not None:
+            parameters = min(supported, _MOST_PARAMETERS / networks)
+            return Budget(options.max_neurons, parameters, options.max_order)
+        # The cost grows with the square of all parameters. However many regressors there are, a
+        # few directions must fit.
+        wanted = max(linear + (PARAMETERS - linear) / math.sqrt(networks), 6 * linear)
+        return Budget(math.inf, min(wanted, supported), options.max_order)

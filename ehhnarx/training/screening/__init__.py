@@ -1,1 +1,0 @@
-"""Finding the samples that a faulty sensor or logger wrote."""

@@ -1,0 +1,1 @@
+"""Choosing among candidates on held-out data, for both kinds of model."""

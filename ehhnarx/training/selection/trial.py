@@ -1,0 +1,69 @@
+"""One candidate on one fold: models of growing size, each with its held-out score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._types import Floats
+from ..._workers import checkpoint
+from ..growth.path import Path
+from ..growth.settings import Hinges
+from ..pem.predictor import Predictor
+from ..pem.record import EXACT
+from ..tuning import NEGLIGIBLE, PATIENCE
+from .compare import Criterion, Score
+from .cross_validation import Fold
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    predictor: Predictor
+    score: Score
+    cost_history: Floats
+
+
+@dataclass(eq=False)
+class Trial:
+    """The first snapshot is the path's first model, and each round of growth adds one."""
+
+    path: Path
+    fold: Fold
+    swaps: int  # rounds at full size, in which terms are exchanged
+    snapshots: list[Snapshot] = field(default_factory=list)
+
+    def grow(self, rounds: float) -> None:
+        """Until it has had so many rounds in all, is full, or its scores stall."""
+        path = self.path
+        if not self.snapshots:
+            self._score()
+        while len(self.snapshots) <= rounds and not self.has_ended:
+            share = (path.share_used + path.rounds_at_full_size) / (1 + self.swaps)
+            checkpoint(max(share, len(self.snapshots) / (rounds + 1)))
+            path.advance()
+            self._score()
+
+    def _score(self) -> None:
+        path = self.path
+        score = self.fold.score(path.record, path.predictor)
+        self.snapshots.append(Snapshot(path.predictor, score, np.array(path.history)))
+
+    @property
+    def has_ended(self) -> bool:
+        path = self.path
+        if path.settings.hinges is Hinges.NONE or path.diverged:
+            return True
+        losses = np.array([snapshot.score.losses for snapshot in self.snapshots])
+        if (path.is_full and path.rounds_at_full_size >= self.swaps) or losses[-1].max() < np.log(
+            4 * EXACT
+        ):
+            return True
+        recent, earlier = losses[-PATIENCE:], losses[:-PATIENCE]
+        return len(earlier) > 1 and (recent.min(0) > earlier.min(0) - 2 * NEGLIGIBLE).all()
+
+    def best(self, criterion: Criterion) -> Snapshot:
+        """The best that has grown, if any has; a larger one must be better by a little."""
+        grown = self.snapshots[1:] or self.snapshots
+        losses = [criterion.loss(snapshot.score) for snapshot in grown]
+        return grown[int(np.argmin(losses + NEGLIGIBLE / 5 * np.arange(len(grown))))]
