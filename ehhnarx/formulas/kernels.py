@@ -1,4 +1,7 @@
-"""Running `Instructions`, and their slopes. `export/c_files/formulas.c` does the same in C."""
+"""Running `Instructions`, and their slopes. `export/c_files/formulas.c` does the same in C.
+
+Values are compared with infinity, since numba may fold `math.isfinite` where it reorders sums.
+"""
 
 import math
 from functools import partial
@@ -25,7 +28,7 @@ def _operate(code: int, a: float, b: float) -> float:
     if code == MULTIPLY:
         return a * b
     if code == RESULT:
-        return a if math.isfinite(a) else np.nan
+        return a if abs(a) < np.inf else np.nan
     if code == SUBTRACT:
         return a - b
     if code == ADD:
@@ -122,7 +125,7 @@ def backpropagate_instructions(table: Any, values: Floats, adjoint: Floats) -> N
         if weight != 0.0 and code != NUMBER:
             left, right = table[row, LEFT], table[row, RIGHT]
             by_left, by_right = _partials(code, values[left], values[right], values[to])
-            if math.isfinite(by_left):
+            if abs(by_left) < np.inf:
                 adjoint[left] += weight * by_left
-            if math.isfinite(by_right):
+            if abs(by_right) < np.inf:
                 adjoint[right] += weight * by_right

@@ -87,6 +87,14 @@ class Structure:
         equations[list(self.targets)] = np.arange(len(self.targets))
         return equations
 
+    @cached_property
+    def holds_input(self) -> Mask:
+        """For each channel, whether it is an input, or a formula that reads one."""
+        holds = self.equation_of == len(self.targets)
+        for channel, formula in enumerate(self.physics.formulas, self.ny + self.nu):
+            holds[channel] = any(read >= self.ny for read, _ in formula.reads)
+        return holds
+
     def usable_rows(self, data: IdData) -> Mask:
         """The samples at which a run can be: it has a history there, and every input it reads."""
         usable = np.zeros(len(data), dtype=bool)
