@@ -36,10 +36,6 @@ class Findings:
         )
 
     @property
-    def enslaved(self) -> Mask:
-        return self.at_fixed_set_point
-
-    @property
     def support_little(self) -> bool:
         """Whether every input moved so little that only a small linear model can be estimated."""
         return bool(self.names) and bool((self.at_fixed_set_point | self.barely_moved).all())

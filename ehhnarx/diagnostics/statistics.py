@@ -16,7 +16,8 @@ def robust_spread(errors: Floats) -> float:
 def standardised(signals: Floats) -> Floats:
     """Each column with zero mean and unit variance. A constant one is zero."""
     centred = signals - np.nanmean(signals, axis=0)
-    return centred / (np.nanstd(centred, axis=0) + 1e-300)
+    varies = np.fmin.reduce(signals) < np.fmax.reduce(signals)
+    return centred / np.where(varies, np.nanstd(centred, axis=0), np.inf)
 
 
 def least_squares(regressors: Floats, target: Floats) -> tuple[Floats, Floats]:

@@ -77,6 +77,13 @@ def test_only_the_controlled_input_is_named():
     assert Findings.of(iddata(data.y, np.c_[weather, data.u])).controlled.tolist() == [False, True]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_constant_input_whose_mean_rounds_does_no_harm():
+    data = loop(0, 1.0)
+    found = Findings.of(iddata(data.y, np.c_[data.u, np.full(1000, 0.1)]))
+    assert found.controlled.tolist() == [True, False]
+
+
 def test_an_angle_that_wraps_is_warned_of():
     u = INPUTS["steps"](np.random.default_rng(0))
     (warning,) = Findings.of(iddata(lfilter([0, 2], [1, -0.9], u) % 360, u)).warnings
