@@ -2,9 +2,9 @@
 
 python -m benchmarks.mpc [--models FOLDER]
 
-Both get the same observer, limits and cost, the terminal cost included. IPOPT is set up as usual for
-MPC: multiple shooting, exact Hessians, built once, and started from its last solution. Its CPU time
-is that of the solver's call alone, and ours that of the whole step.
+Both get the same observer, limits and cost, the terminal one included. IPOPT is set up as usual
+for MPC: multiple shooting, exact Hessians, built once, and started from its last solution. Its CPU
+time is that of the solver's call alone, and ours that of the whole step.
 """
 
 import argparse

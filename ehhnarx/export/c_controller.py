@@ -29,7 +29,7 @@ _SHARED_CONSTANTS: dict[ModuleType, str] = {
     problem: "RICCATI_STEPS",
     search: "SETTLED NEGLIGIBLE MISSED JUMP_SIZES NOTICEABLE CLEAR_GAIN",
     sensor_watch: "LONGEST_AGE USUAL_GAPS GAP_MEMORY JITTER_FORGETTING CLEAR_TURN FEWEST_REPEATS "
-    "MISSING_TURNS MOST_MISSED SETTLING",
+    "NOISY MISSING_TURNS NOISES_MISSED RESOLUTIONS_MISSED SETTLING",
     status: "OUTSIDE_MARGIN NEAR_LIMIT",
     terminal: "DISCOUNT LARGEST_TERMINAL",
 }
@@ -98,6 +98,7 @@ def _source_channels(state: Snapshot) -> list[int]:
 def _sizes(state: Snapshot, source: CSource) -> str:
     settings, ny = state.settings, state.filter.system.ny
     length, m, is_stepped = settings.planned + 1, len(settings.manipulated), settings.is_stepped
+    has_few_plans = is_stepped.any() and stepped.Levels.of(settings, state.held).has_few_plans
     # A search descends from the plan, and again from a jump.
     descents = 2 * (1 if is_stepped.all() or not is_stepped.any() else 3)
     return source.defines(
@@ -109,8 +110,9 @@ def _sizes(state: Snapshot, source: CSource) -> str:
         MPC_SOURCES=len(_source_channels(state)) - ny,
         MPC_SEARCHES=descents,
         MPC_ITERATIONS=search.ITERATIONS,
-        MPC_QP_ITERATIONS=length * (3 * m + ny),
+        MPC_QP_ITERATIONS=length * (6 * m + 3 * ny),
         MPC_HALVINGS=search.HALVINGS,
+        MPC_ALL_PLANS=stepped.FEW_PLANS if has_few_plans else 0,
         MPC_SWEEPS=stepped.SWEEPS,
         MPC_NONE=source.largest,
     )

@@ -94,7 +94,7 @@ class Controller:
         ny, places = self._system.ny, self._settings.manipulated
         for readings in past[-_WATCHED_PAST:, :ny]:
             finite = np.where(np.isfinite(readings), readings, np.nan)
-            sensor_watch.watch(self._sensors, finite, 0 * finite, self._noise)
+            sensor_watch.watch(self._sensors, finite, finite, 0 * finite, self._noise)
         for j in np.flatnonzero(self._settings.is_stepped):
             column, levels = past[:, ny + places[j]], self._settings.u_levels[j]
             at = np.searchsorted((levels[1:] + levels[:-1]) / 2, column[np.isfinite(column)])
@@ -110,7 +110,7 @@ class Controller:
         with suppress(SolverFailure):
             self._problem.after(first, self._problem.best_step(first)[0])
         self._compile_stepped()
-        sensor_watch.watch(self._sensors.copy(), self._noise, self._noise, self._noise)
+        sensor_watch.watch(self._sensors.copy(), *[self._noise] * 4)
 
     def _compile_stepped(self) -> None:
         if self._levels is not None:
@@ -162,9 +162,9 @@ class Controller:
             held = last.copy()
             held[settings.measured] = inputs[0, settings.measured]
         tracker.correct(held, readings)
-        sensor_watch.watch(self._sensors, readings, tracker.filter.sensors[INNOVATION], self._noise)
+        outlook, innovations = tracker.outlook(len(inputs)), tracker.filter.sensors[INNOVATION]
+        sensor_watch.watch(self._sensors, readings, outlook.y, innovations, self._noise)
 
-        outlook = tracker.outlook(len(inputs))
         first, failure = self._problem.pose(outlook, previous, targets, inputs), None
         try:
             plan = self._best_plan(first)

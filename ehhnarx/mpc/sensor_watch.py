@@ -11,7 +11,7 @@ from ..dynamics.kernels.loops import loop
 AGE, USUAL_GAP = range(2)  # samples since a reading was believed; between believed ones of late
 LAST, CHANGE, RESOLUTION = range(2, 5)  # the last reading, its last change, and the smallest ever
 JITTER = 5  # the recent share of readings that turned round by clearly more than the resolution
-REPEATS, MISSED = range(6, 8)  # of the last reading; the sum of the innovations during them
+REPEATS, MISSED = range(6, 8)  # of the last reading; the sum of the prediction errors meanwhile
 STALE, FROZEN = range(8, 10)  # the verdicts, 0 or 1
 ROWS = 10
 
@@ -19,9 +19,10 @@ LONGEST_AGE, USUAL_GAPS = 10.0, 3.0  # a reading is stale after this many sample
 GAP_MEMORY = 0.8
 JITTER_FORGETTING, CLEAR_TURN = 0.1, 2.5
 FEWEST_REPEATS = 8.0
-MISSING_TURNS = 5.0  # a noisy sensor is frozen once it should have turned round this often
-# So is any other, once it has fallen this far behind the model, in its noise or resolution.
-MOST_MISSED = 50.0
+# A noisy sensor, with at least this jitter, is frozen once it should have turned round this often.
+NOISY, MISSING_TURNS = 0.25, 5.0
+# Any sensor is frozen once its prediction errors add up to this many times its noise or resolution.
+NOISES_MISSED, RESOLUTIONS_MISSED = 50.0, 20.0
 SETTLING = 3.0  # repeats in which the observer may still be catching up with a jump
 
 
@@ -32,7 +33,9 @@ def blank_table(ny: int) -> Floats:
 
 
 @loop
-def watch(table: Floats, readings: Floats, innovations: Floats, noise: Floats) -> None:
+def watch(
+    table: Floats, readings: Floats, predicted: Floats, innovations: Floats, noise: Floats
+) -> None:
     """Take one sample. An innovation is NaN if its reading was not believed."""
     for i in range(len(readings)):
         patience = max(LONGEST_AGE, USUAL_GAPS * table[USUAL_GAP, i])
@@ -45,14 +48,17 @@ def watch(table: Floats, readings: Floats, innovations: Floats, noise: Floats) -
         change = readings[i] - table[LAST, i]
         if change == 0.0:
             table[REPEATS, i] += 1
-            if table[REPEATS, i] > SETTLING and not math.isnan(innovations[i]):
-                table[MISSED, i] += innovations[i]
-            is_silent = table[REPEATS, i] * table[JITTER, i] > MISSING_TURNS
-            is_behind = abs(table[MISSED, i]) > MOST_MISSED * max(noise[i], table[RESOLUTION, i])
-            if table[REPEATS, i] >= FEWEST_REPEATS and (is_silent or is_behind):
+            if table[REPEATS, i] > SETTLING and not math.isnan(predicted[i]):
+                table[MISSED, i] += readings[i] - predicted[i]
+            jitter = table[JITTER, i]
+            is_silent = jitter > NOISY and table[REPEATS, i] * jitter > MISSING_TURNS
+            allowed = max(NOISES_MISSED * noise[i], RESOLUTIONS_MISSED * table[RESOLUTION, i])
+            if table[REPEATS, i] >= FEWEST_REPEATS and (
+                is_silent or abs(table[MISSED, i]) > allowed
+            ):
                 table[FROZEN, i] = 1.0
         elif not math.isnan(readings[i]):
-            if math.isfinite(change):
+            if abs(change) < np.inf:
                 size = abs(change)
                 table[RESOLUTION, i] = min(table[RESOLUTION, i] or size, size)
                 turned = change * table[CHANGE, i] < 0 and size > CLEAR_TURN * table[RESOLUTION, i]

@@ -1,11 +1,13 @@
 """Planning inputs that take only some levels, and must dwell on each.
 
-A local search on the model's own runs moves stretches of a plan up or down a level, or shifts them
-in time. It starts from the last plan, and again from the best plan without levels, rounded.
+Where the dwell allows few plans, all of them are run. Otherwise a local search moves stretches of a
+plan up or down a level, or shifts them in time. It starts from the last plan, and again from the
+best plan without levels, rounded.
 """
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,6 +25,7 @@ from .quadratic import SolverFailure
 from .search import best_plan
 from .settings import Settings
 
+FEW_PLANS = 1024
 SWEEPS = 4  # the most passes of the local search
 _UP, _DOWN, _LATER, _SOONER = range(4)
 _SLACK = 1 + 1e-9  # levels that lie du_max apart may differ by more, through rounding
@@ -35,12 +38,23 @@ class Levels(NamedTuple):
     counts: Ints  # 0 for an input that can take any value
     dwell: Ints
     held: Ints  # samples for which it has been at its present level
+    has_few_plans: bool
 
     @classmethod
     def of(cls, settings: Settings, held: Ints) -> Levels:
         counts = np.array([len(levels) for levels in settings.u_levels])
         values = [np.pad(levels, (0, counts.max() - len(levels))) for levels in settings.u_levels]
-        return cls(np.array(values), counts, settings.min_dwell, held)
+        pairs = zip(counts.tolist(), settings.min_dwell.tolist(), strict=True)
+        plans = math.prod(_count_plans(*pair, settings.planned + 1) for pair in pairs)
+        return cls(np.array(values), counts, settings.min_dwell, held, plans <= FEW_PLANS)
+
+
+def _count_plans(levels: int, dwell: int, length: int) -> int:
+    """Of an input that is free to switch: it stays for a sample, or switches and dwells."""
+    counts = [1]
+    while levels and len(counts) <= length and counts[-1] <= FEW_PLANS:
+        counts.append(counts[-1] + (levels - 1) * counts[max(len(counts) - dwell, 0)])
+    return counts[-1]
 
 
 class _Runs(NamedTuple):
@@ -57,11 +71,15 @@ class _Runs(NamedTuple):
     trial: Floats
 
 
+_Scoring = tuple[Program, Outlook, Weights, Goal, _Runs]
+
+
 def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
     """The inputs without levels are optimised around those with them."""
     starts = [first.inputs.copy()]
-    with suppress(SolverFailure):
-        starts.append(_best_within(problem, _relaxed(problem, levels), first).inputs.copy())
+    if not (levels.has_few_plans and levels.counts.all()):
+        with suppress(SolverFailure):
+            starts.append(_best_within(problem, _relaxed(problem, levels), first).inputs.copy())
     plans, system, (work, nudges, by_channel) = [], problem.system, problem.system._trace_arrays
     blanks = (first.run.states, first.run.outputs, np.empty((0, 0, 0)), first.end, *starts[:1] * 2)
     runs = _Runs(work.copy(), nudges, by_channel.copy(), *(each.copy() for each in blanks))
@@ -146,7 +164,7 @@ def round_plan(
 
 
 @loop
-def _cost(scoring: tuple[Program, Outlook, Weights, Goal, _Runs], inputs: Floats) -> float:
+def _cost(scoring: _Scoring, inputs: Floats) -> float:
     program, outlook, weights, goal, runs = scoring
     work, nudges, by_channel, states, outputs, none, end, loaded, _ = runs
     for t in range(len(inputs)):
@@ -184,23 +202,59 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @loop
-def _differ(one: Floats, other: Floats, place: int) -> bool:
-    differ = False
-    for t in range(len(one)):
-        differ |= one[t, place] != other[t, place]
-    return differ
+def _next_plan(levels: Levels, limits: Limits, previous: Floats, inputs: Floats) -> bool:
+    """Count upwards through the plans, as an odometer does; return False after the last."""
+    length, m = len(inputs), len(limits.manipulated)
+    for p in range(length * m - 1, -1, -1):
+        j, t = p // length, p % length
+        place = limits.manipulated[j]
+        for k in range(nearest(levels, j, inputs[t, place]) + 1, levels.counts[j]):
+            inputs[t, place] = levels.values[j, k]
+            _lower_from(levels, limits, inputs, p + 1)
+            round_plan(levels, limits, previous, inputs, False)
+            if inputs[t, place] == levels.values[j, k]:
+                return True
+    return False
 
 
 @loop
-def _search(
-    scoring: tuple[Program, Outlook, Weights, Goal, _Runs],
-    levels: Levels,
-    limits: Limits,
-    inputs: Floats,
-) -> None:
+def _lower_from(levels: Levels, limits: Limits, inputs: Floats, first: int) -> None:
+    """Put the odometer's digits from this one on at their lowest level."""
+    for p in range(first, len(inputs) * len(limits.manipulated)):
+        j, t = p // len(inputs), p % len(inputs)
+        if levels.counts[j]:
+            inputs[t, limits.manipulated[j]] = levels.values[j, 0]
+
+
+@loop
+def _keep_if_better(
+    scoring: _Scoring, levels: Levels, limits: Limits, inputs: Floats, best: tuple[int, float]
+) -> tuple[int, float]:
+    """Round the trial plan, and copy it to `inputs` if it overrules less often or costs less."""
+    trial = scoring[4].trial
+    overruled, is_new = round_plan(levels, limits, scoring[3].previous, trial, False), False
+    for t in range(len(trial)):
+        for place in limits.manipulated:
+            is_new |= trial[t, place] != inputs[t, place]
+    score = (overruled, _cost(scoring, trial)) if is_new else best
+    if score < best:
+        _copy(trial, inputs)
+        return score
+    return best
+
+
+@loop
+def _search(scoring: _Scoring, levels: Levels, limits: Limits, inputs: Floats) -> None:
     """Round `inputs` and improve them. Long and late stretches are tried on a coarser grid."""
     previous, trial, length = scoring[3].previous, scoring[4].trial, len(inputs)
     best = round_plan(levels, limits, previous, inputs, True), _cost(scoring, inputs)
+    if levels.has_few_plans:
+        _copy(inputs, trial)
+        _lower_from(levels, limits, trial, 0)
+        for _ in range(FEW_PLANS):
+            best = _keep_if_better(scoring, levels, limits, inputs, best)
+            if not _next_plan(levels, limits, previous, trial):
+                return
     for _ in range(SWEEPS):
         at_start = best
         for j, place in enumerate(limits.manipulated):
@@ -212,12 +266,7 @@ def _search(
                     for change in range(4):
                         _copy(inputs, trial)
                         _vary(levels, j, previous[j], trial[:, place], first, stop, change)
-                        overruled = round_plan(levels, limits, previous, trial, False)
-                        if _differ(trial, inputs, place):
-                            score = overruled, _cost(scoring, trial)
-                            if score < best:
-                                best = score
-                                _copy(trial, inputs)
+                        best = _keep_if_better(scoring, levels, limits, inputs, best)
                 first += 1 + first // 16
         if best == at_start:
             return

@@ -60,3 +60,20 @@ def close_loop(mpc, plant, references, *, start=None, load=0.0, noise=0.0):
         outputs.append(np.atleast_1d(plant.step(u + disturbance)))
         inputs.append(u)
     return np.array(outputs), np.array(inputs)
+
+
+def run_lag(mpc, references, *, reading=None, valve=None, load=None, tell=False, start=0.0):
+    """y(t+1) = 0.8 y(t) + 0.2 valve(t, u) + 0.2 load(t), read through reading(t, y).
+
+    Returns the outputs, the controller's moves and its statuses. With `tell` it hears of the valve.
+    """
+    rng, y, applied, rows = np.random.default_rng(0), start, None, []
+    for t, reference in enumerate(references):
+        noisy = y + NOISE * rng.normal()
+        u = mpc.step(reading(t, noisy) if reading else noisy, reference, applied=applied)
+        position = valve(t, u) if valve else u
+        y = 0.8 * y + 0.2 * (position + (load(t) if load else 0.0))
+        applied = position if tell else None
+        rows.append((y, u, mpc.status))
+    outputs, moves, statuses = zip(*rows, strict=True)
+    return np.array(outputs), np.array(moves), statuses

@@ -118,13 +118,24 @@ def test_a_wrong_call_leaves_no_trace(model, arguments, error, message):
     assert_array_equal(*(each.step([0, 0], [0.5, 0], 0) for each in (mpc, untouched)))
 
 
-@pytest.mark.parametrize("missing", [None, np.nan, np.inf, [None], np.ma.masked])
+@pytest.mark.parametrize("missing", [None, np.nan, np.inf, [None], np.ma.masked, pd.NA, [pd.NA]])
 def test_without_measurements_it_follows_its_model(missing):
     model = arx([0.8], [0.1])
     mpc = model.mpc(at_zero(model), horizon=10)
     u = [mpc.step(missing, 0.2) for _ in range(60)]
     assert type(u[-1]) is float
     assert u[-1] == pytest.approx(0.4)
+
+
+def test_a_preview_is_matched_by_name_as_a_sample_is(model):
+    expected = controller(model).step([0, 0], [0.5, 0.1], 0)
+    loose = pd.DataFrame({"Heat": [0.1, 0.1], "LEVEL": 0.5})
+    with pytest.warns(UserWarning, match="spelled otherwise"):
+        assert_allclose(controller(model).step([0, pd.NA], loose, pd.NA), expected)
+    with pytest.raises(ValueError, match="expected values for"):
+        controller(model).step([0, 0], pd.DataFrame({"heat": [0.1, 0.1], "depth": 0.5}), 0)
+    with pytest.warns(UserWarning, match="depth"):
+        controller(model).step([0, 0], pd.DataFrame({"depth": [0.1, 0.1], "warmth": 0.5}), 0)
 
 
 def test_a_missing_measured_input_is_held(model):
@@ -191,7 +202,7 @@ mpc = ehhnarx.load(sys.argv[1]).mpc([0, 0], horizon=5, u_max=1, du_max=0.5, y_ma
 before = set(sys.modules)
 with event.install_recorder("numba:compiler_lock") as recorder:
     for y, reference in ((0, 9), (None, [0.1, 0.2]), (1e9, -0.5), (0.1, 0)):
-        mpc.step(y, reference)
+        mpc.step(y, reference, applied=0.1), mpc.status, mpc.set(u_max=[0.9] * 5)
 print(json.dumps([len(recorder.buffer), sorted(set(sys.modules) - before), sorted(before)]))
 """
 

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 from ehhnarx.mpc.quadratic import Rows, solve
 from ehhnarx.mpc.terminal_cost import DISCOUNT
 from tests.mpc.loops import arx, at_zero, state_space
-from tests.random_models import KINDS
+from tests.random_models import ALL_KINDS
 
 
 def test_a_linear_model_gets_the_first_move_of_the_linear_quadratic_optimum():
@@ -31,14 +31,14 @@ def test_a_linear_model_gets_the_first_move_of_the_linear_quadratic_optimum():
     assert_allclose(mpc.step([0, 0], reference), -gains[-1] @ [0, 0, *-reference], rtol=1e-5)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 @pytest.mark.parametrize("seed", range(6))
 def test_the_quadratic_model_has_the_slopes_of_the_cost(kind, seed):
     model, data = kind(seed, min_inputs=1)
     rng, measured = np.random.default_rng(seed), [0] if data.nu > 1 else []
-    mpc = model.mpc(
-        model.data2state(data), horizon=4, u_min=-99, u_max=99, measured_inputs=measured
-    )
+    options = {"u_min": -99, "u_max": 99, "u_target": 0.3, "measured_inputs": measured}
+    options["move_weights"] = rng.uniform(0.1, 1, (4, data.nu - len(measured)))
+    mpc = model.mpc(model.data2state(data), horizon=4, **options)
     problem, inputs = mpc._problem, rng.normal(size=(5, data.nu))
     outlook = problem.outlook._replace(offset=rng.normal(size=data.ny))
     plan = problem.pose(outlook, mpc.plan[0], rng.normal(size=(5, data.ny)), inputs)
@@ -48,7 +48,8 @@ def test_the_quadratic_model_has_the_slopes_of_the_cost(kind, seed):
         up, down = (problem.after(plan, h * direction).cost for h in (1e-5, -1e-5))
         assert (up - down) / 4e-5 == pytest.approx(gradient @ direction, rel=1e-6, abs=1e-8)
         curvature = (up + down - 2 * plan.cost) / 2e-10
-        assert curvature == pytest.approx(direction @ hessian @ direction, rel=1e-2)
+        if not model._system.formulas:  # Gauss-Newton leaves out their own curvature
+            assert curvature == pytest.approx(direction @ hessian @ direction, rel=1e-2)
 
 
 def test_a_plan_under_every_kind_of_limit_is_scipys_optimum():

@@ -33,7 +33,8 @@ def believed(gate: Floats, output: int, reading: float, error: float, uncertaint
     """
     span, reach = gate[SPAN, output], gate[REACH, output]
     gate[WAIT, output] = max(gate[WAIT, output] - 1, 0.0)
-    if math.isnan(error):  # unseen, the plant may move on
+    # Where sums may be reordered, math.isfinite of a difference is always true.
+    if not abs(error) < np.inf:  # unseen, the plant may move on
         gate[REACH, output] = min(reach + RATE * span, FARTHEST * span)
         return np.nan
     nearest = min(abs(reading - gate[MIDDLE, output]), abs(reading - gate[PLAUSIBLE, output]))

@@ -136,6 +136,31 @@ def _take_in(running: Filter, kalman: Kalman, values: Floats, output: int) -> No
 
 
 @loop
+def _let_loads_wander(running: Filter, kalman: Kalman) -> None:
+    """Add one sample's variances, and more where the innovations keep their sign.
+
+    An alert lasts until the output's next reading. A rejected one raises it for that gap, so that
+    a slow sensor's next reading is traced back to a load that has been acting all along.
+    """
+    table, covariance, variances = running.gate, kalman.covariance, kalman.variances
+    ny, fed = len(kalman.noise), len(kalman.fed)
+    least, most = 1.0, 0.0
+    for i in range(ny):
+        bias = table[gate.MEAN, i] ** 2 / table[gate.VARIANCE, i]
+        alert = max((bias - WHITE) / (1 - WHITE), 0.0)
+        if not math.isfinite(running.sensors[MEASURED, i]):
+            alert = 1.0 if table[gate.SUSPECT, i] != 0.0 else alert
+        else:
+            most = max(most, alert)
+        least = min(least, alert)
+        for k in (fed + i, fed + ny + i):
+            covariance[k, k] += variances[CALM, k] + alert * variances[ALERT, k]
+    # One dead sensor must not keep the inputs, which all outputs share, on alert.
+    for k in range(fed + 2 * ny, len(covariance) - ny):
+        covariance[k, k] += variances[CALM, k] + max(least, most) * variances[ALERT, k]
+
+
+@loop
 def correct(
     program: Program, running: Filter, kalman: Kalman, work: Floats, inputs: Floats
 ) -> None:
@@ -143,7 +168,7 @@ def correct(
     sensors, values, table = running.sensors, work[0], running.gate
     nx, ny, n = len(program.next_state), program.outputs, len(kalman.covariance)
     lost = _linearise(program, kalman, work, inputs) or sensors[LOST, 0] > 0.0
-    sensors[LOST, 0], alert = lost, 0.0
+    sensors[LOST, 0] = lost
     for i in range(ny):
         kalman.covariance[n - ny + i, n - ny + i] = kalman.variances[CALM, n - ny + i]
         sensors[PREDICTED, i] = np.nan if lost else values[nx + i] + running.disturbance[i]
@@ -151,12 +176,7 @@ def correct(
         reading = sensors[MEASURED, i]
         error = gate.believed(table, i, reading, reading - sensors[PREDICTED, i], uncertainty)
         sensors[INNOVATION, i] = sensors[TAKEN, i] = error
-        if not math.isnan(error):
-            bias = table[gate.MEAN, i] ** 2 / table[gate.VARIANCE, i]
-            alert = max(alert, (bias - WHITE) / (1 - WHITE))
-    # Innovations that keep their sign show that a load is moving faster than it usually does.
-    for k in range(n - ny):
-        kalman.covariance[k, k] += kalman.variances[CALM, k] + alert * kalman.variances[ALERT, k]
+    _let_loads_wander(running, kalman)
     for i in range(ny):
         if not math.isnan(sensors[INNOVATION, i]):
             _take_in(running, kalman, values, i)

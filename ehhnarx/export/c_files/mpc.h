@@ -9,8 +9,9 @@
  * Every loop is bounded. A step makes at most MODEL_MPC_SEARCHES searches of MODEL_MPC_ITERATIONS
  * Gauss-Newton iterations. Each of those solves one quadratic programme, in at most
  * MODEL_MPC_QP_ITERATIONS changes of its active set, and tries MODEL_MPC_HALVINGS step lengths.
- * Inputs with levels add two local searches of MODEL_MPC_SWEEPS passes. All other loops run over
- * the sizes below, apart from the observer's square root, which takes at most 64 steps. */
+ * Inputs with levels add, at most twice, MODEL_MPC_ALL_PLANS runs and MODEL_MPC_SWEEPS passes of a
+ * local search. All other loops run over the sizes below, apart from the observer's square root,
+ * which takes at most 64 steps. */
 #include "sizes.inc"
 
 #define MODEL_MPC_LENGTH (MODEL_MPC_HORIZON + 1) /* a plan leads into the terminal cost */
@@ -34,7 +35,7 @@ typedef struct {
     model_real age, usual_gap;           /* samples since a reading was believed; between such */
     model_real last, change, resolution; /* the last reading, its last change, the smallest ever */
     model_real jitter;                   /* the recent share of readings that clearly turned round */
-    model_real repeats, missed;          /* of the last reading; the innovations' sum during them */
+    model_real repeats, missed;          /* of the last reading; the prediction errors' sum meanwhile */
     int stale, frozen;
 } model_mpc_sensor;
 

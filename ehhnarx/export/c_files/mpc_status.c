@@ -2,8 +2,8 @@
 
 /* Tell a dead or frozen sensor from one that is merely slow, coarse or free of noise. The
  * innovation is NaN if the reading was not believed. */
-static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_real innovation,
-    model_real noise)
+static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_real predicted,
+    model_real innovation, model_real noise)
 {
     const model_real patience =
         model_greater(MODEL_MPC_LONGEST_AGE, MODEL_MPC_USUAL_GAPS * sensor->usual_gap);
@@ -20,11 +20,12 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
         return;
     if (change == 0) {
         sensor->repeats += 1;
-        if (sensor->repeats > MODEL_MPC_SETTLING && !model_is_nan(innovation))
-            sensor->missed += innovation;
-        const int is_silent = sensor->repeats * sensor->jitter > MODEL_MPC_MISSING_TURNS;
-        const int is_behind = model_size_of(sensor->missed)
-            > MODEL_MPC_MOST_MISSED * model_greater(noise, sensor->resolution);
+        if (sensor->repeats > MODEL_MPC_SETTLING && !model_is_nan(predicted))
+            sensor->missed += reading - predicted;
+        const int is_silent = sensor->jitter > MODEL_MPC_NOISY
+            && sensor->repeats * sensor->jitter > MODEL_MPC_MISSING_TURNS;
+        const int is_behind = model_size_of(sensor->missed) > model_greater(
+            MODEL_MPC_NOISES_MISSED * noise, MODEL_MPC_RESOLUTIONS_MISSED * sensor->resolution);
         sensor->frozen |= sensor->repeats >= MODEL_MPC_FEWEST_REPEATS && (is_silent || is_behind);
         return;
     }

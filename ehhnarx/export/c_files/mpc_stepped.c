@@ -1,6 +1,7 @@
-/* Planning inputs that take only some levels, and must dwell on each. A local search moves
- * stretches of a plan up or down a level, or shifts them in time. It starts from the last plan, and
- * again from the best plan without levels, rounded. */
+/* Planning inputs that take only some levels, and must dwell on each. Where the dwell allows few
+ * plans, all of them are run. Otherwise a local search moves stretches of a plan up or down a
+ * level, or shifts them in time. It starts from the last plan, and again from the best plan without
+ * levels, rounded. */
 
 enum { MODEL_UP, MODEL_DOWN, MODEL_LATER, MODEL_SOONER, MODEL_CHANGES };
 
@@ -96,37 +97,65 @@ static void model_mpc_vary(const model_mpc *c, model_mpc_plan *plan, int j, int 
     }
 }
 
-/* Try each change of one stretch on `plan`, which overrules so often; return whether one helped. */
-static int model_mpc_try_stretch(model_mpc *c, int j, int first, int stop, int *overruled)
+/* Put the digits of an odometer over the plans at their lowest level, from this one on. */
+static void model_mpc_lower_from(model_mpc_plan *plan, int first)
 {
-    model_mpc_plan *const plan = &c->work.plan, *const trial = &c->work.trial;
-    int helped = 0;
+    for (int p = first; p < MODEL_N; ++p)
+        if (model_level_count[p / MODEL_T] > 0)
+            plan->inputs[p % MODEL_T][model_manipulated[p / MODEL_T]] = model_levels[p / MODEL_T][0];
+}
 
-    for (int change = 0; change < MODEL_CHANGES; ++change) {
-        int is_new = 0;
-        *trial = *plan;
-        model_mpc_vary(c, trial, j, first, stop, change);
-        const int count = model_mpc_round(c, trial, 0);
-        for (int t = 0; t < MODEL_T; ++t)
-            is_new |= trial->inputs[t][model_manipulated[j]] != plan->inputs[t][model_manipulated[j]];
-        if (!is_new || count > *overruled)
-            continue;
-        model_mpc_score(c, trial);
-        if (count < *overruled || trial->cost < plan->cost) {
-            *plan = *trial;
-            *overruled = count;
-            helped = 1;
+/* Count upwards through the plans; return 0 after the last. */
+static int model_mpc_next_plan(const model_mpc *c, model_mpc_plan *plan)
+{
+    for (int p = MODEL_N - 1; p >= 0; --p) {
+        const int j = p / MODEL_T;
+        model_real *const u = &plan->inputs[p % MODEL_T][model_manipulated[j]];
+        for (int k = model_mpc_nearest(j, *u) + 1; k < model_level_count[j]; ++k) {
+            *u = model_levels[j][k];
+            model_mpc_lower_from(plan, p + 1);
+            (void)model_mpc_round(c, plan, 0);
+            if (*u == model_levels[j][k])
+                return 1;
         }
     }
-    return helped;
+    return 0;
+}
+
+/* Round `trial`, and make it the plan if it overrules less often or costs less; return whether. */
+static int model_mpc_keep_if_better(model_mpc *c, int *overruled)
+{
+    model_mpc_plan *const plan = &c->work.plan, *const trial = &c->work.trial;
+    const int count = model_mpc_round(c, trial, 0);
+    int is_new = 0;
+
+    for (int t = 0; t < MODEL_T; ++t)
+        for (int j = 0; j < MODEL_NU; ++j)
+            is_new |= trial->inputs[t][j] != plan->inputs[t][j];
+    if (!is_new || count > *overruled)
+        return 0;
+    model_mpc_score(c, trial);
+    if (count == *overruled && !(trial->cost < plan->cost))
+        return 0;
+    *plan = *trial;
+    *overruled = count;
+    return 1;
 }
 
 /* Round `plan` and improve it. Long and late stretches are tried on a coarser grid. */
 static void model_mpc_search_levels(model_mpc *c)
 {
-    int overruled = model_mpc_round(c, &c->work.plan, 1), helped = 1;
+    model_mpc_work *const w = &c->work;
+    int overruled = model_mpc_round(c, &w->plan, 1), helped = 1;
 
-    model_mpc_score(c, &c->work.plan);
+    model_mpc_score(c, &w->plan);
+    w->trial = w->plan;
+    model_mpc_lower_from(&w->trial, 0);
+    for (int count = 0; count < MODEL_MPC_ALL_PLANS; ++count) {
+        (void)model_mpc_keep_if_better(c, &overruled);
+        if (!model_mpc_next_plan(c, &w->trial))
+            return;
+    }
     for (int sweep = 0; sweep < MODEL_MPC_SWEEPS && helped; ++sweep) {
         helped = 0;
         for (int j = 0; j < MODEL_M; ++j)
@@ -134,7 +163,11 @@ static void model_mpc_search_levels(model_mpc *c)
                 for (int stop = first; stop < MODEL_T;) {
                     stop += 1 + (stop - first) / 2;
                     stop = stop < MODEL_T ? stop : MODEL_T;
-                    helped |= model_mpc_try_stretch(c, j, first, stop, &overruled);
+                    for (int change = 0; change < MODEL_CHANGES; ++change) {
+                        w->trial = w->plan;
+                        model_mpc_vary(c, &w->trial, j, first, stop, change);
+                        helped |= model_mpc_keep_if_better(c, &overruled);
+                    }
                 }
     }
 }
@@ -171,7 +204,7 @@ static int model_mpc_improve_stepped(model_mpc *c)
         has_smooth_input |= model_level_count[j] == 0;
     w->usual_limits = w->limits;
     w->first = w->plan;
-    for (int is_relaxed = 0; is_relaxed < 2; ++is_relaxed) {
+    for (int is_relaxed = 0; is_relaxed < (MODEL_MPC_ALL_PLANS && !has_smooth_input ? 1 : 2); ++is_relaxed) {
         w->plan = w->first;
         if (is_relaxed && !model_mpc_improve_without_levels(c, 0))
             break;

@@ -63,7 +63,7 @@ static model_real model_believed(model_gate *gate, int output, model_real readin
     model_real forgetting = MODEL_FORGETTING;
 
     gate->wait = model_greater(gate->wait - 1, 0);
-    if (model_is_nan(error)) { /* unseen, the plant may move on */
+    if (!model_is_finite(error)) { /* unseen, the plant may move on */
         gate->reach = model_min(gate->reach + MODEL_RATE * span, MODEL_FARTHEST * span);
         return model_nan();
     }
@@ -179,13 +179,43 @@ static void model_take_in(model_observer *observer, model_filter_work *work, int
 #endif
 }
 
+static void model_wander(model_observer *observer, int k, model_real alert)
+{
+    observer->covariance[k][k] +=
+        model_variances[MODEL_CALM][k] + alert * model_variances[MODEL_ALERT][k];
+}
+
+/* Add one sample's variances, and more where the innovations keep their sign. An alert lasts until
+ * the output's next reading. A rejected one raises it for that gap, so that a slow sensor's next
+ * reading is traced back to a load that has been acting all along. */
+static void model_let_loads_wander(model_observer *observer, const model_real *readings)
+{
+    model_real least = 1, most = 0;
+
+    for (int i = 0; i < MODEL_NY; ++i) {
+        const model_gate *const gate = &observer->gate[i];
+        const model_real bias = gate->mean * gate->mean / gate->variance;
+        model_real alert = model_greater((bias - MODEL_WHITE) / (1 - MODEL_WHITE), 0);
+        if (readings && model_is_finite(readings[i]))
+            most = model_greater(most, alert);
+        else if (gate->suspect != 0)
+            alert = 1;
+        least = model_min(least, alert);
+        model_wander(observer, MODEL_BIAS_AT + i, alert);
+        model_wander(observer, MODEL_LOAD_AT + i, alert);
+    }
+    /* One dead sensor must not keep the inputs, which all outputs share, on alert. */
+    for (int k = MODEL_INPUT_LOAD_AT; k < MODEL_NOISE_AT; ++k)
+        model_wander(observer, k, model_greater(least, most));
+}
+
 /* Predict this sample's outputs under u, and take in the readings. An innovation is NaN if its
  * reading was not believed. */
 static void model_correct(model_observer *observer, const model_real *u, const model_real *readings,
     model_real *predicted, model_real *innovations)
 {
     model_filter_work work;
-    model_real untold[MODEL_NY], alert = 0;
+    model_real untold[MODEL_NY];
 
     model_filter_slopes(observer, u, &work);
     for (int i = 0; i < MODEL_NY; ++i) {
@@ -196,14 +226,8 @@ static void model_correct(model_observer *observer, const model_real *u, const m
         predicted[i] = work.values[MODEL_NX + i] + observer->offset[i];
         innovations[i] = untold[i] = model_believed(gate, i, reading, reading - predicted[i],
             model_output_variance(observer, &work, i) - model_variances[MODEL_CALM][at]);
-        if (!model_is_nan(innovations[i]))
-            alert = model_greater(alert,
-                (gate->mean * gate->mean / gate->variance - MODEL_WHITE) / (1 - MODEL_WHITE));
     }
-    /* Innovations that keep their sign show that a load is moving faster than it usually does. */
-    for (int k = 0; k < MODEL_NOISE_AT; ++k)
-        observer->covariance[k][k] +=
-            model_variances[MODEL_CALM][k] + alert * model_variances[MODEL_ALERT][k];
+    model_let_loads_wander(observer, readings);
     for (int i = 0; i < MODEL_NY; ++i)
         if (!model_is_nan(innovations[i]))
             model_take_in(observer, &work, i, untold);
