@@ -7,6 +7,7 @@ from ..dynamics.system import NarxSystem, System
 from ..training.report import Report
 from .knowledge import named_lags, named_signs
 from .narx import EHHNARX
+from .physics import named_physics
 from .state_space import EHHStateSpace
 
 
@@ -26,6 +27,8 @@ def from_system(system: System, report: Report) -> EHHNARX | EHHStateSpace:
         model = EHHNARX(lags=named_lags(system.orders, system.channels))
     else:
         model = EHHNARX(system.orders.na, system.orders.nb, system.orders.nk)
+    if isinstance(system, NarxSystem):
+        model.custom_regressors, model.integrating = named_physics(system.orders, system.channels)
     model.method, model.seed = report.options, report.seed
     model.gain_signs = named_signs(report.gain_signs, system.channels)
     model._estimated = (system, report)

@@ -27,6 +27,14 @@ from .knowledge import (
     require_read,
     sign_matrix,
 )
+from .physics import (
+    CustomRegressors,
+    Integrating,
+    checked_custom,
+    checked_integrating,
+    named_physics,
+    physics_of,
+)
 
 if TYPE_CHECKING:
     from ..analysis.anova import Anova
@@ -53,6 +61,12 @@ class EHHNARX(Model[NarxSystem]):
     gain_signs : dict, optional
         1 or -1: the sign of the steady gain from an input to every output, or of a pair, as in
         ``{"heat": 1, ("level", "drain"): -1}``.
+    custom_regressors : list or dict of str, optional
+        Further regressors, as formulas such as ``"sqrt(level(t-1))"``. A list serves every
+        output; a dict by output name gives each its own.
+    integrating : bool or list of str
+        The outputs that integrate: True for all, or their names. The model then reads only the
+        differences between their lags, and has a pole at exactly 1 for each.
     seed : int
         The same seed gives the same model, whatever `n_jobs` is.
     n_jobs : int, optional
@@ -70,6 +84,8 @@ class EHHNARX(Model[NarxSystem]):
         method: Growth | Descent = _DEFAULT,
         lags: Lags | None = None,
         gain_signs: GainSigns | None = None,
+        custom_regressors: CustomRegressors | None = None,
+        integrating: Integrating = False,
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -92,6 +108,15 @@ class EHHNARX(Model[NarxSystem]):
             for name, order in (("na", na), ("nb", nb), ("nk", nk))
         }
         self.lags, self.method = checked_lags(lags), method
+        self.custom_regressors = checked_custom(custom_regressors)
+        self.integrating = checked_integrating(integrating)
+        if self._start is not None:
+            self._take_physics_of(self._start[0])
+        if isinstance(method, Descent) and (self.custom_regressors or self.integrating):
+            raise ValueError(
+                "Descent takes neither custom_regressors nor integrating; use the default method, "
+                "Growth"
+            )
         if lags is not None and any(order is not None for order in self._given.values()):
             raise ValueError("lags takes the place of na, nb and nk; give one or the other")
         if self._start is not None and self._start[0].orders.is_sparse:
@@ -99,6 +124,17 @@ class EHHNARX(Model[NarxSystem]):
         if isinstance(method, Descent) and (self.gain_signs or self._start):
             wanted = "train on from a model" if self._start else "keep gain_signs"
             raise ValueError(f"Descent cannot {wanted}; use the default method, Growth")
+
+    def _take_physics_of(self, earlier: NarxSystem) -> None:
+        """Repeating what the earlier model has is allowed; changing it is not."""
+        own = named_physics(earlier.orders, earlier.channels)
+        repeated = self.custom_regressors or own[0], self.integrating or own[1]
+        if physics_of(*repeated, earlier.channels) != physics_of(*own, earlier.channels):
+            raise ValueError(
+                "the earlier model settles custom_regressors and integrating; leave them out, or "
+                "estimate a model afresh"
+            )
+        self.custom_regressors, self.integrating = own
 
     def estimate(self, data: IdData, validation: IdData | None = None) -> EHHNARX:
         """Train on `data` and return this model.
@@ -113,13 +149,15 @@ class EHHNARX(Model[NarxSystem]):
         known: dict[str, Any] = {}
         if self._start is not None:
             known["start"] = earlier, _ = self._start
-            data, orders = _as_for(earlier, data), earlier.orders
+            data, orders = _as_for(earlier, data), earlier.orders.plain
         elif self.lags is not None:
             orders = orders_of_lags(self.lags, data.channels)
+        known["physics"] = physics = physics_of(
+            self.custom_regressors, self.integrating, data.channels
+        )
         if (signs := sign_matrix(self.gain_signs, data.channels)) is not None:
-            require_read(
-                signs, orders.nb if isinstance(orders, Orders) else orders[1], data.channels
-            )
+            nb = orders.nb if isinstance(orders, Orders) else orders[1]
+            require_read(signs * ~physics.reads_inputs(data.ny, data.nu), nb, data.channels)
             known["gain_signs"] = signs
         workers = Workers(self.n_jobs, self.progress)
         system, report = estimate(
@@ -201,6 +239,8 @@ def ehh_narx(
     method: Growth | Descent = _DEFAULT,
     lags: Lags | None = None,
     gain_signs: GainSigns | None = None,
+    custom_regressors: CustomRegressors | None = None,
+    integrating: Integrating = False,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -213,6 +253,8 @@ def ehh_narx(
         method=method,
         lags=lags,
         gain_signs=gain_signs,
+        custom_regressors=custom_regressors,
+        integrating=integrating,
         seed=seed,
         n_jobs=n_jobs,
         progress=progress,

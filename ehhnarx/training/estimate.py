@@ -21,11 +21,14 @@ from .narx.estimator import choose_orders, train_narx
 from .narx.order_family import Given, OrderFamily
 from .notes import chosen_orders
 from .options import Descent, Growth
+from .physics import Physics
 from .preparation import Prepared, prepare
 from .priors.retraining import retrain_narx
 from .report import Report, assess, with_default_noise
 from .state_space.estimator import train_state_space
 from .trained import Kind, Trained
+
+_NO_PHYSICS = Physics()
 
 
 def estimate(
@@ -37,18 +40,25 @@ def estimate(
     workers: Workers,
     *,
     gain_signs: Ints | None = None,
+    physics: Physics = _NO_PHYSICS,
     start: tuple[NarxSystem, Report] | None = None,
 ) -> tuple[NarxSystem, Report]:
     """Check and screen the data, train and assess. `start` is a model to train on from."""
     started = time.perf_counter()
     validation = _checked(data, validation)
     given = _completed(given, data)
-    check_size(
-        data, validation, given if isinstance(given, Orders) else _least(given, data), method
-    )
+    least = given if isinstance(given, Orders) else _least(given, data)
+    check_size(data, validation, least, method)
+    if physics:
+        check_size(data, validation, physics.as_lags(least), method)
+        physics.check_finite(data, "the data")
+        if validation is not None:
+            physics.check_finite(validation, "the validation data")
     with single_threaded_blas():
         options = method if isinstance(method, Growth) else Growth()
-        prepared = prepare(data, validation, given, options, seed, workers, start is not None)
+        prepared = prepare(
+            data, validation, given, options, seed, workers, start is not None, physics
+        )
         problem = prepared.problem
         if start is not None:
             trained = retrain_narx(problem, start[0], gain_signs)
@@ -113,7 +123,7 @@ def _by_descent(
     if isinstance(orders, OrderFamily):
         orders = choose_orders(problem, orders, prepared.dead_times)
         check_size(prepared.data, validation, orders, method)
-        notes = chosen_orders(orders, trusted.input_names)
+        notes = chosen_orders(orders, trusted.input_names, problem.physics)
     task = Task(trusted, validation, orders, problem.ranges, problem.seed, problem.workers)
     trained = train_descent(task, method)
     return replace(trained, notes=(*notes, *trained.notes))

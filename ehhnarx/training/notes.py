@@ -9,15 +9,19 @@ import numpy as np
 from .._types import Floats, Mask
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from .physics import Physics
 from .selection.choice import Choice
 
 
 def described(choice: Choice) -> str:
     """The kind of model, and how its held-out error compares with the best linear model's."""
     predictor, neurons = choice.predictor, choice.predictor.n_neurons
+    is_linear = all(formula.is_linear for formula in predictor.structure.physics.formulas)
     if not neurons:
         reason = ", since no network was clearly better on held-out data"
-        return "a linear model" + reason * choice.tied_with_linear
+        return (
+            "a linear model" if is_linear else "lags and custom regressors alone"
+        ) + reason * choice.tied_with_linear
     has_states = len(predictor.structure.targets) > predictor.structure.ny
     is_learned = any((network.axes < 0).any() for network in predictor.networks)
     place = "the states" if has_states else "learned directions" if is_learned else "the axes"
@@ -25,11 +29,13 @@ def described(choice: Choice) -> str:
     if choice.errors is None or choice.linear_errors is None:
         return note
     ratio = np.exp(np.log((choice.errors + 1e-300) / (choice.linear_errors + 1e-300)).mean() / 2)
-    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of the linear model's"
+    peer = "the linear model's" if is_linear else "that without neurons"
+    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of {peer}"
 
 
-def chosen_orders(orders: Orders, input_names: Sequence[str]) -> list[str]:
-    unused = [repr(input_names[column]) for column in np.flatnonzero(~orders.nb.any(axis=0))]
+def chosen_orders(orders: Orders, input_names: Sequence[str], physics: Physics) -> list[str]:
+    is_read = physics.as_lags(orders).nb.any(axis=0)
+    unused = [repr(input_names[column]) for column in np.flatnonzero(~is_read)]
     note = f"unused inputs, with no effect on held-out data: {', '.join(unused)}"
     return [f"orders chosen from the data: {orders}", *[note] * bool(unused)]
 

@@ -21,6 +21,7 @@ from ..diagnostics.wild import wild_values
 from .narx.order_family import Given, OrderFamily
 from .options import Growth
 from .outliers import find_outliers
+from .physics import Physics
 from .problem import Problem
 
 _WORTH_A_WARNING = 0.005  # of an output's samples
@@ -52,8 +53,10 @@ def prepare(
     seed: int,
     workers: Workers,
     has_start: bool = False,
+    physics: Physics | None = None,
 ) -> Prepared:
     """Screen the samples, first by their values and then by a small model, and warn."""
+    physics = physics or Physics()
     everything = data if validation is None else merge(data, validation)
     wild = wild_values(everything)
     tame = without(everything, wild)
@@ -71,7 +74,8 @@ def prepare(
 
     found, levels = np.zeros_like(doubtful), np.ones((len(tame.bounds) - 1, data.ny))
     if len(data) >= FEWEST_ROWS:
-        found, levels = find_outliers(tame, doubtful, _first_orders(orders, dead_times, calm))
+        first = physics.as_lags(_first_orders(orders, dead_times, calm))
+        found, levels = find_outliers(tame, doubtful, first)
     trusted = hiding(tame, found)
     if (found != doubtful).any():
         dead_times = _dead_times(orders, trusted[: len(data)])
@@ -81,12 +85,25 @@ def prepare(
         warn(message)
     if findings.support_little:
         options = replace(options, max_neurons=0)
+    if physics.integrating and options.directions == "auto":
+        # Such plants mostly run under control, where input and speed move together. A direction
+        # that mixes them is wrong wherever they do not, and an integrator adds those errors up.
+        options = replace(options, directions="axes")
     estimation = np.arange(len(trusted)) < len(data)
     ranges = Ranges.of(trusted.signals[estimation])
     has_feedback = bool(findings.controlled.any())
-    is_step_test = findings.support_little and not findings.at_fixed_set_point.any()
+    is_step_test = not physics and findings.support_little and not findings.at_fixed_set_point.any()
     problem = Problem(
-        trusted, estimation, ranges, levels, has_feedback, options, seed, workers, is_step_test
+        trusted,
+        estimation,
+        ranges,
+        levels,
+        has_feedback,
+        options,
+        seed,
+        workers,
+        is_step_test,
+        physics,
     )
     signals = np.hstack([data.signals[:, : data.ny], tame.signals[: len(data), data.ny :]])
     return Prepared(problem, orders, dead_times, findings, replace(data, signals=signals), suspect)

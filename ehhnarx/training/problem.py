@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._types import Floats, Mask
 from .._workers import Workers
 from ..data.iddata import IdData
+from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..formulas.formula import Formula
 from .growth.budget import Budget
 from .options import Growth
 from .pem.predictor import Structure
 from .pem.record import Record
+from .physics import Physics, values_of
 from .tuning import PARAMETERS, ROWS_PER_PARAMETER
 
 _MOST_PARAMETERS = 12_000  # whatever `max_neurons` allows: their JᵀJ takes a gigabyte
@@ -31,6 +34,18 @@ class Problem:
     seed: int
     workers: Workers
     is_step_test: bool = False  # whether the inputs make only a step or two, in open loop
+    physics: Physics = field(default_factory=Physics)
+
+    def structure(self, plain: Orders) -> Structure:
+        """That of a NARX model with these lags and with what the user knows."""
+        orders = self.physics.added_to(plain)
+        table = np.reshape([self._range_of(formula) for formula in orders.formulas], (-1, 3))
+        return Structure.narx(orders, (self.ranges, Ranges(*table.T)))
+
+    def _range_of(self, formula: Formula) -> tuple[float, float, float]:
+        values = values_of(formula, self.data, self.estimation)[1]
+        values = values[~np.isnan(values)]
+        return (values.min(), values.max(), values.mean()) if len(values) else (0.0, 1.0, 0.0)
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *key])

@@ -16,9 +16,12 @@ from .pem.predictor import Networks, Predictor, Structure
 def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:
     """A NARX model's networks in the data's units, with regressors normalised to [0, 1]."""
     converted = []
+    physics = predictor.structure.physics
+    ranges = physics.extended(ranges)
     span, lower, mean = ranges.span, ranges.lower, ranges.mean
     for output, network in enumerate(predictor.networks):
         channels = predictor.structure.regressors[output][0]
+        level = 0.0 if output in physics.integrating else mean[output]
         shift = ((mean - lower) / span)[channels]
         converted.append(
             replace(
@@ -28,7 +31,7 @@ def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:
                 knots=network.knots + (network.directions @ shift)[network.source_directions],
                 weights=network.weights * span[output],
                 linear=network.linear * span[output],
-                bias=mean[output] + span[output] * (network.bias - network.linear @ shift),
+                bias=level + span[output] * (network.bias - network.linear @ shift),
             )
         )
     return tuple(converted)
@@ -36,9 +39,10 @@ def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:
 
 def training_networks(networks: Networks, structure: Structure, units: Ranges) -> Networks:
     """The inverse of `physical_networks`. Axes stay axes where the spans are those of `units`."""
-    converted = []
+    converted, units = [], structure.physics.extended(units)
     for output, network in enumerate(networks):
         channels, span = structure.regressors[output][0], units.span[output]
+        level = 0.0 if output in structure.physics.integrating else units.mean[output]
         shift = network.normalise(units.mean[channels])
         stretch = units.span[channels] / network.span
         stretch[np.abs(stretch - 1) < 1e-9] = 1.0
@@ -51,7 +55,7 @@ def training_networks(networks: Networks, structure: Structure, units: Ranges) -
                 knots=network.knots - (network.directions @ shift)[network.source_directions],
                 weights=network.weights / span,
                 linear=network.linear * stretch / span,
-                bias=(network.bias + network.linear @ shift - units.mean[output]) / span,
+                bias=(network.bias + network.linear @ shift - level) / span,
             )
         )
     return tuple(converted)
@@ -59,11 +63,23 @@ def training_networks(networks: Networks, structure: Structure, units: Ranges) -
 
 def units_of(system: NarxSystem) -> Ranges:
     """Those by which its networks normalise each channel: its ranges, unless it was trained on."""
-    lower, span = system.ranges.lower.copy(), system.ranges.span.copy()
-    for equation in system.equations:
-        lower[equation.channels] = equation.network.lower
-        span[equation.channels] = equation.network.span
+    lower, span = _normalisation(system)[:, : system.ny + system.nu]
     return Ranges(lower, lower + span, system.ranges.mean)
+
+
+def structure_of(system: NarxSystem) -> Structure:
+    """For a record in the `units_of` the system."""
+    lower, span = _normalisation(system)[:, system.ny + system.nu :]
+    of_formulas = Ranges(lower, lower + span, lower + span / 2)
+    return Structure.narx(system.orders, (units_of(system), of_formulas))
+
+
+def _normalisation(system: NarxSystem) -> Floats:
+    """(2, channels and formulas): the lower end and the span of each."""
+    table = np.pad([system.ranges.lower, system.ranges.span], [(0, 0), (0, len(system.formulas))])
+    for network, (channels, _) in zip(system.networks, system.orders.regressors, strict=True):
+        table[:, channels] = network.lower, network.span
+    return table
 
 
 def box_of(ranges: Ranges, units: Ranges) -> Floats:

@@ -36,7 +36,8 @@ _FOR_PREDICTION = (
 
 def simulates(problem: Problem, orders: Orders) -> bool:
     """A free run means little without an input, and nothing without a past output."""
-    return problem.options.focus == "simulation" and bool(orders.nb.any() and orders.na.any())
+    read = problem.physics.as_lags(orders)
+    return problem.options.focus == "simulation" and bool(read.nb.any() and read.na.any())
 
 
 def candidates(problem: Problem, orders: Orders) -> list[Candidate]:

@@ -37,7 +37,7 @@ def train_narx(
     data, ranges = problem.data, problem.ranges
     found = given if isinstance(given, Orders) else _searches(problem, given, dead_times)
     if isinstance(found, Orders):
-        groups = split(found)
+        groups = split(found, problem.physics)
         choices = [_choice(group.problem(problem), group.orders(found)) for group in groups]
     else:
         groups = list(found)
@@ -45,11 +45,15 @@ def train_narx(
     orders, networks = joined(groups, [choice.predictor for choice in choices], data.nu)
     orders = given if isinstance(given, Orders) else orders
     has_offset = _by_output(groups, [choice.has_offset for choice in choices]).astype(bool)
-    notes = [] if isinstance(given, Orders) else chosen_orders(orders, data.input_names)
+    notes = (
+        []
+        if isinstance(given, Orders)
+        else chosen_orders(orders, data.input_names, problem.physics)
+    )
     notes += _descriptions(data.output_names, groups, choices)
     notes += drifting(data.output_names, has_offset)
 
-    structure = Structure.narx(orders)
+    structure = problem.structure(orders)
     predictor, record = Predictor.free(structure, networks), problem.record(structure)
     if gain_signs is not None:
         predictor, note = with_gain_signs(problem, record, predictor, has_offset, gain_signs)
@@ -58,9 +62,11 @@ def train_narx(
     noise = physical_noise(noise, structure, ranges)
 
     def system(of: Orders, networks: Networks) -> NarxSystem:
-        physical = physical_networks(Predictor.free(Structure.narx(of), networks), ranges)
+        physical = physical_networks(Predictor.free(problem.structure(of), networks), ranges)
         own = noise if np.array_equal(of.depths, orders.depths) else None
-        return NarxSystem(of, physical, data.channels, ranges, data.ts, own)
+        return NarxSystem(
+            problem.physics.added_to(of), physical, data.channels, ranges, data.ts, own
+        )
 
     def errors(parts: list[Floats | None]) -> Floats | None:
         known = [part for part in parts if part is not None]
@@ -91,7 +97,7 @@ def choose_orders(problem: Problem, neutral: OrderFamily, dead_times: Ints) -> O
 
 
 def _choice(problem: Problem, orders: Orders) -> Choice:
-    structure = Structure.narx(orders)
+    structure = problem.structure(orders)
     wants_arx = problem.options.max_neurons == 0 and not simulates(problem, orders)
     if not _can_hold_out(problem, orders) or wants_arx or _is_exactly_linear(problem, orders):
         return _arx(problem, orders)
@@ -120,7 +126,7 @@ def _searches(
     if problem.is_step_test:
         return step_test_orders(problem, delayed)
     first = delayed.orders(delayed.neutral_order(data))
-    groups = split(first)
+    groups = split(first, problem.physics)
     has_split_outputs = any(len(g.columns) > len(g.outputs) + data.nu for g in groups)
     if has_split_outputs or not _can_hold_out(problem, delayed.orders(delayed.arx_order(data))):
         return first
@@ -130,7 +136,7 @@ def _searches(
     coefficients = coupled.orders(coupled.neutral_order(data)).counts.sum()
     may_couple &= coefficients <= MOST_JOINT_COEFFICIENTS
     if may_couple and (joint := OrderSearch(problem, neutral, dead_times)).couples():
-        return {split(coupled.orders(1))[0]: joint}
+        return {split(coupled.orders(1), problem.physics)[0]: joint}
     return {
         group: OrderSearch(
             group.problem(problem), neutral.of_outputs(group.outputs), dead_times[group.outputs]
@@ -141,18 +147,18 @@ def _searches(
 
 def _can_hold_out(problem: Problem, orders: Orders) -> bool:
     needed = max(FEWEST_ROWS, ROWS_PER_PARAMETER * int(orders.counts.max()))
-    return problem.rows(Structure.narx(orders)) >= needed
+    return problem.rows(problem.structure(orders)) >= needed
 
 
 def _is_exactly_linear(problem: Problem, orders: Orders) -> bool:
-    structure, chosen = Structure.narx(orders), problem.estimation.copy()
+    structure, chosen = problem.structure(orders), problem.estimation.copy()
     record = problem.record(structure)
     chosen[np.flatnonzero(record.scored)[_EXACT_ROWS:]] = False
     return least_squares(record, structure, chosen).is_exact
 
 
 def _arx(problem: Problem, orders: Orders) -> Choice:
-    structure = Structure.narx(orders)
+    structure = problem.structure(orders)
     predictor, residuals, _ = least_squares(
         problem.record(structure), structure, problem.estimation
     )

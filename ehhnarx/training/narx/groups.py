@@ -13,6 +13,7 @@ from ...data.orders import Orders
 from ...data.ranges import Ranges
 from ...network.network import EHHNetwork
 from ..pem.predictor import Networks, Predictor, Structure
+from ..physics import Physics
 from ..problem import Problem
 
 MOST_JOINT_COEFFICIENTS = 500  # beyond, joint sensitivities cost minutes a step
@@ -34,6 +35,7 @@ class Group:
             data=replace(data, signals=data.signals[:, columns].copy(), channels=channels),
             ranges=Ranges(ranges.lower[columns], ranges.upper[columns], ranges.mean[columns]),
             levels=whole.levels[:, self.outputs],
+            physics=whole.physics.of_outputs(self.outputs, columns),
         )
 
     def orders(self, whole: Orders) -> Orders:
@@ -41,13 +43,16 @@ class Group:
         return Orders.from_lags(lags, len(self.outputs))
 
 
-def split(orders: Orders) -> list[Group]:
-    """Outputs that feed one another stay together, unless they have too many coefficients."""
-    count, labels = connected_components(orders.na > 0, directed=False)
+def split(orders: Orders, physics: Physics) -> list[Group]:
+    """Outputs that feed one another stay together, unless they have too many coefficients.
+
+    With physics they always do: a group could not take an integrator for a measured input.
+    """
+    count, labels = connected_components(physics.as_lags(orders).na > 0, directed=False)
     inputs, groups = list(range(orders.ny, orders.ny + orders.nu)), []
     for label in range(count):
         linked = np.flatnonzero(labels == label).tolist()
-        if orders.counts[linked].sum() <= MOST_JOINT_COEFFICIENTS:
+        if physics or orders.counts[linked].sum() <= MOST_JOINT_COEFFICIENTS:
             groups.append(Group(linked, linked + inputs))
         else:
             groups += [Group([i], [i, *(j for j in linked if j != i), *inputs]) for i in linked]
@@ -58,7 +63,10 @@ def joined_orders(groups: Sequence[Group], parts: Sequence[Structure], nu: int) 
     """Those of the whole model, from each group's structure."""
     ny, lags = sum(len(group.outputs) for group in groups), {}
     for group, part in zip(groups, parts, strict=True):
-        for output, (channels, own) in zip(group.outputs, part.regressors, strict=True):
+        assert part.orders is not None
+        for output, (channels, own) in zip(
+            group.outputs, part.orders.plain.regressors, strict=True
+        ):
             columns = np.array(group.columns)[channels]
             lags[output] = [own[columns == column].tolist() for column in range(ny + nu)]
     return Orders.from_lags([lags[output] for output in range(ny)], ny)
@@ -73,7 +81,9 @@ def joined(
         for output, network, (channels, _) in zip(
             group.outputs, model.networks, model.structure.regressors, strict=True
         ):
-            order = np.argsort(np.array(group.columns)[channels], kind="stable")
+            order = np.arange(len(channels))  # only a group that `split` broke up has another
+            if group.columns != sorted(group.columns):
+                order = np.argsort(np.array(group.columns)[channels], kind="stable")
             networks[output] = replace(
                 network, directions=network.directions[:, order], linear=network.linear[order]
             ).pruned()

@@ -13,7 +13,7 @@ import numpy as np
 from ..._types import Ints, Mask
 from ...data.orders import Orders
 from ..growth.settings import Settings
-from ..pem.predictor import Predictor, Structure
+from ..pem.predictor import Predictor
 from ..problem import Problem
 from ..selection.candidate import Candidate
 from ..selection.compare import Score
@@ -37,8 +37,8 @@ class OrderSearch:
         widest = replace(delayed, long_lags=self._long_lags)
         self._highest = widest.arx_order(data)
         orders = neutral.orders(self._highest)
-        record = problem.record(Structure.narx(orders))
-        usable = record.usable & Structure.narx(widest.orders(self._highest)).usable_rows(data)
+        record = problem.record(problem.structure(orders))
+        usable = record.usable & problem.structure(widest.orders(self._highest)).usable_rows(data)
         record = replace(record, usable=usable)
         self.search = Search(problem, record, simulates=simulates(problem, orders))
         self._settings: Settings = candidates(problem, orders)[0].settings
@@ -134,7 +134,7 @@ def _long_lags(problem: Problem, family: OrderFamily) -> LongLags:
     orders, (na, nb, _) = family.orders(1), family.given
     own = np.eye(orders.ny, dtype=bool) & (na is None)
     searched = np.hstack([own, np.full(orders.nb.shape, nb is None)])
-    return long_lags(problem.record(Structure.narx(orders)), orders, searched)
+    return long_lags(problem.record(problem.structure(orders)), orders, searched)
 
 
 def _without(predictor: Predictor, output: int, channel: int) -> Predictor:

@@ -45,10 +45,10 @@ class NarxStructure:
         settings: Settings,
         rng: np.random.Generator,
     ) -> Path:
-        structure = Structure.narx(self.orders)
+        structure = problem.structure(self.orders)
         if len(record.signals) == len(problem.data):  # it trains on all the rows that it can use
             record = replace(record, usable=structure.usable_rows(problem.data))
-        regressors = int(self.orders.counts.max())
+        regressors = max(len(lags) for _, lags in structure.regressors)
         budget = problem.budget(problem.rows(structure), regressors, self.orders.ny)
         return start_path(record, structure, chosen, settings, budget, rng)
 

@@ -143,7 +143,7 @@ class Objective:
     def may_bend(self, equation: int) -> Mask:
         """Which of its regressors hinges may read. A constant one must not bend anything."""
         structure = self.program.predictor.structure
-        is_computed = structure.equation_of[structure.regressors[equation][0]] < len(self.scales)
+        is_computed = ~structure.holds_input[structure.regressors[equation][0]]
         return self.scales[equation].factor.any(axis=0) & (is_computed | self.freedom.bends_inputs)
 
     @cached_property

@@ -79,7 +79,7 @@ def corrected(
     Hidden states need a `light_gain`.
     """
     structure, chosen = predictor.structure, problem.estimation
-    read = np.concatenate([channels for channels, _ in structure.regressors])
+    read = np.concatenate([channels for channels, _ in structure.reads])
     has_input = ((read >= structure.ny) & (read < structure.ny + structure.nu)).any()
     if problem.options.focus != "simulation" or not has_input:
         return ObserverGain.DEADBEAT, replace(predictor, gain=structure.copying_gain)

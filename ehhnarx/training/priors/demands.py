@@ -15,6 +15,7 @@ from ..._types import Floats, Ints
 from ..pem.minimise import solve_damped
 from ..pem.objective import Objective
 from ..pem.runs import NormalEquations
+from .curved_pieces import resting_form
 from .pieces import Resting
 from .steady_walk import walls_of
 
@@ -49,7 +50,7 @@ class Demands:
         urgency: float,
     ) -> Demands:
         """For each piece, the way that is nearer in the `precision` of a step."""
-        program, resting = objective.program, Resting(objective.fit.predictor)
+        program, resting = objective.program, resting_form(objective.fit.predictor)
 
         def standardised(surplus: Floats, slopes: Floats) -> Floats:
             """Rows of slopes and then the surplus, in standard deviations."""

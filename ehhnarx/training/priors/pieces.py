@@ -64,7 +64,7 @@ class Resting:
 
     @cached_property
     def unread_inputs(self) -> Ints:
-        return np.setdiff1d(self.inputs, np.concatenate([c for c, _ in self.structure.regressors]))
+        return np.setdiff1d(self.inputs, np.concatenate([c for c, _ in self.structure.reads]))
 
     def patterns(self, levels: Floats) -> Ints:
         """(points, nodes) at (points, channels) levels."""

@@ -17,14 +17,21 @@ from ..pem.errors import redundancy
 from ..pem.minimise import minimise
 from ..pem.noise_model import fit_noise_model
 from ..pem.objective import Objective
-from ..pem.predictor import Predictor, Structure
+from ..pem.predictor import Predictor
 from ..pem.record import Record
 from ..pem.runs import ExtraColumns
 from ..problem import Problem
 from ..selection.compare import FREE_RUN, ONE_STEP, Score
 from ..selection.cross_validation import make_folds
 from ..trained import Trained
-from ..units import box_of, physical_networks, physical_noise, training_networks, units_of
+from ..units import (
+    box_of,
+    physical_networks,
+    physical_noise,
+    structure_of,
+    training_networks,
+    units_of,
+)
 from .anchor import Anchor, corrected, objective_around
 from .evidence import likely_changes
 from .memory import memory_of
@@ -90,7 +97,7 @@ def retrain_narx(
     """The result's ranges are those of the old and the new data together."""
     ranges = problem.ranges.joined(start.ranges)
     has_offset = start.noise_model.offset_gain > 0
-    structure, units = Structure.narx(start.orders), units_of(start)
+    structure, units = structure_of(start), units_of(start)
     old = Predictor.free(structure, training_networks(start.networks, structure, units))
     record = Record.of(problem.data, units, structure)
     worn = Worn(problem, Wear.none(start), *corrected(problem, record, old, has_offset))

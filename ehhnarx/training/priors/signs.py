@@ -22,6 +22,7 @@ from ..pem.record import Record
 from ..problem import Problem
 from ..units import box_of
 from .anchor import corrected, objective_around
+from .curved_pieces import resting_form
 from .demands import Demands, signed_gains
 from .memory import memory_of
 from .pieces import Resting
@@ -69,7 +70,7 @@ def keep_signs(
     record: Record, chosen: Mask, predictor: Predictor, wanted: GainSigns, trust: float = 0.0
 ) -> tuple[Predictor, str]:
     """The same for a predictor with its corrections, which is worth `trust` times the data."""
-    rng, resting = np.random.default_rng(0), Resting(predictor)
+    rng, resting = np.random.default_rng(0), resting_form(predictor)
     found = survey(resting, wanted.box, rng)
     if len(found.patterns) == 0:
         return predictor, "gain signs: no steady gain was found in the training range"
@@ -87,7 +88,7 @@ def keep_signs(
         # A slow offset would hide a move of the level.
         moved = last.run.offsets.mean(axis=0) - first.run.offsets.mean(axis=0)
         predictor, action = last.fit.predictor.shifted(moved), "imposed"
-        gains = signed_gains(Resting(predictor), found.patterns, factors)
+        gains = signed_gains(resting_form(predictor), found.patterns, factors)
 
     if (wrong := np.asarray(_is_wrong(gains).any(axis=0))).any():
         failure = f"the steady gain {wanted.listed(wrong)} still has the wrong sign in places"
@@ -124,7 +125,7 @@ def _refined(
     """Move on from `first` until no wrong gain is found; return the end and its pieces."""
     memory = memory_of(first, box, rng).times(trust * first.course.segments.size)
     objective = Objective(first.record, first.fit, first.freedom, memory.origin.scales)
-    resting, remembered = Resting(objective.fit.predictor), found.patterns[:0]
+    resting, remembered = resting_form(objective.fit.predictor), found.patterns[:0]
     for urgency in _URGENCY ** np.arange(_ROUNDS):
         lowest = signed_gains(resting, found.patterns, factors)[:, factors != 0].min(1, initial=1)
         if not _is_wrong(lowest).any():
@@ -135,7 +136,7 @@ def _refined(
         demands = Demands.of(objective, memory.precision, watched, factors, box, urgency)
         objective.penalise(memory.times(urgency).at(objective.run.theta), demands)
         minimise(objective, _STEPS, 1.0)
-        resting = Resting(objective.fit.predictor)
+        resting = resting_form(objective.fit.predictor)
         found = survey(resting, box, rng)
     return objective, found
 
@@ -151,7 +152,7 @@ def _warn_if_contradicted(free: Objective, signed: Objective, pairs: str) -> Non
 
 
 def _has_wrong(objective: Objective, found: Survey, factors: Floats) -> bool:
-    gains = signed_gains(Resting(objective.fit.predictor), found.patterns, factors)
+    gains = signed_gains(resting_form(objective.fit.predictor), found.patterns, factors)
     return bool(_is_wrong(gains).any())
 
 

@@ -17,6 +17,7 @@ from ..._workers import checkpoint
 from .pieces import Resting
 
 _STARTS, _STARTS_IN_SPACE = 300, 3000  # with up to two inputs, and with more
+_CURVED_STARTS, _OVERHANG = 1500, 0.02  # so many, a few of them on the very edge of the range
 _NEWTON_STEPS = 12
 _REACH = 5.0  # how far steady outputs are followed beyond their range, in ranges
 _RIM = 0.01  # of its range, added on either side of an input
@@ -35,6 +36,8 @@ def survey(resting: Resting, box: Floats, rng: np.random.Generator) -> Survey:
     """`box` (2, outputs + inputs) holds the lower and the upper ends of the ranges."""
     structure, walls = resting.structure, walls_of(resting, box)
     dimensions = structure.nu - len(resting.unread_inputs)
+    if structure.physics and dimensions:
+        return _sampled(resting, box, walls, rng)
     count = 0 if dimensions == 0 else _STARTS if dimensions <= 2 else _STARTS_IN_SPACE
     levels = np.zeros((count, len(structure.depths)))
     levels[:, : box.shape[1]] = rng.uniform(box[0], box[1], (count, box.shape[1]))
@@ -56,6 +59,18 @@ def survey(resting: Resting, box: Floats, rng: np.random.Generator) -> Survey:
     shares = np.pad(counts / max(counts.sum(), 1), (0, len(found) - len(counts)))
     patterns = np.array(list(found.values()), np.int64).reshape(len(found), resting.n_nodes)
     return Survey(patterns, shares, dimensions <= 2 and not len(levels))
+
+
+def _sampled(resting: Resting, box: Floats, walls: Floats, rng: np.random.Generator) -> Survey:
+    """Formulas curve the surface, so no walk can cover it. Many steady states stand for it."""
+    levels = np.zeros((_CURVED_STARTS, len(resting.structure.depths)))
+    drawn = rng.uniform(box[0] - _OVERHANG, box[1] + _OVERHANG, (len(levels), box.shape[1]))
+    levels[:, : box.shape[1]] = drawn.clip(*box)
+    levels[:, list(resting.structure.physics.integrating)] = 0.0
+    with np.errstate(invalid="ignore", over="ignore"):
+        levels = _settled(resting, levels)
+    patterns = resting.patterns(levels[(_values(walls, levels) >= 0).all(axis=1)])
+    return Survey(patterns, np.full(len(patterns), 1 / max(len(patterns), 1)), False)
 
 
 def walls_of(resting: Resting, box: Floats) -> Floats:

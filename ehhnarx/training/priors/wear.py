@@ -2,6 +2,9 @@
 
 Each channel can be stretched about its zero, stretched about its mean, and shifted. Each output
 can get faster or slower, with its steady states unchanged.
+
+A formula is a law in the channels' own units, so what it reads stays as it is. So does an
+integrating output, whose wear shows in the gains of its inputs.
 """
 
 from __future__ import annotations
@@ -35,7 +38,10 @@ class Wear:
     def _maps(self) -> tuple[Floats, Floats]:
         """For each channel, a and b of: its value now = a · its value before + b."""
         ranges = self.system.ranges
-        about_zero, about_mean, shift = self.amounts[: -self.system.ny].reshape(3, -1)
+        amounts = self.amounts[: -self.system.ny].reshape(3, -1).copy()
+        read = [c for formula in self.system.formulas.values() for c, _ in formula.reads]
+        amounts[:, [*read, *self.system.orders.integrating]] = 0.0
+        about_zero, about_mean, shift = amounts
         first, second = np.exp(_STRETCH * about_zero), np.exp(_STRETCH * about_mean)
         # About a far zero, such as that of kelvins, a stretch would be little more than a shift.
         zero = np.clip(0.0, ranges.lower - ranges.span, ranges.upper + ranges.span)
@@ -56,8 +62,12 @@ class Wear:
     def networks(self) -> Networks:
         """The system's, after this wear."""
         (a, b), worn = self._maps, []
-        for equation, speed in zip(self.system.equations, self._speeds, strict=True):
-            network, output, channels = equation.network, equation.channel, equation.channels
+        count = len(self.system.formulas)
+        a, b = np.append(a, np.ones(count)), np.append(b, np.zeros(count))
+        for output, (network, speed) in enumerate(
+            zip(self.system.networks, self._speeds, strict=True)
+        ):
+            channels = self.system.orders.regressors[output][0]
             linear, bias = network.linear.copy(), network.bias
             own = np.flatnonzero(channels == output)[:1]
             speed = speed if len(own) else 1.0

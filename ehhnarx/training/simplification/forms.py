@@ -17,11 +17,11 @@ from ...dynamics.starts import plain_state
 from ...dynamics.state_space import StateSpaceSystem
 from ...dynamics.system import NarxSystem, System
 from ...network.network import EHHNetwork
-from ..pem.predictor import Predictor, Structure
+from ..pem.predictor import Predictor
 from ..state_space.balancing import balanced
 from ..state_space.realisation import Realisation, reading
 from ..state_space.units import physical_system
-from ..units import physical_networks, physical_noise, training_networks, units_of
+from ..units import physical_networks, physical_noise, structure_of, training_networks, units_of
 
 _SAMPLE_ROWS = 4000
 _BALANCING_HORIZON = 200
@@ -49,7 +49,7 @@ class NarxForm:
 
     def predictor(self) -> Predictor:
         """With the gain of a one-step predictor."""
-        structure = Structure.narx(self.system.orders)
+        structure = structure_of(self.system)
         networks = training_networks(self.system.networks, structure, self.units)
         return replace(Predictor.free(structure, networks), gain=structure.copying_gain)
 
