@@ -17,10 +17,10 @@ from .growth.budget import Budget
 from .growth.settings import ObserverGain, Settings
 from .narx.starts import start_path
 from .pem.errors import noise_levels
-from .pem.predictor import Predictor, Program, Structure
+from .pem.predictor import PackedPredictor, Predictor, Structure
 from .pem.record import Record
-from .pem.runs import Course, Run
-from .pem.starts import Fit
+from .pem.runs import Run, RunData
+from .pem.starts import SegmentFit
 
 _DRIFT_WINDOW = 101
 _ROUNDS = 3  # before each of the two looks at the errors
@@ -65,8 +65,8 @@ def find_outliers(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, F
 
 def _predictions(record: Record, predictor: Predictor) -> Floats:
     segments = record.stretches(record.usable).cut(record.segment_length)
-    starts = Fit.of(record, predictor, segments, record.opening).starts
+    starts = SegmentFit.of(record, predictor, segments, record.opening).starts
     predicted = np.full_like(record.targets, np.nan)
-    run = Run(Program.of(predictor), Course.of(record, segments), starts)
+    run = Run(PackedPredictor.of(predictor), RunData.of(record, segments), starts)
     predicted[segments.rows] = np.where(np.abs(run.predicted) < 1e3, run.predicted, np.nan)
     return predicted

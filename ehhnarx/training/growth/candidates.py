@@ -91,12 +91,12 @@ def shortlist(
     network: EHHNetwork,
     new_directions: Floats,
     x: Floats,
-    pull: Floats,
+    adjoint: Floats,
     places: int,
     order: int,
     rng: np.random.Generator,
 ) -> Candidates:
-    """Draw legal nodes of up to `order` directions; keep those most correlated with `pull`.
+    """Draw legal nodes of up to `order` directions; keep those most correlated with `adjoint`.
 
     `x` is (n, rows).
     """
@@ -109,7 +109,7 @@ def shortlist(
     operands = _draw_operands(network, len(directions), places * _POOL_PER_PLACE, rng, order)
     knots = _draw_knots(table, operands, len(directions), rng)
     pool = Candidates(network, directions, table, operands, knots)
-    scores = _scores(pool, pull)
+    scores = _scores(pool, adjoint)
     # Cheap scores flatter some kinds of node, so each kind gets its share of the places.
     is_new = (operands >= len(network.directions)) & (operands < len(directions))
     kinds = 2 * pool.new_neurons + is_new.any(axis=1)
@@ -186,44 +186,44 @@ def _draw_knots(
     return np.where(operands < n_directions, knots, np.float32(0))
 
 
-def _scores(pool: Candidates, pull: Floats) -> Floats:
-    """Squared correlation with `pull`, apart from the operand that a candidate resembles most."""
+def _scores(pool: Candidates, adjoint: Floats) -> Floats:
+    """Squared correlation with `adjoint`, net of the operand that a candidate resembles most."""
     count = pool.table.shape[1]
-    centred = (pull - pull.mean()) / (np.abs(pull).max() + 1e-300)
+    centred = (adjoint - adjoint.mean()) / (np.abs(adjoint).max() + 1e-300)
     centred32 = centred.astype(np.float32)
     sums = np.empty((len(pool), 5))
     _sum_products(pool.table, pool.operands, pool.knots, centred32, sums)
-    total, square, with_pull = sums[:, :3].T
+    total, square, with_adjoint = sums[:, :3].T
     row_total = pool.table.sum(axis=1, dtype=np.float64)
     row_square = np.einsum("ij,ij->i", pool.table, pool.table) - row_total**2 / count
     row_square = np.maximum(row_square, 1e-12)[pool.operands]
     shared = sums[:, 3:] - total[:, None] * row_total[pool.operands] / count
     closest = (np.arange(len(pool)), np.argmax(shared**2 / row_square, axis=1))
     slope = (shared / row_square)[closest]
-    own_pull = with_pull - slope * (pool.table @ centred32)[pool.operands[closest]]
+    own_adjoint = with_adjoint - slope * (pool.table @ centred32)[pool.operands[closest]]
     own_square = square - total**2 / count - slope * shared[closest]
     is_novel = own_square > 1e-4 * square  # anything less is rounding in float32
-    return is_novel * own_pull**2 / (np.abs(own_square) + 1e-5 * count)
+    return is_novel * own_adjoint**2 / (np.abs(own_square) + 1e-5 * count)
 
 
 @kernel
 def _sum_products(
-    table: np.ndarray, operands: Ints, knots: np.ndarray, pull: np.ndarray, sums: Floats
+    table: np.ndarray, operands: Ints, knots: np.ndarray, adjoint: np.ndarray, sums: Floats
 ) -> None:
-    """Σ c, c², c·pull, c·a and c·b for each candidate c with the operands a and b."""
+    """Σ c, c², c·adjoint, c·a and c·b for each candidate c with the operands a and b."""
     zero = np.float32(0)
     for candidate in range(len(operands)):
         a, b = table[operands[candidate, 0]], table[operands[candidate, 1]]
         knot_a, knot_b = knots[candidate, 0], knots[candidate, 1]
-        total = square = with_pull = with_a = with_b = zero
-        for r in range(len(pull)):
+        total = square = with_adjoint = with_a = with_b = zero
+        for r in range(len(adjoint)):
             left, right = a[r] - knot_a, b[r] - knot_b
             value = left if left < right else right
             value = value if value > zero else zero
             total += value
             square += value * value
-            with_pull += value * pull[r]
+            with_adjoint += value * adjoint[r]
             with_a += value * a[r]
             with_b += value * b[r]
-        sums[candidate, 0], sums[candidate, 1], sums[candidate, 2] = total, square, with_pull
+        sums[candidate, 0], sums[candidate, 1], sums[candidate, 2] = total, square, with_adjoint
         sums[candidate, 3], sums[candidate, 4] = with_a, with_b

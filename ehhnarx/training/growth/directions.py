@@ -18,12 +18,13 @@ def new_directions(
     allowed: Mask,
     channels: Ints,
     x: Floats,
-    pull: Floats,
+    adjoint: Floats,
     rng: np.random.Generator,
 ) -> Floats:
     """The unused axes, or guesses at where a nonlinearity acts, scaled to the usual spread.
 
-    `channels` says whose lag each regressor is. `x` is (n, rows), and `pull` what each row wants.
+    `channels` says whose lag each regressor is. `x` is (n, rows), and `adjoint` the fall in the
+    cost per unit added to the equation at each row.
     """
     axes = np.eye(network.n_regressors)
     if not learned:
@@ -37,7 +38,7 @@ def new_directions(
         axes,
         axes[older - 1] - axes[older],  # rates of change
         np.vstack([network.linear, by_channel]),
-        _bends(scale.whitening[:, allowed], x, pull, network.linear @ x, rng),
+        _bends(scale.whitening[:, allowed], x, adjoint, network.linear @ x, rng),
         # A nonlinearity inside the dynamics shows again one sample earlier and later.
         np.vstack([network.directions @ delay, network.directions @ delay.T]),
         network.directions,  # a second copy can turn away from the first
@@ -51,16 +52,16 @@ def new_directions(
 
 
 def _bends(
-    whitening: Floats, x: Floats, pull: Floats, prediction: Floats, rng: np.random.Generator
+    whitening: Floats, x: Floats, adjoint: Floats, prediction: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Where the error curves most: the leading eigenvectors of Σ pull · z zᵀ, z whitened.
+    """Where the error curves most: the leading eigenvectors of Σ adjoint · z zᵀ, z whitened.
 
     These are principal Hessian directions. A third factor finds odd nonlinearities as well.
     """
     z = (whitening.T @ x).astype(np.float32)
-    pull = pull / (np.abs(pull).max() + 1e-300)
+    adjoint = adjoint / (np.abs(adjoint).max() + 1e-300)
     found = []
-    for weights in (pull, pull * (rng.normal(size=len(z)) @ z), pull * prediction):
+    for weights in (adjoint, adjoint * (rng.normal(size=len(z)) @ z), adjoint * prediction):
         moment = (z * (weights - weights.mean()).astype(np.float32)) @ z.T
         strengths, vectors = np.linalg.eigh(np.nan_to_num(moment))
         found.append((whitening @ vectors[:, np.argsort(-np.abs(strengths))[:_BENDS]]).T)

@@ -39,7 +39,7 @@ def grow(
     model = objective.quadratic_model(extra) if len(owners) else None
     if model is None:
         return predictor
-    novelty, pull = beyond_own(model, len(objective.sizes), max(damping, objective.redundancy))
+    novelty, adjoint = beyond_own(model, len(objective.sizes), max(damping, objective.redundancy))
 
     learns = objective.freedom.directions
     rooms = budget.rooms(predictor, learns)
@@ -48,7 +48,7 @@ def grow(
     unexplained = novelty.diagonal().copy()
     cholesky = np.zeros((count, len(owners)))
     for taken in range(count):
-        gains = np.divide(pull**2, unexplained, np.zeros_like(pull), where=unexplained > 0)
+        gains = np.divide(adjoint**2, unexplained, np.zeros_like(adjoint), where=unexplained > 0)
         # New directions and knots earn more than their first score, so they pay only the root.
         merits = gains / np.sqrt(np.concatenate([ledger.prices() for ledger in ledgers]))
         best = int(np.argmax(merits))
@@ -57,7 +57,7 @@ def grow(
         ledgers[owners[best]].take(best - firsts[owners[best]])
         norm = np.sqrt(unexplained[best])
         cholesky[taken] = (novelty[best] - cholesky[:, best] @ cholesky) / norm
-        pull = pull - cholesky[taken] * pull[best] / norm
+        adjoint = adjoint - cholesky[taken] * adjoint[best] / norm
         unexplained -= cholesky[taken] ** 2
     networks = list(predictor.networks)
     for equation, ledger in zip(bendable, ledgers, strict=True):
@@ -77,21 +77,21 @@ def beyond_own(model: NormalEquations, own: int, damping: float) -> tuple[Floats
 def _shortlists(
     objective: Objective, predictor: Predictor, count: int, budget: Budget, rng: np.random.Generator
 ) -> list[Candidates]:
-    structure, pulls = predictor.structure, objective.run.equation_pulls()
-    if not (np.abs(pulls) < 1e100).all():
+    structure, adjoints = predictor.structure, objective.run.adjoints()
+    if not (np.abs(adjoints) < 1e100).all():
         return []
     shared = max(min(_PLACES_PER_TERM * count, _MOST_PLACES), 4 * count)
     places = shared // len(structure.bendable) + _LEAST_PLACES
     lists = []
     for equation in structure.bendable:
         network, scale = predictor.networks[equation], objective.scales[equation]
-        x, pull = objective.run.fed[:, structure.fed[equation]].T, pulls[:, equation]
+        x, adjoint = objective.run.fed[:, structure.fed[equation]].T, adjoints[:, equation]
         channels, learned = structure.regressors[equation][0], objective.freedom.directions
         allowed = objective.may_bend(equation)
         directions = network.directions[:0]
         if budget.adds_directions:
-            directions = new_directions(network, scale, learned, allowed, channels, x, pull, rng)
-        lists.append(shortlist(network, directions, x, pull, places, budget.order, rng))
+            directions = new_directions(network, scale, learned, allowed, channels, x, adjoint, rng)
+        lists.append(shortlist(network, directions, x, adjoint, places, budget.order, rng))
     return lists
 
 
@@ -136,8 +136,8 @@ def prune(objective: Objective, count: int) -> Predictor:
         return objective.fit.predictor
     adapts = objective.is_weight.copy()
     # An equation that reads a network stays: it would seem to make up for any loss of its weights.
-    for equation in objective.program.predictor.structure.bendable:
-        block = objective.program.blocks[equation]
+    for equation in objective.packed.predictor.structure.bendable:
+        block = objective.packed.blocks[equation]
         adapts[block.bias : block.linear.stop] = True
     places = np.flatnonzero(adapts)
     inverse = solve_damped(model.curvature[np.ix_(places, places)], np.eye(len(places)), 1e-3)
@@ -159,5 +159,5 @@ def prune(objective: Objective, count: int) -> Predictor:
     step[places] = values - start
     theta = objective.moved(step)
     theta[places[removed]] = 0.0
-    thinned = objective.program.unpacked(theta)
+    thinned = objective.packed.unpacked(theta)
     return replace(thinned, networks=tuple(network.pruned() for network in thinned.networks))

@@ -12,7 +12,7 @@ from ..pem.objective import Objective
 from ..pem.predictor import Predictor
 from ..pem.record import Record, Segments
 from ..pem.scales import Scales
-from ..pem.starts import Fit
+from ..pem.starts import SegmentFit
 from .budget import Budget, stored_size
 from .greedy import grow, prune
 from .settings import Hinges, ObserverGain, Settings
@@ -23,7 +23,7 @@ _FULL = 0.95  # of the budget
 _STEPS_PER_ROUND = 5
 FIRST_OFFSET_GAIN = 0.1
 _ROWS_PER_PARAMETER = 60
-_PACES_PER_ROUND = 60  # an oversampled record needs more rows to show as much
+_TIME_SCALES_PER_ROUND = 60  # an oversampled record needs more rows to show as much
 LEAST_ROWS, _MOST_ROWS = 4000, 40_000  # in a round, where the record has more
 _POLISHING_STEPS, _POLISHED_ROWS = 8, 200_000
 
@@ -91,7 +91,9 @@ class Path:
         record, settings = self.record, self.settings
         segments = self.stretches.cut(record.segment_length, self.rng.uniform(-0.3, 0.3))
         opening = 0 if settings.gain is ObserverGain.DEADBEAT else record.opening
-        fit = Fit.of(record, self.predictor, segments.sample(rows or self._rows, self.rng), opening)
+        fit = SegmentFit.of(
+            record, self.predictor, segments.sample(rows or self._rows, self.rng), opening
+        )
         objective = Objective(record, fit, settings.freedom, self.scales)
         if not objective.diverged:
             self.scales = objective.scales
@@ -101,7 +103,7 @@ class Path:
     def _rows(self) -> float:
         learns = self.settings.hinges is Hinges.LEARNED
         size = sum(stored_size(network, learns) for network in self.predictor.networks)
-        wanted = max(_ROWS_PER_PARAMETER * size, _PACES_PER_ROUND * self.record.pace)
+        wanted = max(_ROWS_PER_PARAMETER * size, _TIME_SCALES_PER_ROUND * self.record.time_scale)
         return float(np.clip(wanted, LEAST_ROWS, _MOST_ROWS)) / self.record.ny
 
     @property

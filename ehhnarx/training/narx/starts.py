@@ -71,7 +71,7 @@ def start_path(
     def refined(first: Predictor) -> Path:
         gain = {
             ObserverGain.ZERO: 0 * first.gain,
-            ObserverGain.LOW: structure.level_gain(record.light_gain),
+            ObserverGain.LOW: structure.level_gain(record.low_gain),
             ObserverGain.HIGH: _HIGH_GAIN * first.gain,
             ObserverGain.KALMAN: first.gain,
             ObserverGain.DEADBEAT: structure.copying_gain,
@@ -97,8 +97,8 @@ def armax(record: Record, structure: Structure, chosen: Mask) -> Predictor:
         replace(least_squares(record, structure, chosen, smoothing).predictor, gain=gain)
         for smoothing, gain in (
             (0, structure.copying_gain),
-            (record.pace / 20, structure.level_gain(4 * record.light_gain)),
-            (record.pace / 5, structure.level_gain(record.light_gain)),
+            (record.time_scale / 20, structure.level_gain(4 * record.low_gain)),
+            (record.time_scale / 5, structure.level_gain(record.low_gain)),
         )
     ]
     segments = record.stretches(chosen).cut(record.segment_length)

@@ -76,7 +76,7 @@ def _fitted(problem: Problem, orders: Orders, widest: Orders) -> Objective:
     structure, chosen = Structure.narx(orders), problem.estimation
     record = problem.record(Structure.narx(widest))
     guesses = [
-        least_squares(record, structure, chosen, share * record.pace).predictor
+        least_squares(record, structure, chosen, share * record.time_scale).predictor
         for share in (0, 0.05, 0.2)
     ]
     best = best_refined(record, record.stretches(chosen), guesses, Freedom())

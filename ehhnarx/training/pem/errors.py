@@ -5,17 +5,17 @@ import numpy as np
 from ..._types import Floats, Ints, Mask
 from ...diagnostics.statistics import SPREAD, robust_spread
 from .record import EXACT
-from .runs import Course
+from .runs import RunData
 
 _HUBER = 3.0  # in robust standard deviations: Gaussian errors keep all but 0.1 % of their weight
 _HARMLESS = 0.1 * SPREAD  # smaller errors are the model's to mend, whatever σ is
 _POOLED_SAMPLES = 5  # an experiment's σ leans on the others' as if they had given it so many
 
 
-def huber_weights(errors: Floats, course: Course) -> Floats:
+def huber_weights(errors: Floats, run_data: RunData) -> Floats:
     sizes, trust = np.abs(errors), np.ones_like(errors)
     for output, largest in enumerate(sizes.max(axis=0, initial=0.0)):
-        measured = course.weights[:, output] > 0
+        measured = run_data.weights[:, output] > 0
         if largest > _HARMLESS:
             limit = max(_HUBER * robust_spread(sizes[measured, output]), _HARMLESS)
             trust[:, output] = limit / np.maximum(sizes[:, output], limit)

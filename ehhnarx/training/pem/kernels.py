@@ -163,7 +163,7 @@ def run(
 
 
 @inlined
-def _pull_back(
+def _backpropagate(
     layout: Ints, index: Ints, theta: Floats, equation: int, work: Floats, back: Floats
 ) -> None:
     """After `_evaluate`: the network's partial derivative by each entry of `work`.
@@ -205,7 +205,7 @@ def _add_own_derivatives(
     ring: Floats,
     at: np.uint64,
 ) -> None:
-    """After `_pull_back`: add the derivatives by the network's parameters to `ring[at:]`."""
+    """After `_backpropagate`: add the derivatives by the network's parameters to `ring[at:]`."""
     n, m = layout[equation, REGRESSORS], layout[equation, PROJECTIONS]
     sources, fed_at = layout[equation, SOURCES], layout[equation, FED_AT]
     linear_at = at + layout[equation, THETA_AT] + ONE
@@ -228,7 +228,7 @@ def _add_own_derivatives(
 def _combine(
     ring: Floats, at: np.uint64, size: np.uint64, places: Ints, factors: Floats, count: int
 ) -> None:
-    """Make the row at `at` a sum of `count` others: four a pass, as stores set the pace."""
+    """Make the row at `at` a sum of `count` others: four a pass, as stores limit the speed."""
     zeros_at = np.uint64(len(ring)) - size
     for spare in range(count, count + 4):
         places[spare], factors[spare] = zeros_at, 0.0
@@ -260,7 +260,7 @@ def differentiate(
     read: Floats,
     whitened: Floats,
     innovations: Floats,
-    pulls: Floats,
+    weighted_errors: Floats,
     shares: Floats,
     own: int,
     extra: Floats,
@@ -281,9 +281,9 @@ def differentiate(
     differentiated in the coordinates in which the regressors are `whitened`.
 
     `jacobian[s]` gets the sum of each group of rows times `shares`, where `groups` gives the group
-    by a row's place in its segment. `gradient[s]` gets the sum of all rows times `pulls`.
+    by a row's place in its segment. `gradient[s]` gets the sum of all rows times `weighted_errors`.
     """
-    ny, equations = np.uint64(pulls.shape[1]), np.uint64(len(layout))
+    ny, equations = np.uint64(weighted_errors.shape[1]), np.uint64(len(layout))
     states, size = np.uint64(len(state)), np.uint64(gradient.shape[1])
     theta_at = states + ny
     gain_at = np.uint64(len(theta)) - states * ny
@@ -303,10 +303,10 @@ def differentiate(
     lines = equations + ny * np.uint64(has_offset)
     offsets_at = depth * lines * size
     ring, back = np.empty(np.int64(offsets_at + (ny + ONE) * size)), np.empty(len(work))
-    totals = np.empty(pulls.shape[1], np.uint64)
+    totals = np.empty(weighted_errors.shape[1], np.uint64)
     for output in range(ny):
         totals[output] = equations + output if has_offset else equation_of[output]
-    uses, by_gain = np.empty((depth, lines)), np.empty(len(state) * pulls.shape[1])
+    uses, by_gain = np.empty((depth, lines)), np.empty(len(state) * weighted_errors.shape[1])
     for ago in range(depth):  # np.zeros and slices would each add a tenth of a second to compile
         for line in range(lines):
             uses[ago, line] = 0.0
@@ -338,7 +338,7 @@ def differentiate(
                 for j in range(n):
                     work[j] = fed[r, fed_at + j]
                 _evaluate(layout, index, theta, equation, work)
-                _pull_back(layout, index, theta, equation, work, back)
+                _backpropagate(layout, index, theta, equation, work, back)
                 for j in range(n + n_reads):
                     if j < n:
                         channel, lag = index[channels_at + j], np.uint64(index[channels_at + n + j])
@@ -400,10 +400,10 @@ def differentiate(
                     if own > drift_at and not np.isnan(innovation):
                         ring[offset_at + theta_at + drift_at - ny + output] += innovation
                         ring[offset_at + theta_at + drift_at + output] += 1.0
-                pull, share = pulls[r, output], shares[r, output]
+                error, share = weighted_errors[r, output], shares[r, output]
                 summed = groups[age] * ny + output
                 for p in range(size):
-                    gradient[s, p] += pull * ring[total_at + p]
+                    gradient[s, p] += error * ring[total_at + p]
                     jacobian[s, summed, p] += share * ring[total_at + p]
 
 
@@ -413,16 +413,16 @@ def eliminate_starts(
     lines: Ints,
     opening: int,
     precisions: Floats,
-    pulls: Floats,
+    gradients: Floats,
     solutions: Floats,
     reduced: Floats,
 ) -> None:
     """Regress the other columns on those of the start, within the `opening` lines of each segment.
 
-    `solutions[s]` gets the coefficients, and in its last column the start's step for `pulls[s]`.
+    `solutions[s]` gets the coefficients, and in its last column the start's step for its gradient.
     `reduced` gets, segment after segment, the lines of the prior and what is left of `lines[s]`.
     """
-    width, rest = np.uint64(pulls.shape[1]), np.uint64(reduced.shape[1])
+    width, rest = np.uint64(gradients.shape[1]), np.uint64(reduced.shape[1])
     system, filled = np.empty((width, width + rest + ONE)), np.uint64(0)
     for s in range(np.uint64(len(lines))):
         for k in range(width):
@@ -433,10 +433,9 @@ def eliminate_starts(
                 for p in range((width + rest) * np.uint64(factor != 0.0)):
                     system[k, p] += factor * jacobian[s, line, p]
             system[k, k] += 1e-12 * system[k, k] + precisions[s, k]
-            system[k, width + rest] = pulls[s, k]
-        for k in range(
-            width
-        ):  # Gauss-Jordan: the matrix is positive definite, so it needs no pivots
+            system[k, width + rest] = gradients[s, k]
+        # Gauss-Jordan: the matrix is positive definite, so it needs no pivots.
+        for k in range(width):
             for other in range(width):
                 factor = system[other, k] / system[k, k]
                 for p in range((width + rest + ONE) * np.uint64(other != k)):
@@ -458,7 +457,7 @@ def eliminate_starts(
 
 
 @kernel
-def pull_on_equations(
+def run_adjoint(
     layout: Ints,
     index: Ints,
     state: Ints,
@@ -467,13 +466,13 @@ def pull_on_equations(
     edges: Ints,
     slopes: Floats,
     innovations: Floats,
-    pulls: Floats,
+    weighted_errors: Floats,
     lag: int,
     tape: Floats,
     result: Floats,
 ) -> None:
     """The adjoint: what a term added to each equation does to all later errors of its segment."""
-    ny, states = pulls.shape[1], len(state)
+    ny, states = weighted_errors.shape[1], len(state)
     gain_at = len(theta) - states * ny
     on_offset, on_prediction = np.empty(ny), np.empty(ny)
     for s in range(len(edges) - 1):
@@ -485,22 +484,24 @@ def pull_on_equations(
         for r in range(edges[s + 1] - 1, edges[s] - 1, -1):
             now = lag + r - edges[s]
             for output in range(ny):
-                pull = pulls[r, output]
+                adjoint = weighted_errors[r, output]
                 if not np.isnan(innovations[r, output]):
-                    pull -= theta[gain_at - 2 * ny + output] * on_offset[output]
+                    adjoint -= theta[gain_at - 2 * ny + output] * on_offset[output]
                     for k in range(states):
                         on_state = tape[now + 1 - state[k, 1], state[k, 0]]
-                        pull -= theta[gain_at + k * ny + output] * on_state
-                on_prediction[output] = pull
+                        adjoint -= theta[gain_at + k * ny + output] * on_state
+                on_prediction[output] = adjoint
             for output in range(ny):
                 tape[now, output] += on_prediction[output]
                 on_offset[output] += on_prediction[output]
             for equation in range(len(layout) - 1, -1, -1):
                 n, channels_at = layout[equation, REGRESSORS], layout[equation, INDEX_AT]
-                pull = result[r, equation] = tape[now, layout[equation, TARGET]]
+                adjoint = result[r, equation] = tape[now, layout[equation, TARGET]]
                 for j in range(n):
                     slope = slopes[r, layout[equation, FED_AT] + j]
-                    tape[now - index[channels_at + n + j], index[channels_at + j]] += slope * pull
+                    tape[now - index[channels_at + n + j], index[channels_at + j]] += (
+                        slope * adjoint
+                    )
                 reads_at = slopes.shape[1] - (len(layout) - equation) * len(reads)
                 for k in range(len(reads)):
-                    tape[now - reads[k, 1], reads[k, 0]] += slopes[r, reads_at + k] * pull
+                    tape[now - reads[k, 1], reads[k, 0]] += slopes[r, reads_at + k] * adjoint

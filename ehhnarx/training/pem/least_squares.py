@@ -52,7 +52,7 @@ def least_squares(
     listed, networks, residuals = regressions(record, structure, chosen, smoothing), [], []
     for regression in listed:
         linear = np.linalg.lstsq(regression.regressors, regression.target, rcond=1e-10)[0]
-        networks.append(regression.network(linear))
+        networks.append(regression.network(np.asarray(linear, float)))
         residuals.append(np.linalg.norm(regression.target - regression.regressors @ linear))
     is_bridged = any(regression.is_bridged for regression in listed)
     return LeastSquares(Predictor.free(structure, tuple(networks)), np.array(residuals), is_bridged)

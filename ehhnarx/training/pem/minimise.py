@@ -10,7 +10,7 @@ from .objective import Freedom, Objective
 from .predictor import Predictor
 from .record import Record, Segments
 from .runs import NormalEquations
-from .starts import Fit
+from .starts import SegmentFit
 
 _ATTEMPTS = 8
 _GLANCE = 2
@@ -46,7 +46,9 @@ def best_refined(
     """Take a few steps from each guess, and go on from the best."""
 
     def refined(predictor: Predictor, steps: int) -> Objective:
-        objective = Objective(record, Fit.of(record, predictor, segments, record.opening), freedom)
+        objective = Objective(
+            record, SegmentFit.of(record, predictor, segments, record.opening), freedom
+        )
         minimise(objective, steps)
         return objective
 

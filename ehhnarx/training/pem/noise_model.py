@@ -14,7 +14,7 @@ from .minimise import best_refined
 from .objective import Freedom, Objective
 from .predictor import Predictor
 from .record import Record
-from .starts import Fit
+from .starts import SegmentFit
 
 _ROWS = 6000
 _MOST_GAINS = 200  # with more, the best guess stays as it is
@@ -38,12 +38,12 @@ def fit_noise_model(
     free = replace(
         predictor.running_free(), offset_gain=np.where(has_offset, _FIRST_OFFSET_GAIN, 0.0)
     )
-    gains = gains or [structure.level_gain(record.light_gain), structure.copying_gain]
+    gains = gains or [structure.level_gain(record.low_gain), structure.copying_gain]
     guesses = [replace(free, gain=gain) for gain in gains]
     freedom = Freedom(networks=False, offset=bool(has_offset.any()))
 
     def objective(model: Predictor, of: Record = record) -> Objective:
-        return Objective(of, Fit.of(of, model, segments, of.opening), freedom)
+        return Objective(of, SegmentFit.of(of, model, segments, of.opening), freedom)
 
     candidates = [objective(guess) for guess in guesses]
     if free.gain.size <= _MOST_GAINS:
@@ -58,7 +58,7 @@ def fit_noise_model(
     if plain.loss < best.loss + _WORTH_A_GAIN:
         best = plain
 
-    found, measured = best.fit.predictor, best.course.weights > 0
+    found, measured = best.fit.predictor, best.run_data.weights > 0
     errors = np.nan_to_num(best.run.errors, nan=1.0, posinf=1.0, neginf=1.0)
     spreads = [
         robust_spread(e[known]) if known.any() else 0.0

@@ -21,11 +21,11 @@ from scipy.special import expit, logit
 from ..._types import Floats, Mask
 from ...diagnostics.statistics import SPREAD
 from .errors import huber_weights, noise_levels, redundancy
-from .predictor import Predictor, Program
+from .predictor import PackedPredictor, Predictor
 from .record import EXACT, Record
-from .runs import Course, ExtraColumns, NormalEquations, Run
+from .runs import ExtraColumns, NormalEquations, Run, RunData
 from .scales import Scales, scales_of
-from .starts import Fit
+from .starts import SegmentFit
 
 DIVERGED = 1e3  # an error, in ranges, that only a diverging run reaches
 _MOVE = 0.4  # a typical move of a direction or knot, in spreads of the projection, and of a gain
@@ -63,12 +63,12 @@ class Objective:
     """
 
     def __init__(
-        self, record: Record, fit: Fit, freedom: Freedom, scales: Scales | None = None
+        self, record: Record, fit: SegmentFit, freedom: Freedom, scales: Scales | None = None
     ) -> None:
         self.record, self._first, self.freedom, self._scales = record, fit, freedom, scales
-        self.program = Program.of(fit.predictor, project_axes=freedom.directions)
-        self.course = Course.of(record, fit.segments)
-        self.run = Run(self.program, self.course, fit.starts)
+        self.packed = PackedPredictor.of(fit.predictor, project_axes=freedom.directions)
+        self.run_data = RunData.of(record, fit.segments)
+        self.run = Run(self.packed, self.run_data, fit.starts)
         self.diverged = not (np.abs(self.run.predicted) < DIVERGED).all()
         self.history = [np.inf]
         self.penalties: tuple[Penalty, ...] = ()
@@ -76,12 +76,14 @@ class Objective:
             return
         if freedom.settling:
             lengths = np.repeat(fit.segments.lengths, fit.segments.lengths)
-            self.course.weights[fit.segments.ages < np.minimum(freedom.settling, lengths // 8)] = 0
+            self.run_data.weights[
+                fit.segments.ages < np.minimum(freedom.settling, lengths // 8)
+            ] = 0
         errors = self.run.errors
         experiments = record.experiment[fit.segments.rows]
-        self.course.weights *= huber_weights(errors, self.course)
-        self.levels = noise_levels(errors, self.course.weights, experiments)
-        self.course.weights /= self.levels[experiments] ** 2
+        self.run_data.weights *= huber_weights(errors, self.run_data)
+        self.levels = noise_levels(errors, self.run_data.weights, experiments)
+        self.run_data.weights /= self.levels[experiments] ** 2
         self.prior = fit.prior
         self.redundancy = min(redundancy(errors), _MOST_REDUNDANCY)
         self._ridge = freedom.ridge * self.redundancy
@@ -98,12 +100,12 @@ class Objective:
     def penalise(self, *penalties: Penalty) -> None:
         """Go on from here with these penalties, and a new history."""
         self.penalties, run = penalties, self.run
-        misfit = float(np.sum(self.course.weights * run.errors**2))
+        misfit = float(np.sum(self.run_data.weights * run.errors**2))
         self.history = [misfit + self._penalty(run.theta, run.starts)]
 
     @property
-    def fit(self) -> Fit:
-        predictor = self.program.unpacked(self.run.theta)
+    def fit(self) -> SegmentFit:
+        predictor = self.packed.unpacked(self.run.theta)
         return self._first._replace(predictor=predictor, starts=self.run.starts)
 
     def of(self, predictor: Predictor) -> Objective:
@@ -120,11 +122,11 @@ class Objective:
         """The mean log of the squared errors: a difference of 0.1 is 5 % in RMS."""
         if self.diverged:
             return np.inf
-        measured = self.course.weights > 0
-        experiments = self.record.experiment[self.course.segments.rows]
+        measured = self.run_data.weights > 0
+        experiments = self.record.experiment[self.run_data.segments.rows]
         levels = self.levels[experiments]
         levels = noise_levels(
-            self.run.errors * np.sqrt(self.course.weights) * levels, measured, experiments
+            self.run.errors * np.sqrt(self.run_data.weights) * levels, measured, experiments
         )
         return float(2 * np.log(levels[experiments]).mean())
 
@@ -132,7 +134,7 @@ class Objective:
     def gained(self) -> float:
         """Twice the rise in log-likelihood since the objective was set up, were errors white."""
         fall = np.log((self.history[0] + EXACT) / (self.history[-1] + EXACT))
-        return float(np.count_nonzero(self.course.weights) * fall)
+        return float(np.count_nonzero(self.run_data.weights) * fall)
 
     @property
     def scales(self) -> Scales:
@@ -142,23 +144,23 @@ class Objective:
 
     def may_bend(self, equation: int) -> Mask:
         """Which of its regressors hinges may read. A constant one must not bend anything."""
-        structure = self.program.predictor.structure
+        structure = self.packed.predictor.structure
         is_computed = ~structure.holds_input[structure.regressors[equation][0]]
         return self.scales[equation].factor.any(axis=0) & (is_computed | self.freedom.bends_inputs)
 
     @cached_property
     def is_weight(self) -> np.ndarray:
-        is_weight = np.zeros(len(self.program.theta), dtype=bool)
-        for block in self.program.blocks:
+        is_weight = np.zeros(len(self.packed.theta), dtype=bool)
+        for block in self.packed.blocks:
             is_weight[block.weights] = True
         return is_weight
 
     @cached_property
     def _fixed_sizes(self) -> Floats:
-        program, freedom = self.program, self.freedom
-        sizes = np.zeros_like(program.theta)
-        for equation, (block, scale) in enumerate(zip(program.blocks, self.scales, strict=True)):
-            network = program.predictor.networks[equation]
+        packed, freedom = self.packed, self.freedom
+        sizes = np.zeros_like(packed.theta)
+        for equation, (block, scale) in enumerate(zip(packed.blocks, self.scales, strict=True)):
+            network = packed.predictor.networks[equation]
             sizes[block.bias : block.linear.stop] = scale.disturbance
             spreads = np.maximum(scale.spread_along(network.directions), 1e-6)
             if freedom.directions:
@@ -170,23 +172,23 @@ class Objective:
                 node_spreads.append(min(node_spreads[left], node_spreads[right]))
             sizes[block.weights] = scale.disturbance / np.array(node_spreads)
         sizes *= freedom.networks
-        sizes[program.drift] = freedom.offset * freedom.networks * SPREAD / len(self.record.signals)
-        sizes[program.gain] = freedom.gain * _MOVE
+        sizes[packed.drift] = freedom.offset * freedom.networks * SPREAD / len(self.record.signals)
+        sizes[packed.gain] = freedom.gain * _MOVE
         return sizes
 
     @property
     def sizes(self) -> Floats:
         """Of the leading entries of theta that may move."""
-        program, sizes = self.program, self._fixed_sizes
+        packed, sizes = self.packed, self._fixed_sizes
         if self.freedom.offset:  # its gain moves on a logistic scale, and so stays in (0, 1)
-            gains = self.run.theta[program.offset_gain]
-            sizes[program.offset_gain] = gains * (1 - gains)
-        last = program.drift.stop if self.freedom.offset else program.offset_gain.start
+            gains = self.run.theta[packed.offset_gain]
+            sizes[packed.offset_gain] = gains * (1 - gains)
+        last = packed.drift.stop if self.freedom.offset else packed.offset_gain.start
         return sizes if self.freedom.gain else sizes[:last]
 
     @cached_property
     def _whitening(self) -> Floats:
-        fed = self.program.predictor.structure.fed
+        fed = self.packed.predictor.structure.fed
         whitening = np.zeros((fed[-1].stop, fed[-1].stop))
         for places, scale in zip(fed, self.scales, strict=True):
             whitening[places, places] = scale.whitening
@@ -202,18 +204,18 @@ class Objective:
 
     def moved(self, step: Floats) -> Floats:
         """Theta after a step."""
-        program, theta = self.program, self.run.theta
+        packed, theta = self.packed, self.run.theta
         change = np.zeros_like(theta)
         change[: len(step)] = step * self.sizes
         moved = theta + self._mixed(change, [scale.whitening.T for scale in self.scales])
         if self.freedom.offset:
-            odds = logit(theta[program.offset_gain]) + step[program.offset_gain]
-            moved[program.offset_gain] = expit(np.clip(odds, -10, 5))
+            odds = logit(theta[packed.offset_gain]) + step[packed.offset_gain]
+            moved[packed.offset_gain] = expit(np.clip(odds, -10, 5))
         return moved
 
     def step_from_first(self, theta: Floats) -> Floats:
         """The step that leads from the first parameters to these, where the offset gain is held."""
-        sizes, change = self.sizes, theta - self.program.theta
+        sizes, change = self.sizes, theta - self.packed.theta
         change = self._mixed(change, [scale.colouring.T for scale in self.scales])[: len(sizes)]
         return np.divide(change, sizes, np.zeros_like(sizes), where=sizes > 0)
 
@@ -224,7 +226,7 @@ class Objective:
 
     def _mixed(self, values: Floats, matrices: list[Floats]) -> Floats:
         """In place: each linear term and direction in (..., theta), times its equation's matrix."""
-        for block, matrix in zip(self.program.blocks, matrices, strict=True):
+        for block, matrix in zip(self.packed.blocks, matrices, strict=True):
             rows = values[..., block.linear.start : block.directions.stop]
             rows[:] = (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
         return values
@@ -232,7 +234,7 @@ class Objective:
     def attempt(self, theta: Floats, starts: Floats) -> bool:
         """Move to these parameters if they lower the cost."""
         cost, penalty = self.history[-1], self._penalty(theta, starts)
-        run = Run(self.program, self.course, starts, theta, cost - penalty)
+        run = Run(self.packed, self.run_data, starts, theta, cost - penalty)
         is_better = run.cost + penalty < cost and run.cost <= cost - penalty
         is_better = is_better and not (self.freedom.gain and _remembers_its_start(run))
         if is_better:
@@ -276,7 +278,7 @@ def _remembers_its_start(run: Run) -> bool:
     """
     nudges = _NUDGE * np.cos(np.arange(run.starts.shape[1]))
     nudges[-run.predicted.shape[1] :] = 0.0
-    segments = run.course.segments
+    segments = run.run_data.segments
     ends = segments.edges[1:][2 * segments.lengths >= segments.lengths.max()] - 1
-    moved = Run(run.program, run.course, run.starts + nudges, run.theta).predicted - run.predicted
+    moved = Run(run.packed, run.run_data, run.starts + nudges, run.theta).predicted - run.predicted
     return not np.abs(moved[ends]).max() < _MOST_GROWTH * _NUDGE

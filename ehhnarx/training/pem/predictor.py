@@ -21,7 +21,7 @@ from .formulas import ScaledFormulas
 
 Networks = tuple[EHHNetwork, ...]
 
-# Columns of Program.layout
+# Columns of PackedPredictor.layout
 REGRESSORS, PROJECTIONS, SOURCES, NODES, INDEX_AT, THETA_AT, FED_AT, TARGET = range(8)
 CARRIES = 8  # for an integrator, 1 + the place of its last value among the formulas' reads; else 0
 
@@ -177,7 +177,7 @@ class Predictor:
         return replace(self, networks=tuple(networks))
 
 
-class Block(NamedTuple):
+class ParameterBlock(NamedTuple):
     """Where one network's parameters lie in theta."""
 
     bias: int
@@ -188,7 +188,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class PackedPredictor:
     """A predictor, flattened. `theta` holds each network's block, then the noise model's.
 
     A kernel's work buffer holds the regressors, the projections, then the nodes. Indices are
@@ -199,11 +199,11 @@ class Program:
     layout: NDArray[np.uint64]  # a row per equation
     index: NDArray[np.uint32]  # channels, lags, each source's place in the work buffer, parents
     theta: Floats
-    blocks: list[Block]
+    blocks: list[ParameterBlock]
     work_size: int
 
     @classmethod
-    def of(cls, predictor: Predictor, *, project_axes: bool = False) -> Program:
+    def of(cls, predictor: Predictor, *, project_axes: bool = False) -> PackedPredictor:
         """Sources on an axis read their regressor directly, unless `project_axes`."""
         structure = predictor.structure
         layout, blocks = [], []
@@ -227,7 +227,7 @@ class Program:
             theta += [np.array([network.bias]), network.linear, rows.ravel()]
             theta += [network.knots, network.weights]
             edges = list(accumulate([theta_at + 1, n, rows.size, sources, nodes]))
-            blocks.append(Block(theta_at, *starmap(slice, pairwise(edges))))
+            blocks.append(ParameterBlock(theta_at, *starmap(slice, pairwise(edges))))
             index_at, theta_at = index_at + 2 * (n + nodes) - sources, edges[-1]
         theta += [predictor.offset_gain, predictor.drift, predictor.gain.ravel()]
         return cls(

@@ -17,7 +17,7 @@ from .predictor import Structure
 
 EXACT = 1e-24  # a mean squared error, in ranges squared, that is only rounding
 LEAD_IN = 50  # samples that find a state, where there is no reason for more
-_PACES_PER_SEGMENT, _SEGMENT_LENGTHS = 8, (6 * LEAD_IN, 2000)
+_TIME_SCALES_PER_SEGMENT, _SEGMENT_LENGTHS = 8, (6 * LEAD_IN, 2000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Record:
     bounds: tuple[int, ...]
     usable: Mask  # the samples at which the model can be run
     noise: Floats  # (experiments, ny): the sensors' noise, or more
-    pace: float  # the samples over which the outputs forget about half
+    time_scale: float  # the samples over which the outputs forget about half
 
     @classmethod
     def of(cls, data: IdData, ranges: Ranges, structure: Structure) -> Record:
@@ -101,9 +101,12 @@ class Record:
         for first, stop in pairwise(data.bounds):
             for output in range(data.ny):
                 bridge(signals[first:stop, output])
-        usable, pace = structure.usable_rows(data), _pace(signals[:, : data.ny], data.bounds)
+        usable, time_scale = (
+            structure.usable_rows(data),
+            _time_scale(signals[:, : data.ny], data.bounds),
+        )
         noise = np.array([_noise(measured[first:stop]) for first, stop in pairwise(data.bounds)])
-        return cls(signals, measured, measured, data.bounds, usable, noise, pace)
+        return cls(signals, measured, measured, data.bounds, usable, noise, time_scale)
 
     @property
     def ny(self) -> int:
@@ -113,18 +116,21 @@ class Record:
     def segment_length(self) -> int:
         """Outlasts most transients, yet bounds the harm of an unstable step."""
         return int(
-            np.clip(max(_PACES_PER_SEGMENT * self.pace, len(self.signals) / 30), *_SEGMENT_LENGTHS)
+            np.clip(
+                max(_TIME_SCALES_PER_SEGMENT * self.time_scale, len(self.signals) / 30),
+                *_SEGMENT_LENGTHS,
+            )
         )
 
     @property
     def opening(self) -> int:
         """The samples of a segment to which its start is fitted."""
-        return int(np.clip(self.pace, LEAD_IN, self.segment_length / 6))
+        return int(np.clip(self.time_scale, LEAD_IN, self.segment_length / 6))
 
     @property
-    def light_gain(self) -> float:
+    def low_gain(self) -> float:
         """Keeps a run near the data, and lets in little noise."""
-        return 1 / max(self.pace, 10)
+        return 1 / max(self.time_scale, 10)
 
     @cached_property
     def experiment(self) -> Ints:
@@ -166,7 +172,7 @@ def _noise(measured: Floats) -> Floats:
     return np.array(levels)
 
 
-def _pace(outputs: Floats, bounds: tuple[int, ...]) -> float:
+def _time_scale(outputs: Floats, bounds: tuple[int, ...]) -> float:
     """From the autocorrelation of the longest experiment, which white noise only scales down."""
     longest = int(np.argmax(np.diff(bounds)))
     values = outputs[bounds[longest] : bounds[longest + 1]][:50_000]

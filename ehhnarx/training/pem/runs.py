@@ -1,4 +1,4 @@
-"""A program's run through segments of a record, and the Gauss-Newton model of its errors."""
+"""A predictor's run through segments of a record, and the Gauss-Newton model of its errors."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..._types import Floats, Ints
 from ..._workers import checkpoint
 from . import kernels
-from .predictor import Program
+from .predictor import PackedPredictor
 from .record import Record, Segments
 
 _ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to about a third
@@ -31,7 +31,7 @@ class ExtraColumns(NamedTuple):
 
 
 @dataclass(eq=False)
-class Course:
+class RunData:
     """What a run has to follow, with a row for each sample of the segments."""
 
     signals: Floats
@@ -45,7 +45,7 @@ class Course:
         return _SIGNS.take(self.segments.rows[:, None], mode="wrap")
 
     @classmethod
-    def of(cls, record: Record, segments: Segments) -> Course:
+    def of(cls, record: Record, segments: Segments) -> RunData:
         targets = record.targets[segments.rows]
         missing = np.isnan(targets)
         targets[missing] = 0.0
@@ -53,39 +53,39 @@ class Course:
 
 
 class Run:
-    """One pass of a program with the parameters `theta`. It ends early if it passes `budget`."""
+    """One pass of a predictor with the parameters `theta`. It ends early if it passes `budget`."""
 
     def __init__(
         self,
-        program: Program,
-        course: Course,
+        packed: PackedPredictor,
+        run_data: RunData,
         starts: Floats,
         theta: Floats | None = None,
         budget: float = np.inf,
     ) -> None:
         checkpoint()
-        structure, segments = program.predictor.structure, course.segments
-        self.program, self.course, self.starts = program, course, starts
-        self.theta = program.theta if theta is None else theta
+        structure, segments = packed.predictor.structure, run_data.segments
+        self.packed, self.run_data, self.starts = packed, run_data, starts
+        self.theta = packed.theta if theta is None else theta
         self.fed = np.empty((segments.size, structure.fed[-1].stop))  # each equation's regressors
         self._read = np.empty((segments.size, len(structure.physics.reads)))
-        self.predicted, self.offsets = np.empty((2, *course.targets.shape))
+        self.predicted, self.offsets = np.empty((2, *run_data.targets.shape))
         self._lag = structure.max_lag
         self._tape = np.empty((self._lag + segments.lengths.max(initial=0), len(structure.depths)))
-        self._work = np.empty(program.work_size)
+        self._work = np.empty(packed.work_size)
         self.cost: float = kernels.run(
-            program.layout,
-            program.index,
+            packed.layout,
+            packed.index,
             structure.state,
             structure.physics.tables,
             self.theta,
-            course.signals,
+            run_data.signals,
             segments.firsts,
             segments.edges,
             starts,
-            course.shown,
-            course.targets,
-            course.weights,
+            run_data.shown,
+            run_data.targets,
+            run_data.weights,
             float(budget),
             self._lag,
             self._tape,
@@ -99,29 +99,29 @@ class Run:
     @cached_property
     def errors(self) -> Floats:
         """(rows, ny), and 0 where there is no target."""
-        return np.where(self.course.weights > 0, self.course.targets - self.predicted, 0.0)
+        return np.where(self.run_data.weights > 0, self.run_data.targets - self.predicted, 0.0)
 
     @property
     def _n_slopes(self) -> int:
-        return self.fed.shape[1] + len(self.program.layout) * self._read.shape[1]
+        return self.fed.shape[1] + len(self.packed.layout) * self._read.shape[1]
 
-    def equation_pulls(self) -> Floats:
+    def adjoints(self) -> Floats:
         """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
-        program, course = self.program, self.course
+        packed, run_data = self.packed, self.run_data
         slopes = np.zeros((len(self.fed), self._n_slopes))
         for _ in self._jacobians(0, None, None, np.zeros(len(slopes), np.int64), slopes):
             pass
-        result = np.empty((len(slopes), len(program.layout)))
-        kernels.pull_on_equations(
-            program.layout,
-            program.index,
-            program.predictor.structure.state,
-            program.predictor.structure.physics.tables.reads,
+        result = np.empty((len(slopes), len(packed.layout)))
+        kernels.run_adjoint(
+            packed.layout,
+            packed.index,
+            packed.predictor.structure.state,
+            packed.predictor.structure.physics.tables.reads,
             self.theta,
-            course.segments.edges,
+            run_data.segments.edges,
             slopes,
-            course.shown - self.predicted,
-            course.weights * self.errors,
+            run_data.shown - self.predicted,
+            run_data.weights * self.errors,
             self._lag,
             self._tape,
             result,
@@ -144,30 +144,39 @@ class Run:
         """
         width, ny = self.starts.shape[1], self.predicted.shape[1]
         size = own + (0 if extra is None else len(extra.equations))
-        group = int(np.count_nonzero(self.course.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
+        group = int(np.count_nonzero(self.run_data.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
         group = max(group, 1) if size else 1
         # The rows that tell a start are few, so fewer of them are summed.
         fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
-        structure = self.program.predictor.structure
+        structure = self.packed.predictor.structure
         if prior.opening and len(structure.targets) > ny:  # hidden states need a finer curvature
             group = fine
-        ages, opening = np.arange(self.course.segments.lengths.max()), -(-prior.opening // fine)
+        ages, opening = np.arange(self.run_data.segments.lengths.max()), -(-prior.opening // fine)
         groups = np.minimum(ages // fine, opening) + np.maximum(ages - opening * fine, 0) // group
         opening *= ny
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        solutions, pulls = np.empty((len(self.starts), width, size + 1)), prior.pulls(self.starts)
+        solutions, by_starts = (
+            np.empty((len(self.starts), width, size + 1)),
+            prior.gradients(self.starts),
+        )
         is_single = size >= _SINGLE_PRECISION_FROM
         for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, groups):
-            pulls[part] += gradients[:, :width]
+            by_starts[part] += gradients[:, :width]
             rows = np.empty((lines.sum() + width * len(lines), size))
             kernels.eliminate_starts(
-                jacobian, lines, opening, prior.precisions[part], pulls[part], solutions[part], rows
+                jacobian,
+                lines,
+                opening,
+                prior.precisions[part],
+                by_starts[part],
+                solutions[part],
+                rows,
             )
             if size:
                 rows = rows.astype(np.float32) if is_single else rows
                 curvature += rows.T @ rows
                 gradient += gradients[:, width:].sum(axis=0)
-        gradient -= (pulls.ravel() @ solutions.reshape(pulls.size, size + 1))[:size]
+        gradient -= (by_starts.ravel() @ solutions.reshape(by_starts.size, size + 1))[:size]
         if is_single:
             curvature.flat[:: size + 1] *= 1 + _ROUNDING
         return NormalEquations(curvature, gradient, solutions[:, :, :size], solutions[:, :, size])
@@ -181,12 +190,15 @@ class Run:
         slopes: Floats | None = None,
     ) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
         """Weighted Jacobians and gradients by segment, for a few segments at a time."""
-        program, course, segments = self.program, self.course, self.course.segments
-        structure, width = program.predictor.structure, self.starts.shape[1]
+        packed, run_data, segments = self.packed, self.run_data, self.run_data.segments
+        structure, width = packed.predictor.structure, self.starts.shape[1]
         equations = np.zeros(0, np.uint64) if extra is None else extra.equations.astype(np.uint64)
         ny, size = structure.ny, width + own + len(equations)
-        innovations, pulls = course.shown - self.predicted, course.weights * self.errors
-        shares = np.sqrt(course.weights) * course.signs
+        innovations, weighted_errors = (
+            run_data.shown - self.predicted,
+            run_data.weights * self.errors,
+        )
+        shares = np.sqrt(run_data.weights) * run_data.signs
         lines = (groups[segments.lengths - 1] + 1) * ny
         for part in _blocks(lines, size):
             checkpoint()
@@ -196,8 +208,8 @@ class Run:
             jacobian = np.zeros((len(edges) - 1, lines[part].max(), size))
             gradients = np.zeros((len(jacobian), size))
             kernels.differentiate(
-                program.layout,
-                program.index,
+                packed.layout,
+                packed.index,
                 structure.state,
                 structure.equation_of,
                 structure.physics.tables,
@@ -207,7 +219,7 @@ class Run:
                 self._read[rows],
                 fed if whitening is None else fed @ whitening,
                 innovations[rows],
-                pulls[rows],
+                weighted_errors[rows],
                 shares[rows],
                 own,
                 np.zeros((0, 0), np.float32) if extra is None else extra.values(rows),
@@ -248,7 +260,7 @@ class StartPrior(NamedTuple):
     def costs(self, starts: Floats) -> Floats:
         return np.sum(self.precisions * (starts - self.means) ** 2, axis=1)
 
-    def pulls(self, starts: Floats) -> Floats:
+    def gradients(self, starts: Floats) -> Floats:
         return self.precisions * (self.means - starts)
 
 

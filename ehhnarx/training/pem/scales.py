@@ -51,17 +51,17 @@ Scales = tuple[Scale, ...]
 
 def scales_of(run: Run) -> Scales:
     """From a run whose weights make its squared errors 1 on average."""
-    program, structure = run.program, run.program.predictor.structure
+    packed, structure = run.packed, run.packed.predictor.structure
     centred = run.fed - run.fed.mean(axis=0)
     spreads = np.sqrt(np.mean(centred**2, axis=0))
     varies = spreads > 1e-13
     centred[:, ~varies] = 0.0
     held = StartPrior(run.starts, np.full_like(run.starts, HELD), len(run.fed))
     standardising = np.diag(varies / np.where(varies, spreads, 1.0))
-    effects = run.normal_equations(held, program.offset_gain.start, standardising).curvature
-    errors = np.count_nonzero(run.course.weights) / structure.ny
+    effects = run.normal_equations(held, packed.offset_gain.start, standardising).curvature
+    errors = np.count_nonzero(run.run_data.weights) / structure.ny
     scales = []
-    for fed, block in zip(structure.fed, program.blocks, strict=True):
+    for fed, block in zip(structure.fed, packed.blocks, strict=True):
         n = fed.stop - fed.start
         padded = np.vstack([centred[:, fed] / np.sqrt(len(centred)), np.zeros((n, n))])
         effect = np.median(effects.diagonal()[block.bias : block.linear.stop][[True, *varies[fed]]])

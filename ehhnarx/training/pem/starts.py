@@ -9,16 +9,16 @@ import numpy as np
 from ..._types import Floats
 from ...diagnostics.statistics import SPREAD
 from .errors import noise_levels
-from .predictor import Predictor, Program
+from .predictor import PackedPredictor, Predictor
 from .record import Record, Segments
-from .runs import Course, Run, StartPrior
+from .runs import Run, RunData, StartPrior
 from .scales import HELD
 
 _MOST_STEPS = 4
 _LARGE_GAIN = 0.6  # the share of the cost that a step leaves; after a smaller gain, no more is due
 
 
-class Fit(NamedTuple):
+class SegmentFit(NamedTuple):
     """A predictor on segments, their starts, and the prior of those."""
 
     predictor: Predictor
@@ -27,7 +27,9 @@ class Fit(NamedTuple):
     prior: StartPrior
 
     @classmethod
-    def of(cls, record: Record, predictor: Predictor, segments: Segments, opening: int) -> Fit:
+    def of(
+        cls, record: Record, predictor: Predictor, segments: Segments, opening: int
+    ) -> SegmentFit:
         """Fit each start to the first `opening` samples; with none, copy the measurements.
 
         This is Gauss-Newton, in which each segment keeps only the steps that help it.
@@ -43,23 +45,23 @@ class Fit(NamedTuple):
         prior = StartPrior(means, spreads**-2, opening)
 
         openings = segments.openings(opening)
-        program, course = Program.of(predictor), Course.of(record, openings)
-        measured = course.weights * ~np.isnan(course.shown)
+        packed, run_data = PackedPredictor.of(predictor), RunData.of(record, openings)
+        measured = run_data.weights * ~np.isnan(run_data.shown)
         experiments = np.repeat(experiments, openings.lengths)
 
         def costs(run: Run) -> Floats:
-            squares = (course.weights * run.errors**2).sum(axis=1)
+            squares = (run_data.weights * run.errors**2).sum(axis=1)
             return np.add.reduceat(squares, openings.edges[:-1]) + prior.costs(run.starts)
 
         with np.errstate(over="ignore", invalid="ignore"):
-            run = Run(program, course, means)
+            run = Run(packed, run_data, means)
             for _ in range(_MOST_STEPS):
                 levels = noise_levels(np.fmin(np.abs(run.errors), 1), measured, experiments)
-                course.weights = measured / levels[experiments] ** 2
-                moved = Run(program, course, run.starts + run.normal_equations(prior).start_steps)
+                run_data.weights = measured / levels[experiments] ** 2
+                moved = Run(packed, run_data, run.starts + run.normal_equations(prior).start_steps)
                 before, after = costs(run), costs(moved)
                 starts = np.where((after <= before)[:, None], moved.starts, run.starts)
                 if not np.fmin(before, after).sum() < _LARGE_GAIN * before.sum():
                     break
-                run = moved if (after <= before).all() else Run(program, course, starts)
+                run = moved if (after <= before).all() else Run(packed, run_data, starts)
         return cls(predictor, segments, starts, prior)

@@ -15,7 +15,7 @@ from ..pem.predictor import Predictor
 from ..pem.record import Record, Segments
 from ..pem.runs import NormalEquations
 from ..pem.scales import Scales
-from ..pem.starts import Fit
+from ..pem.starts import SegmentFit
 from ..problem import Problem
 
 _ROWS = 12_000
@@ -62,7 +62,7 @@ def objective_around(
 ) -> Objective:
     """On the chosen samples, with the noise model held. A model on the axes stays on them."""
     learned = any((network.axes < 0).any() for network in predictor.networks)
-    fit = Fit.of(record, predictor, _segments(record, chosen), record.opening)
+    fit = SegmentFit.of(record, predictor, _segments(record, chosen), record.opening)
     return Objective(record, fit, Freedom(directions=learned), scales)
 
 
@@ -71,23 +71,23 @@ def corrected(
     record: Record,
     predictor: Predictor,
     has_offset: Mask,
-    light_gain: Floats | None = None,
+    low_gain: Floats | None = None,
 ) -> tuple[ObserverGain, Predictor]:
     """With the corrections under which to refine it.
 
     Light ones show what matters in a free run. Unstable plants and feedback need a filter.
-    Hidden states need a `light_gain`.
+    Hidden states need a `low_gain`.
     """
     structure, chosen = predictor.structure, problem.estimation
     read = np.concatenate([channels for channels, _ in structure.reads])
     has_input = ((read >= structure.ny) & (read < structure.ny + structure.nu)).any()
     if problem.options.focus != "simulation" or not has_input:
         return ObserverGain.DEADBEAT, replace(predictor, gain=structure.copying_gain)
-    gain = structure.level_gain(record.light_gain) if light_gain is None else light_gain
+    gain = structure.level_gain(record.low_gain) if low_gain is None else low_gain
     light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
     if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
         return ObserverGain.LOW, light
-    guesses = () if light_gain is None else (light_gain, predictor.gain)
+    guesses = () if low_gain is None else (low_gain, predictor.gain)
     noise = fit_noise_model(record, chosen, predictor, has_offset, guesses)
     return ObserverGain.KALMAN, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Floats, Ints, Mask
-from ..pem.predictor import Predictor, Program
+from ..pem.predictor import PackedPredictor, Predictor
 from .pieces import Resting
 
 _PROBE = 1e-6  # of the difference quotients, in ranges
@@ -62,18 +62,22 @@ class CurvedResting(Resting):
         rows[..., self._measured : -1] = 0.0
         return rows + by_formulas @ self._tangents(patterns)
 
-    def jumps(self, patterns: Any, pulls: Floats) -> Floats:
+    def jumps(self, patterns: Any, sensitivities: Floats) -> Floats:
         return np.zeros((len(patterns), self.n_nodes))
 
     def depths(
-        self, program: Program, patterns: Any, counted: Mask, walls: Floats
+        self, packed: PackedPredictor, patterns: Any, counted: Mask, walls: Floats
     ) -> tuple[Floats, Floats]:
         """A single steady state cannot be squeezed out, so its gain has to turn."""
-        return np.full(len(patterns), np.inf), np.zeros((len(patterns), len(program.theta)))
+        return np.full(len(patterns), np.inf), np.zeros((len(patterns), len(packed.theta)))
 
     def by_theta(
-        self, program: Program, patterns: Any, by_drifts: Floats, by_borders: Floats | None = None
+        self,
+        packed: PackedPredictor,
+        patterns: Any,
+        by_drifts: Floats,
+        by_borders: Floats | None = None,
     ) -> Floats:
         lifted = by_drifts.copy()
         lifted[..., self._measured : -1] = by_drifts @ self._tangents(patterns).swapaxes(1, 2)
-        return super().by_theta(program, self._nodes(patterns), lifted)
+        return super().by_theta(packed, self._nodes(patterns), lifted)

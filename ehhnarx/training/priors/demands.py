@@ -50,7 +50,7 @@ class Demands:
         urgency: float,
     ) -> Demands:
         """For each piece, the way that is nearer in the `precision` of a step."""
-        program, resting = objective.program, resting_form(objective.fit.predictor)
+        packed, resting = objective.packed, resting_form(objective.fit.predictor)
 
         def standardised(surplus: Floats, slopes: Floats) -> Floats:
             """Rows of slopes and then the surplus, in standard deviations."""
@@ -62,12 +62,14 @@ class Demands:
         pieces, pairs = np.unravel_index(np.argsort(gains, axis=None)[:_MOST_DEMANDS], gains.shape)
         outputs, inputs = np.argwhere(factors)[pairs].T
         patterns, surplus = patterns[pieces], gains[pieces, pairs] - _GAIN_MARGIN * urgency
-        pulls = resting.pulls(patterns, outputs, inputs) * factors[outputs, inputs, None, None]
-        rows = standardised(surplus, resting.by_theta(program, patterns, pulls))
+        sensitivities = (
+            resting.sensitivities(patterns, outputs, inputs) * factors[outputs, inputs, None, None]
+        )
+        rows = standardised(surplus, resting.by_theta(packed, patterns, sensitivities))
         if len(short := np.flatnonzero(surplus < 0)):
             # Moving a border with about the same gain on both sides would only rename the piece.
-            mends = resting.jumps(patterns[short], pulls[short]) > -surplus[short, None] / 2
-            depths, slopes = resting.depths(program, patterns[short], mends, walls_of(resting, box))
+            mends = resting.jumps(patterns[short], sensitivities[short]) > -surplus[short, None] / 2
+            depths, slopes = resting.depths(packed, patterns[short], mends, walls_of(resting, box))
             going = standardised(-depths - _DEPTH_MARGIN * urgency, -slopes)
             is_nearer = _RELUCTANCE * urgency * going[:, -1] > rows[short, -1]
             rows[short[is_nearer]] = going[is_nearer]

@@ -28,12 +28,12 @@ def likely_changes(
     own = len(precision)
     values, vectors = eigh(curvature[:own, :own], precision)
     values = np.maximum(values, 0)
-    cross, pulls = curvature[own:, :own] @ vectors, gradient[:own] @ vectors
+    cross, rotated = curvature[own:, :own] @ vectors, gradient[:own] @ vectors
     costs, means = [], []
     for factor in factors:
         absorbed = cross / (values + factor)
-        base = np.log1p(values / factor).sum() - pulls @ (pulls / (values + factor))
-        left = curvature[own:, own:] - absorbed @ cross.T, gradient[own:] - absorbed @ pulls
+        base = np.log1p(values / factor).sum() - rotated @ (rotated / (values + factor))
+        left = curvature[own:, own:] - absorbed @ cross.T, gradient[own:] - absorbed @ rotated
         cost, mean = _likely_subsets(*left)
         costs.append(base + cost)
         means.append(mean)

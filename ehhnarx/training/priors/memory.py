@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._types import Floats
 from ..pem.objective import Objective
-from ..pem.starts import Fit
+from ..pem.starts import SegmentFit
 from ..selection.synthetic import outputs_on, synthetic_record
 from .anchor import Anchor
 
-_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 40, 10, (40, 300)
-_HOLDS = (0.2, 3.0)  # of an input's steps, in paces
+_RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 40, 10, (40, 300)
+_HOLDS = (0.2, 3.0)  # of an input's steps, in time scales
 _RIM = 0.25  # a run ends where an output is so far outside its range
 _FLOOR = 0.01  # what one sample is taken to tell of a step that no run shows
 
@@ -23,11 +23,11 @@ def memory_of(like: Objective, box: Floats, rng: np.random.Generator) -> Anchor:
 
     That sample has the errors of `like`.
     """
-    predictor, record = like.program.predictor, like.record
+    predictor, record = like.packed.predictor, like.record
     predictor = replace(predictor, offset_gain=0 * predictor.offset_gain)
     lag, ny = predictor.structure.max_lag, record.ny
-    length = int(np.clip(_PACES_PER_RUN * record.pace, *_RUN_LENGTHS)) + max(lag, 1)
-    holds = np.ceil(record.pace * np.geomspace(*_HOLDS, _RUNS))
+    length = int(np.clip(_TIME_SCALES_PER_RUN * record.time_scale, *_RUN_LENGTHS)) + max(lag, 1)
+    holds = np.ceil(record.time_scale * np.geomspace(*_HOLDS, _RUNS))
     runs = synthetic_record(record, lag, [_steps(box, length, hold, rng) for hold in holds])
     segments = runs.stretches(runs.usable)
     outputs = outputs_on(runs, predictor, segments).reshape(_RUNS, -1, ny)
@@ -39,7 +39,7 @@ def memory_of(like: Objective, box: Floats, rng: np.random.Generator) -> Anchor:
     noise = like.levels.mean(axis=0) * rng.normal(size=outputs.shape)
     runs.targets[segments.rows] = (outputs + noise).reshape(-1, ny)  # they are shown as well
     segments = runs.stretches(runs.usable)
-    origin = Objective(runs, Fit.of(runs, predictor, segments, 0), like.freedom)
+    origin = Objective(runs, SegmentFit.of(runs, predictor, segments, 0), like.freedom)
     model = None if origin.diverged else origin.quadratic_model()
     if model is None:
         return Anchor.of(like, np.eye(len(like.sizes)))

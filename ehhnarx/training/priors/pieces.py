@@ -15,7 +15,7 @@ from scipy.sparse import block_diag
 
 from ..._types import Floats, Ints, Mask
 from ...network.network import EHHNetwork
-from ..pem.predictor import Predictor, Program
+from ..pem.predictor import PackedPredictor, Predictor
 
 _LEAK = 1e-11  # keeps an exact integrator's matrix invertible
 _FAR = 100.0  # in ranges
@@ -101,7 +101,7 @@ class Resting:
         moves[:, self.inputs] = np.eye(len(self.inputs))
         return Gains(moves, inverses, np.linalg.det(restoring))
 
-    def pulls(self, patterns: Ints, outputs: Ints, inputs: Ints) -> Floats:
+    def sensitivities(self, patterns: Ints, outputs: Ints, inputs: Ints) -> Floats:
         """The slopes by the entries of `drifts` of one output's numerator for one input a piece."""
         gains, pieces = self.gains(patterns), np.arange(len(patterns))
         moves, rows = gains.moves[pieces, :, inputs], self.structure.equation_of[outputs]
@@ -110,17 +110,19 @@ class Resting:
         of_gain[:, :, self.targets] += of_denominator
         return np.pad(of_gain * gains.denominators[:, None, None], [(0, 0), (0, 0), (0, 1)])
 
-    def jumps(self, patterns: Ints, pulls: Floats) -> Floats:
-        """(pieces, nodes): the most by which what has these `pulls` changes across each border."""
+    def jumps(self, patterns: Ints, sensitivities: Floats) -> Floats:
+        """(pieces, nodes): the largest jump across each border of a gain with these slopes."""
         borders, jumps = self.borders(patterns), []
-        for (network, nodes, *_), pull in zip(self._equations, pulls.swapaxes(0, 1), strict=True):
+        for (network, nodes, *_), sensitivity in zip(
+            self._equations, sensitivities.swapaxes(0, 1), strict=True
+        ):
             weights = np.abs(network.weights)
             weights = weights + network.interaction @ weights  # the joins above it switch too
-            jumps.append(weights * np.abs(borders[:, nodes] @ pull[..., None])[..., 0])
+            jumps.append(weights * np.abs(borders[:, nodes] @ sensitivity[..., None])[..., 0])
         return np.hstack(jumps)
 
     def depths(
-        self, program: Program, patterns: Ints, counted: Mask, walls: Floats
+        self, packed: PackedPredictor, patterns: Ints, counted: Mask, walls: Floats
     ) -> tuple[Floats, Floats]:
         """How far within its `counted` borders each piece can rest, and its slopes by theta.
 
@@ -140,21 +142,25 @@ class Resting:
         costs = np.tile(-np.eye(walls.shape[1])[-1], count)
         found = linprog(costs, *rows(borders, 1.0), *rows(drifts, 0.0), bounds=(None, None))
         if not found.success:
-            return np.full(count, np.inf), np.zeros((count, len(program.theta)))
+            return np.full(count, np.inf), np.zeros((count, len(packed.theta)))
         points = found.x.reshape(count, 1, -1)
         depths, points[..., -1] = points[:, 0, -1].copy(), 1.0
         on_drifts, on_borders = (
             -part.marginals.reshape(count, -1, 1) * points for part in (found.eqlin, found.ineqlin)
         )
-        return depths, self.by_theta(program, patterns, on_drifts, on_borders)
+        return depths, self.by_theta(packed, patterns, on_drifts, on_borders)
 
     def by_theta(
-        self, program: Program, patterns: Ints, by_drifts: Floats, by_borders: Floats | None = None
+        self,
+        packed: PackedPredictor,
+        patterns: Ints,
+        by_drifts: Floats,
+        by_borders: Floats | None = None,
     ) -> Floats:
         """The chain rule, from slopes by the entries of `drifts` and `borders`."""
-        slopes, pieces = np.zeros((len(patterns), len(program.theta))), np.arange(len(patterns))
+        slopes, pieces = np.zeros((len(patterns), len(packed.theta))), np.arange(len(patterns))
         for equation, block, by_drift in zip(
-            self._equations, program.blocks, by_drifts.swapaxes(0, 1), strict=True
+            self._equations, packed.blocks, by_drifts.swapaxes(0, 1), strict=True
         ):
             network, nodes, reads, _, hinges = equation
             by_hinges = equation.carried(patterns)[..., None] * by_drift[:, None]

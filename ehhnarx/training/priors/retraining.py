@@ -145,7 +145,7 @@ def _warn_if_foreign(worn: Worn, trained: Predictor) -> None:
 
 def _refine(objective: Objective, memory: Anchor, share: float) -> None:
     if not objective.diverged:
-        objective.penalise(memory.times(share * objective.course.segments.size))
+        objective.penalise(memory.times(share * objective.run_data.segments.size))
         minimise(objective, _STEPS, 1.0)
 
 

@@ -57,10 +57,10 @@ def with_gain_signs(
     predictor: Predictor,
     has_offset: Mask,
     signs: Ints,
-    light_gain: Floats | None = None,
+    low_gain: Floats | None = None,
 ) -> tuple[Predictor, str]:
     """The nearest model with these signs, and a note. The record is scaled by `problem.ranges`."""
-    _, held = corrected(problem, record, predictor, has_offset, light_gain)
+    _, held = corrected(problem, record, predictor, has_offset, low_gain)
     wanted = GainSigns(signs, box_of(problem.ranges, problem.ranges), problem.data.channels)
     signed, note = keep_signs(record, problem.estimation, held, wanted)
     return replace(predictor, networks=signed.networks), note
@@ -123,7 +123,7 @@ def _refined(
     rng: np.random.Generator,
 ) -> tuple[Objective, Survey]:
     """Move on from `first` until no wrong gain is found; return the end and its pieces."""
-    memory = memory_of(first, box, rng).times(trust * first.course.segments.size)
+    memory = memory_of(first, box, rng).times(trust * first.run_data.segments.size)
     objective = Objective(first.record, first.fit, first.freedom, memory.origin.scales)
     resting, remembered = resting_form(objective.fit.predictor), found.patterns[:0]
     for urgency in _URGENCY ** np.arange(_ROUNDS):
@@ -143,7 +143,7 @@ def _refined(
 
 def _warn_if_contradicted(free: Objective, signed: Objective, pairs: str) -> None:
     rise = signed.loss - free.loss
-    evidence = rise * np.count_nonzero(free.course.weights) / redundancy(free.run.errors)
+    evidence = rise * np.count_nonzero(free.run_data.weights) / redundancy(free.run.errors)
     if rise * free.record.ny > _PLAIN_RISE and evidence > _PLAIN_EVIDENCE:
         warn(
             f"the data contradict gain_signs for the gain {pairs}: with that sign the model's "

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Ints, Mask
-from ..pem.predictor import Predictor, Program
+from ..pem.predictor import PackedPredictor, Predictor
 from ..pem.record import LEAD_IN, Record, Segments
-from ..pem.runs import Course, Run
-from ..pem.starts import Fit
+from ..pem.runs import Run, RunData
+from ..pem.starts import SegmentFit
 from ..problem import Problem
 from ..tuning import FOLDS, ROWS_FOR_ONE_FOLD, ROWS_FOR_TWO_FOLDS, SHORT_RUN
 from .compare import Score
@@ -31,9 +31,9 @@ class Fold:
 
     training: Mask
     lead_ins: Segments
-    course: Course  # all runs, those with a lead-in first
+    run_data: RunData  # all runs, those with a lead-in first
     lead_in_of: Ints  # the lead-in of each of those
-    cells: Ints  # for each row of the course, its kind of run × batches + its batch
+    cells: Ints  # for each row of `run_data`, its kind of run × batches + its batch
     counts: Floats  # (batches, ny)
 
     @classmethod
@@ -73,35 +73,37 @@ class Fold:
         is_under_way = segments.ages >= leads
         is_scored = is_under_way & np.isin(segments.rows, blocks.rows)
 
-        course = Course.of(record, segments)
-        course.shown[is_under_way & (kinds > 0)] = np.nan
-        course.weights *= is_scored[:, None]
+        run_data = RunData.of(record, segments)
+        run_data.shown[is_under_way & (kinds > 0)] = np.nan
+        run_data.weights *= is_scored[:, None]
         batch = (
             np.minimum(np.searchsorted(blocks.rows, segments.rows), blocks.size - 1)
             * batches
             // blocks.size
         )
         cells = kinds * batches + batch
-        counts = _sums(course.weights, cells, batches)
+        counts = _sums(run_data.weights, cells, batches)
         relative = levels * np.sqrt(np.mean(levels**-2.0, axis=0))  # the quietest set the scale
-        course.weights /= relative[record.experiment[segments.rows]] ** 2
+        run_data.weights /= relative[record.experiment[segments.rows]] ** 2
         # Short runs may cover only some of the samples.
-        course.weights *= (counts[0].sum(axis=0) / np.maximum(counts.sum(axis=1), 1))[kinds]
-        return cls(training, lead_ins, course, lead_in_of, cells, counts[0])
+        run_data.weights *= (counts[0].sum(axis=0) / np.maximum(counts.sum(axis=1), 1))[kinds]
+        return cls(training, lead_ins, run_data, lead_in_of, cells, counts[0])
 
     def score(self, record: Record, predictor: Predictor) -> Score:
-        starts = record.measured_starts(predictor.structure, self.course.segments)
+        starts = record.measured_starts(predictor.structure, self.run_data.segments)
         has_lead = self.lead_ins.lengths > 0
         found = record.measured_starts(predictor.structure, self.lead_ins)
         copies = predictor.gain.any() and (predictor.gain == predictor.structure.copying_gain).all()
         if has_lead.any() and not copies:
-            found[has_lead] = Fit.of(record, predictor, self.lead_ins[has_lead], LEAD_IN).starts
+            found[has_lead] = SegmentFit.of(
+                record, predictor, self.lead_ins[has_lead], LEAD_IN
+            ).starts
         starts[: len(self.lead_in_of)] = found[self.lead_in_of]
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = Run(Program.of(predictor), self.course, starts).errors
+            errors = Run(PackedPredictor.of(predictor), self.run_data, starts).errors
         errors = np.fmin(np.abs(errors), FAR)
         return Score(
-            _sums(self.course.weights * errors**2, self.cells, len(self.counts)), self.counts
+            _sums(self.run_data.weights * errors**2, self.cells, len(self.counts)), self.counts
         )
 
 

@@ -25,7 +25,7 @@ from .candidate import Candidate
 from .ensemble import Ensemble
 from .synthetic import FAR, outputs_on, replayed, synthetic_record
 
-_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
+_RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
 # Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
 _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 4000
@@ -148,7 +148,7 @@ class Distillation:
 def _synthetic_inputs(
     data: Record, ensemble: Ensemble, lag: int, rng: np.random.Generator
 ) -> Record:
-    length = int(np.clip(_PACES_PER_RUN * data.pace, *_RUN_LENGTHS))
+    length = int(np.clip(_TIME_SCALES_PER_RUN * data.time_scale, *_RUN_LENGTHS))
     variations = np.resize(_VARIATIONS, (_RUNS, 2))
     parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
     if not any(member.n_neurons for member in ensemble.members):

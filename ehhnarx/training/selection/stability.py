@@ -13,13 +13,13 @@ import numpy as np
 
 from ..._types import Floats
 from ..growth.path import Path
-from ..pem.predictor import Predictor, Program
+from ..pem.predictor import PackedPredictor, Predictor
 from ..pem.record import Record, Segments
-from ..pem.runs import Course, Run
+from ..pem.runs import Run, RunData
 from .synthetic import FAR, shuffled, synthetic_record
 
 _MARGIN = 0.25  # of the range: how far outside the runs start
-_RUNS, _PACES_PER_RUN, _RUN_LENGTHS = 24, 20, (300, 2000)
+_RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 24, 20, (300, 2000)
 _RETURN = 40  # samples of each return that are trained on: too few for a run to overflow
 _ROUNDS = 6
 
@@ -38,7 +38,7 @@ class StabilityTest:
         cls, data: Record, lag: int, linear: Iterable[Predictor], rng: np.random.Generator
     ) -> StabilityTest | None:
         """None if none of these linear models comes back: the plant is unstable or integrates."""
-        length = int(np.clip(_PACES_PER_RUN * data.pace, *_RUN_LENGTHS))
+        length = int(np.clip(_TIME_SCALES_PER_RUN * data.time_scale, *_RUN_LENGTHS))
         parts = [shuffled(data, lag, length, rng) for _ in range(_RUNS)]
         for part in parts[::3]:  # a steady input leaves a run beside the data for longest
             part[:, data.ny :] = part[lag, data.ny :]
@@ -116,6 +116,6 @@ class StabilityTest:
         else:  # the smallest hidden states that give those outputs
             rows = [network.linear[: len(channels)] for network in predictor.networks[-ny:]]
             states = levels @ np.linalg.pinv(np.array(rows)).T
-        course, starts = Course.of(self.record, self._runs), np.pad(states, [(0, 0), (0, ny)])
-        outputs = Run(Program.of(predictor.running_free()), course, starts).predicted
+        run_data, starts = RunData.of(self.record, self._runs), np.pad(states, [(0, 0), (0, ny)])
+        outputs = Run(PackedPredictor.of(predictor.running_free()), run_data, starts).predicted
         return np.nan_to_num(outputs, nan=1e3).clip(-1e3, 1e3).reshape(len(levels), -1, ny)

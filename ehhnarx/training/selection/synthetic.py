@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._types import Floats
-from ..pem.predictor import Predictor, Program
+from ..pem.predictor import PackedPredictor, Predictor
 from ..pem.record import Record, Segments
-from ..pem.runs import Course, Run
+from ..pem.runs import Run, RunData
 
 FAR = 3.0  # a distance, in ranges, beyond which a run is simply lost
 _TURNS = 3  # on average, in one record
@@ -58,10 +58,10 @@ def synthetic_record(record: Record, lag: int, parts: Sequence[Floats]) -> Recor
     usable = np.concatenate([np.arange(len(part)) >= max(lag, 1) for part in parts])
     nothing = np.full((len(signals), record.ny), np.nan)
     bounds = (0, len(signals))
-    return Record(signals, nothing, nothing, bounds, usable, record.noise[:1], record.pace)
+    return Record(signals, nothing, nothing, bounds, usable, record.noise[:1], record.time_scale)
 
 
 def outputs_on(record: Record, predictor: Predictor, segments: Segments) -> Floats:
     """(rows, ny), from starts that are copied out of the record."""
     starts = record.measured_starts(predictor.structure, segments)
-    return Run(Program.of(predictor), Course.of(record, segments), starts).predicted
+    return Run(PackedPredictor.of(predictor), RunData.of(record, segments), starts).predicted

@@ -28,7 +28,7 @@ from ..pem.noise_model import fit_noise_model
 from ..pem.objective import Freedom, Objective
 from ..pem.predictor import Predictor
 from ..pem.record import Record
-from ..pem.starts import Fit
+from ..pem.starts import SegmentFit
 from ..priors.signs import GainSigns, keep_signs
 from ..report import Report, assess
 from ..units import box_of
@@ -160,7 +160,7 @@ class _Search:
         if self.horizon > 1:
             predictor = predictor.running_free()
         learned = any((network.axes < 0).any() for network in system.networks)
-        fit = Fit.of(record, predictor, segments, record.opening)
+        fit = SegmentFit.of(record, predictor, segments, record.opening)
         return Objective(record, fit, Freedom(directions=learned))
 
     def _without_neurons(self, system: System, count: int) -> System | None:

@@ -69,7 +69,7 @@ def train_state_space(
     has_offset = np.full(data.ny, choice.has_offset)
     notes.append(described(choice))
     if signs is not None:
-        low = model.corrected(points, record.light_gain).gain
+        low = model.corrected(points, record.low_gain).gain
         signed, note = with_gain_signs(problem, record, model.predictor, has_offset, signs, low)
         model = Realisation.of(signed)
         notes.append(note)

@@ -41,7 +41,7 @@ def opened(
     quadratic = objective.quadratic_model(extra) if len(extra.equations) else None
     if quadratic is None:
         return None
-    novelty, pulls = beyond_own(quadratic, len(objective.sizes), damping)
+    novelty, adjoints = beyond_own(quadratic, len(objective.sizes), damping)
     sizes = np.array([objective.scales[equation].weight_size for equation in equations])
 
     best, best_gain, rival_gain = None, 0.0, 0.0
@@ -49,17 +49,17 @@ def opened(
     for number, hinge in enumerate(singles):
         reaches = not hinge.directions[hinge.operands[0, 0], ~model.seen_by_outputs].any()
         own = number * rows + np.arange(rows if reaches else model.nx)
-        curvature, pull = novelty[np.ix_(own, own)], pulls[own]
-        weights = solve_damped(curvature, pull, max(damping, 1.0))
-        if weights @ pull > best_gain:
+        curvature, adjoint = novelty[np.ix_(own, own)], adjoints[own]
+        weights = solve_damped(curvature, adjoint, max(damping, 1.0))
+        if weights @ adjoint > best_gain:
             entry = np.pad(weights, (0, rows - len(own))) * sizes
-            best, best_gain = (hinge, entry, reaches), float(weights @ pull)
+            best, best_gain = (hinge, entry, reaches), float(weights @ adjoint)
         takers = reaches | ~model.reaches_outputs
         if has_blocks:  # a curve takes hinges on its own direction only
             takers &= _alike(model, hinge, objective.scales[len(model.networks)])
         for entry in (model.entries.T / sizes)[takers, : len(own)]:
             cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
-            rival_gain = max(rival_gain, (entry @ pull) ** 2 / cost)
+            rival_gain = max(rival_gain, (entry @ adjoint) ** 2 / cost)
     least_gain = _PRICE * rival_gain + _BY_CHANCE * sum(model.linear.shape)
     if best is None or (model.networks and best_gain < least_gain):
         return None
@@ -79,8 +79,8 @@ def _alike(model: Realisation, hinge: Candidates, scale: Scale) -> Mask:
 
 def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) -> list[Candidates]:
     """For each state and output, those that its equation's errors ask for."""
-    structure, pulls = objective.program.predictor.structure, objective.run.equation_pulls()
-    if not (np.abs(pulls) < 1e100).all():
+    structure, adjoints = objective.packed.predictor.structure, objective.run.adjoints()
+    if not (np.abs(adjoints) < 1e100).all():
         return []
     rows, width = model.linear.shape
     first = len(structure.bendable)
@@ -95,23 +95,25 @@ def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) 
         allowed = objective.may_bend(first) & variables.any(axis=1)
         if row >= model.nx or rng.random() < 0.5:
             allowed[:width] &= model.seen_by_outputs
-        equation, pull = affine(variables @ model.linear[row]), pulls[:, first + row]
-        guesses = new_directions(equation, scale, True, allowed, channels, x, pull, rng)
+        equation, adjoint = affine(variables @ model.linear[row]), adjoints[:, first + row]
+        guesses = new_directions(equation, scale, True, allowed, channels, x, adjoint, rng)
         directions = np.vstack([guesses[:, :width], known[~known[:, ~allowed[:width]].any(axis=1)]])
-        lists.append(_best(directions, x[:width], pull, places, rng))
+        lists.append(_best(directions, x[:width], adjoint, places, rng))
     # The cheap score favours slow signals, so each input and output gets places of its own.
-    pulls = pulls[:, first:]
-    inputs = [(np.eye(width)[j], pulls @ model.linear[:, j]) for j in range(model.nx, width)]
-    outputs = [(model.linear[row], pulls[:, row]) for row in range(model.nx, rows)]
-    for direction, pull in inputs * objective.freedom.bends_inputs + outputs:
-        lists.append(_best(_with_usual_spread(direction[None], x[:width]), x[:width], pull, 2, rng))
+    adjoints = adjoints[:, first:]
+    inputs = [(np.eye(width)[j], adjoints @ model.linear[:, j]) for j in range(model.nx, width)]
+    outputs = [(model.linear[row], adjoints[:, row]) for row in range(model.nx, rows)]
+    for direction, adjoint in inputs * objective.freedom.bends_inputs + outputs:
+        lists.append(
+            _best(_with_usual_spread(direction[None], x[:width]), x[:width], adjoint, 2, rng)
+        )
     return lists
 
 
 def _best(
-    directions: Floats, x: Floats, pull: Floats, count: int, rng: np.random.Generator
+    directions: Floats, x: Floats, adjoint: Floats, count: int, rng: np.random.Generator
 ) -> Candidates:
-    listed = shortlist(affine(np.zeros(len(x))), directions, x, pull, _THINNING * count, 1, rng)
+    listed = shortlist(affine(np.zeros(len(x))), directions, x, adjoint, _THINNING * count, 1, rng)
     return listed.subset(np.arange(0, len(listed), _THINNING))
 
 

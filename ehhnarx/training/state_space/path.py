@@ -12,7 +12,7 @@ from ..growth.settings import ObserverGain
 from ..pem.objective import Freedom, Objective
 from ..pem.predictor import Predictor
 from ..pem.record import Record, Segments
-from ..pem.starts import Fit
+from ..pem.starts import SegmentFit
 from .balancing import balanced
 from .opening import opened
 from .realisation import Realisation
@@ -30,18 +30,18 @@ _POINTS = 4000  # that tell how the states spread
 
 def enough_rows(record: Record, parameters: int = 0) -> float:
     """A slow plant needs many, or a round would see only a few of its moves."""
-    wanted = _ROWS_PER_PARAMETER * max(parameters / record.ny, record.pace)
+    wanted = _ROWS_PER_PARAMETER * max(parameters / record.ny, record.time_scale)
     return float(np.clip(wanted, _LEAST_ROWS / record.ny, MOST_ROWS / record.ny))
 
 
 def objective_on(record: Record, predictor: Predictor, segments: Segments) -> Objective:
-    fit = Fit.of(record, predictor, segments, record.opening)
+    fit = SegmentFit.of(record, predictor, segments, record.opening)
     return Objective(record, fit, Freedom(settling=SETTLING))
 
 
 def points_of(objective: Objective) -> Floats:
     """[x; u] along the run, where it no longer depends much on its starts."""
-    structure, segments = objective.program.predictor.structure, objective.course.segments
+    structure, segments = objective.packed.predictor.structure, objective.run_data.segments
     read = objective.run.fed[:, structure.fed[len(structure.bendable)]]
     settled = segments.ages >= min(objective.record.opening, segments.lengths.max() // 4)
     rows = np.flatnonzero(settled)
@@ -57,7 +57,7 @@ def with_gain(
     if gain is ObserverGain.ZERO:
         return replace(model, gain=0 * model.gain)
     return model.corrected(
-        points, record.light_gain * (_HIGH_OVER_LOW if gain is ObserverGain.HIGH else 1)
+        points, record.low_gain * (_HIGH_OVER_LOW if gain is ObserverGain.HIGH else 1)
     )
 
 

@@ -108,7 +108,7 @@ class StateStructure:
         stretches = record.stretches(chosen)
         segments = stretches.cut(record.segment_length).sample(enough_rows(record), rng)
         # A filter's run shows the states that noise moves too; a free one, those that inputs do.
-        light = replace(narx, gain=narx.structure.level_gain(record.light_gain))
+        light = replace(narx, gain=narx.structure.level_gain(record.low_gain))
         runs = [narx] if self.first in (Start.ARMAX, Start.NARX) else [light, narx]
         for run in runs:
             if (points := _narx_points(record, run, segments)) is not None:
@@ -121,7 +121,7 @@ class StateStructure:
         model, points = balanced(model, points, record.opening, self.nx - spare)
         points = np.insert(points, np.full(self.nx - model.nx, model.nx), 0.0, axis=1)
         model = replace(
-            _padded(model, self.nx, record.pace, rng),
+            _padded(model, self.nx, record.time_scale, rng),
             offset_gain=np.full(record.ny, settings.offset * FIRST_OFFSET_GAIN),
             drift=np.zeros(record.ny),
         )
@@ -147,10 +147,12 @@ def _narx_points(record: Record, narx: Predictor, segments: Segments) -> Floats 
     return None if objective.diverged else objective.run.fed[:, watched.fed[-1]]
 
 
-def _padded(model: Realisation, nx: int, pace: float, rng: np.random.Generator) -> Realisation:
+def _padded(
+    model: Realisation, nx: int, time_scale: float, rng: np.random.Generator
+) -> Realisation:
     """Spare states follow mixes of the other states and the inputs, each at its own speed."""
     count, width = nx - model.nx, model.linear.shape[1]
-    lags = np.geomspace(0.5, max(2 * pace, 2), 2 * count + 1)[1::2]
+    lags = np.geomspace(0.5, max(2 * time_scale, 2), 2 * count + 1)[1::2]
     poles = np.exp(-1 / lags)
     mixes = rng.normal(size=(count, width)) / np.sqrt(width)
     return model.with_states((1 - poles)[:, None] * mixes, poles)

@@ -10,9 +10,9 @@ from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
 from ehhnarx.formulas.parser import parse
 from ehhnarx.training.pem import runs
-from ehhnarx.training.pem.predictor import Predictor, Program, Structure
+from ehhnarx.training.pem.predictor import PackedPredictor, Predictor, Structure
 from ehhnarx.training.pem.record import Record
-from ehhnarx.training.pem.runs import Course, ExtraColumns, Run, StartPrior
+from ehhnarx.training.pem.runs import ExtraColumns, Run, RunData, StartPrior
 from tests.random_models import random_network
 
 STEP, OPENING = 1e-7, 6
@@ -81,11 +81,11 @@ class Case:
             rng.uniform(-0.3, 0.3, (len(structure.state), ny)) * bool(noise_model),
             *rng.uniform(0.05, 0.2, (2, ny)) * (noise_model == "both"),
         )
-        self.program = Program.of(self.predictor)
-        self.own = {"": self.program.offset_gain.start}.get(noise_model, len(self.program.theta))
+        self.packed = PackedPredictor.of(self.predictor)
+        self.own = {"": self.packed.offset_gain.start}.get(noise_model, len(self.packed.theta))
         self.segments = self.record.stretches(self.record.usable).cut(samples // 2)
-        self.course = Course.of(self.record, self.segments)
-        self.course.weights *= rng.uniform(0.5, 2, self.course.weights.shape)
+        self.run_data = RunData.of(self.record, self.segments)
+        self.run_data.weights *= rng.uniform(0.5, 2, self.run_data.weights.shape)
         self.starts = rng.normal(0, 0.2, (len(self.segments), len(structure.state) + ny))
         precisions = rng.uniform(1, 3, self.starts.shape)
         if not noise_model:  # there is no offset to fit
@@ -93,7 +93,7 @@ class Case:
         self.prior = StartPrior(
             self.starts * rng.normal(size=self.starts.shape), precisions, OPENING
         )
-        self.run = Run(self.program, self.course, self.starts)
+        self.run = Run(self.packed, self.run_data, self.starts)
 
     def reference(self, added=None):
         """The predictions in plain Python. `added` (rows, equations) disturbs the equations."""
@@ -127,7 +127,7 @@ class Case:
         return np.array(predicted)
 
     def weighted(self, predicted):
-        return (np.sqrt(self.course.weights) * predicted).ravel()
+        return (np.sqrt(self.run_data.weights) * predicted).ravel()
 
     def derivative(self, function, shape):
         units = STEP * np.eye(int(np.prod(shape))).reshape(-1, *shape)
@@ -136,7 +136,7 @@ class Case:
     def expected_equations(self, by_theta):
         """Dense algebra: each start follows the least squares of its opening and its prior."""
         by_starts = self.derivative(
-            lambda d: Run(self.program, self.course, self.starts + d).predicted, self.starts.shape
+            lambda d: Run(self.packed, self.run_data, self.starts + d).predicted, self.starts.shape
         )
         opening = np.repeat(self.segments.ages < OPENING, self.record.ny)
         root = np.diag(np.sqrt(self.prior.precisions.ravel()))
@@ -154,8 +154,8 @@ class Case:
 
     def by_theta(self):
         def predicted(change):
-            theta = self.program.theta + np.pad(change, (0, len(self.program.theta) - self.own))
-            return Run(self.program, self.course, self.starts, theta).predicted
+            theta = self.packed.theta + np.pad(change, (0, len(self.packed.theta) - self.own))
+            return Run(self.packed, self.run_data, self.starts, theta).predicted
 
         return self.derivative(predicted, (self.own,))
 
@@ -166,7 +166,7 @@ def test_a_run_equals_the_plain_predictor(name, noise_model):
     expected = case.reference()
     np.testing.assert_allclose(case.run.predicted, expected, atol=1e-12)
     errors = np.nan_to_num(case.record.targets[case.segments.rows] - expected)
-    assert case.run.cost == pytest.approx(np.sum(case.course.weights * errors**2))
+    assert case.run.cost == pytest.approx(np.sum(case.run_data.weights * errors**2))
 
 
 @every_case
@@ -190,8 +190,8 @@ def test_the_adjoint_and_the_extra_columns_match_a_disturbed_run(name):
         np.random.default_rng(1).normal(size=(equations, case.segments.size)).astype(np.float32)
     )
     by_extra = case.derivative(lambda d: case.reference(values.T * d), (equations,))
-    pulls = np.sum(case.run.equation_pulls() * values.T, axis=0)
-    np.testing.assert_allclose(pulls, case.weighted(case.run.errors) @ by_extra, rtol=1e-5)
+    adjoints = np.sum(case.run.adjoints() * values.T, axis=0)
+    np.testing.assert_allclose(adjoints, case.weighted(case.run.errors) @ by_extra, rtol=1e-5)
 
     extra = ExtraColumns(np.arange(equations), lambda rows: values[:, rows].copy())
     curvature = case.expected_equations(np.hstack([case.by_theta(), by_extra]))[0]
@@ -226,6 +226,6 @@ def test_single_precision_is_close_and_positive_definite(monkeypatch):
 def test_a_run_past_its_budget_says_so():
     case = Case("one output", "")
     assert (
-        Run(case.program, case.course, case.starts, budget=case.run.cost / 2).cost
+        Run(case.packed, case.run_data, case.starts, budget=case.run.cost / 2).cost
         > case.run.cost / 2
     )

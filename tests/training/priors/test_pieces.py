@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ehhnarx.data.orders import Orders
-from ehhnarx.training.pem.predictor import Predictor, Program, Structure
+from ehhnarx.training.pem.predictor import PackedPredictor, Predictor, Structure
 from ehhnarx.training.priors.pieces import Resting
 from ehhnarx.training.priors.steady_walk import survey, walls_of
 from tests.random_models import random_network
@@ -54,19 +54,21 @@ def test_the_walk_finds_every_piece_that_many_points_meet_and_each_has_its_gain(
 @pytest.mark.parametrize("seed", SEEDS)
 def test_slopes_of_gains_and_depths_match_differences(seed):
     predictor, resting, found = surveyed(seed)
-    program, patterns = Program.of(predictor, project_axes=True), found.patterns[:8]
+    packed, patterns = PackedPredictor.of(predictor, project_axes=True), found.patterns[:8]
     # Borders that are exactly parallel, as on the axes, give the depth a kink.
-    program = Program.of(program.unpacked(program.theta + 1e-3 * np.cos(range(len(program.theta)))))
-    resting = Resting(program.predictor)
+    packed = PackedPredictor.of(
+        packed.unpacked(packed.theta + 1e-3 * np.cos(range(len(packed.theta))))
+    )
+    resting = Resting(packed.predictor)
     counted, walls = resting.borders(patterns).any(axis=2), walls_of(resting, BOX)
-    step = NUDGE * np.random.default_rng(0).normal(size=len(program.theta))
-    moved = Resting(program.unpacked(program.theta + step))
+    step = NUDGE * np.random.default_rng(0).normal(size=len(packed.theta))
+    moved = Resting(packed.unpacked(packed.theta + step))
 
     outputs, inputs = np.zeros(len(patterns), int), np.ones(len(patterns), int)
-    slopes = resting.by_theta(program, patterns, resting.pulls(patterns, outputs, inputs))
+    slopes = resting.by_theta(packed, patterns, resting.sensitivities(patterns, outputs, inputs))
     change = moved.gains(patterns).numerators - resting.gains(patterns).numerators
     assert_allclose(slopes @ step, change[:, 0, 1], atol=1e-3 * NUDGE)
 
-    depths, slopes = resting.depths(program, patterns, counted, walls)
-    change = moved.depths(program, patterns, counted, walls)[0] - depths
+    depths, slopes = resting.depths(packed, patterns, counted, walls)
+    change = moved.depths(packed, patterns, counted, walls)[0] - depths
     assert_allclose(slopes @ step, change, atol=1e-2 * NUDGE)

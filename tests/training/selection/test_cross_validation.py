@@ -41,7 +41,7 @@ def test_validation_data_are_held_out_in_place_of_blocks():
     estimation = np.arange(290) < 200
     for fold in folds_of(merge(plants.product(200), plants.product(90, seed=1)), estimation)[1]:
         np.testing.assert_array_equal(fold.training, estimation)
-        scored = fold.course.segments.rows[fold.course.weights[:, 0] > 0]
+        scored = fold.run_data.segments.rows[fold.run_data.weights[:, 0] > 0]
         assert scored.min() >= 200
 
 
