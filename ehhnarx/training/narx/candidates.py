@@ -24,8 +24,15 @@ _FOR_SIMULATION = (
     Settings(KALMAN, NONE, offset=True),
     REGULARISED_ARX,
 )
-# Under feedback an input follows the output, so a bend in one can stand in for one in the other.
-_UNDER_FEEDBACK = (Settings(KALMAN, LEARNED, bends_inputs=False),)
+# A controller answers loads, and a free run gains by learning that. An offset takes them up.
+_UNDER_FEEDBACK = (
+    Settings(LOW, LEARNED, offset=True),
+    Settings(LOW, AXES, offset=True),
+    Settings(DEADBEAT, LEARNED, joins=True),  # unstable plants
+    Settings(KALMAN, NONE),
+    Settings(KALMAN, NONE, offset=True),
+    REGULARISED_ARX,
+)
 _FOR_PREDICTION = (
     Settings(DEADBEAT, LEARNED, joins=True),
     Settings(DEADBEAT, LEARNED),
@@ -44,7 +51,7 @@ def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
     """The table on these orders, as far as the user's options allow it."""
     options, table = problem.options, list(_FOR_PREDICTION)
     if simulates(problem, orders):
-        table = [*_FOR_SIMULATION, *_UNDER_FEEDBACK * problem.has_feedback]
+        table = list(_UNDER_FEEDBACK if problem.has_feedback else _FOR_SIMULATION)
     if options.max_neurons == 0:
         table = [settings for settings in table if settings.hinges is NONE]
     if options.directions != "auto":
