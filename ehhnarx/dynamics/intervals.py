@@ -146,7 +146,7 @@ def _start_errors_from_gaps(found: Found, measured: Floats, spread: Floats) -> F
         innovations = spread * draw.reshape(-1, ny)
         outputs, end = _noisy_run(found, start, signals[:, ny:], innovations)
         signals[:, :ny] = np.where(missing[first:], np.nan, outputs + innovations)
-        tracker.state = start
+        tracker.start(start)
         tracker.follow(signals)
         errors.append(end - np.append(tracker.state, tracker.state.offset))
     _, sizes, directions = np.linalg.svd(np.nan_to_num(errors), full_matrices=False)
