@@ -17,8 +17,8 @@ from ..data.iddata import IdData
 from .coverage import Coverage
 from .extrapolation import far_channels, warn_if_uncovered
 from .filtering.running import Tracker, run_free
-from .filtering.start_fit import Found, without_input_codes
-from .jackknife import check_level, model_variance
+from .filtering.start_fit import Found, with_held_inputs, without_input_codes
+from .jackknife import check_level, jackknife_variance
 from .restarted_runs import after_gaps
 from .simulation import continuation, past_and_inputs
 from .starts import filter_past, findstates
@@ -27,6 +27,7 @@ from .system import System
 
 _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
+_OPENING = 60  # samples to which the start of a member is fitted
 _GAP_MEMORY = 100  # samples after which the filter has made up for missing readings
 _LATEST_SAMPLES = 50  # these show a change in the plant
 _CHANCE = 2.0  # the factor by which chance alone may raise the variance of so few
@@ -82,16 +83,27 @@ def _model_variances(
     ny, runs = system.ny, []
     for member in members:
         if len(past) >= member.max_lag:
-            recent = past.signals[-(_RECENT_SAMPLES + member.max_lag) :]
             run = centre.copy()
-            run_free(member, filter_past(member, recent).tracker.state, run)
+            run_free(member, _state_after(member, past.signals), run)
             runs.append(run[:, :ny] - centre[:, :ny])
     if len(runs) < 2:
         return np.zeros((len(centre), ny))
     # A member that runs away says that the model is unsure, not that the plant could follow it.
     span = system.ranges.span[:ny]
     deviations = np.clip(np.where(np.isnan(runs), span, runs), -span, span)
-    return model_variance(np.zeros(ny), deviations)
+    # Grown networks differ mostly by the luck of their search, which the model has averaged out.
+    # The jackknife would take that for the effect of the data, and scale it up.
+    is_grown = any(network.n_neurons for member in members for network in member.networks)
+    return deviations.var(axis=0) if is_grown else jackknife_variance(deviations)
+
+
+def _state_after(member: System, signals: Floats) -> State:
+    """As `findstates`, but the start is fitted to few samples: that is most of the cost."""
+    recent = without_input_codes(member, signals[-(_RECENT_SAMPLES + member.max_lag) :])
+    opening, rest = np.split(with_held_inputs(member, recent), [member.max_lag + _OPENING])
+    tracker = filter_past(member, opening).tracker
+    tracker.follow(rest)
+    return tracker.state
 
 
 def _noise_variances(

@@ -21,23 +21,22 @@ def check_level(level: Any) -> float:
     return float(level)
 
 
-def model_variance(value: Floats, of_members: Floats) -> Floats:
-    """The mean squared error of a model's `value`, from the (K, ...) values of its members.
-
-    The model may have been distilled or simplified, so its distance from their mean counts too.
-    """
-    mean = of_members.mean(axis=0)
-    return (len(of_members) - 1) * of_members.var(axis=0) + (value - mean) ** 2
+def jackknife_variance(of_members: Floats) -> Floats:
+    """From the (K, ...) values of the members."""
+    return (len(of_members) - 1) * of_members.var(axis=0)
 
 
 def confidence_bounds(value: Floats, of_members: Floats, level: float) -> tuple[Floats, Floats]:
-    """Student's interval. It is NaN without members, and infinite where one has no value."""
+    """Student's interval. It is NaN without members, and infinite where one has no value.
+
+    The model may have been distilled or simplified, so its distance from their mean counts too.
+    """
     from scipy.special import stdtrit
 
     if len(of_members) < 2:
         return np.full_like(value, np.nan), np.full_like(value, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
-        deviation = np.sqrt(model_variance(value, of_members))
+        deviation = np.sqrt(jackknife_variance(of_members) + (value - of_members.mean(axis=0)) ** 2)
         width = stdtrit(len(of_members) - 1, (1 + level) / 2) * deviation
         width = np.where(np.isnan(width), np.inf, width)
         return value - width, value + width
