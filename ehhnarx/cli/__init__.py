@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -54,5 +55,7 @@ def _describe(error: Exception) -> str:
 
 
 def _tell(level: str, message: object) -> None:
-    line = with_flags(" ".join(str(message).splitlines()))
+    # An error in a formula ends in a line with a caret, which points into the line above it.
+    separator = "\n" if re.search(r"\n *\^+$", str(message)) else " "
+    line = with_flags(separator.join(str(message).splitlines()))
     print(f"ehhnarx: {level}: {line}", file=sys.stderr)

@@ -9,6 +9,7 @@ from ..data.channels import Channels
 from ..data.orders import Orders
 from ..model import EHHNARX, EHHStateSpace, Model
 from ..model.knowledge import orders_of_lags, require_read, sign_matrix
+from ..model.physics import physics_of
 from ..training.options import Descent, Growth
 from .usage import UsageError, checking_arguments
 
@@ -70,13 +71,15 @@ def unestimated_model(
 
 def _check_against(channels: Channels, model: Any, args: Namespace) -> None:
     """What `estimate` would refuse is a wrong argument too."""
+    known = (model.custom_regressors, model.integrating) if args.nx is None else (None, False)
+    in_formulas = physics_of(*known, channels).reads_inputs(channels.ny, channels.nu)
     if args.lags:
         orders = orders_of_lags(model.lags, channels)
     else:
         na, nb, nk = (1 if order is None else order for order in (args.na, args.nb, args.nk))
         orders = Orders.broadcast(na, nb, nk, channels.ny, channels.nu)
     if (signs := sign_matrix(model.gain_signs, channels)) is not None:
-        require_read(signs, orders.nb, channels)
+        require_read(signs * ~in_formulas, orders.nb, channels)
 
 
 def _method_options(args: Namespace) -> dict[str, Any]:

@@ -174,7 +174,7 @@ def test_what_the_user_knows_reaches_the_estimator(run, estimated):
     )
     assert (sized.nx, sized.method.max_neurons, sized.gain_signs) == (3, 4, {("level", "flow"): 1})
     assert (type(free), free.nx) == (EHHStateSpace, None)
-    assert continued._start.max_lag == 1 and data.input_names == ("flow",)
+    assert continued._start[0].max_lag == 1 and data.input_names == ("flow",)
 
 
 def test_every_command_takes_a_state_space_model(run):
@@ -213,6 +213,47 @@ def test_missing_codes(run):
     assert "on 196 of" in run("compare true.h5 log.csv --missing 2.5 --missing -1e0,-9999")
     assert "on 198 of" in run("compare true.h5 log.csv", 0, "--keep-codes keeps")
     assert "on 199 of" in run("compare true.h5 log.csv --keep-codes")
+
+
+def test_a_formula_is_estimated_and_saved(run):
+    level = lfilter([0, 3], [1, -0.5], U**2)
+    DATA.to_pandas().assign(level=level).to_csv("log.csv")
+    run(f"{ESTIMATE} --regressor 'flow(t-1)**2' --save square.h5")
+    model = load("square.h5")
+    assert "flow(t-1)**2" in model.regressors[0]
+    assert_allclose(model.sim(np.full(5, 1.5)), 3 * 1.5**2 / 0.5, rtol=1e-3)
+
+
+def test_formulas_and_integrators_go_to_their_outputs(run, estimated):
+    DATA.to_pandas().assign(angle=np.cumsum(U)).to_csv("log.csv")
+    command = "estimate log.csv --output level --output 3 --input flow"
+    formulas = "--regressor 'abs(flow(t-1))' --regressor 'level:sqrt(level(t-1))'"
+    run(f"{command} {formulas} --integrating 3", 130, "interrupted")
+    run(f"{command} --integrating", 130, "interrupted")
+    (first, _), (second, _) = estimated
+    assert first.custom_regressors == {
+        "level": ["abs(flow(t-1))", "sqrt(level(t-1))"],
+        "angle": ["abs(flow(t-1))"],
+    }
+    assert (first.integrating, second.integrating) == (["angle"], True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--integrating flow", "'flow', which is no output"),
+        ("--integrating --nx 2", "--nx does not go with"),
+        ("--integrating --method descent", "Descent"),
+    ],
+)
+def test_physics_that_does_not_fit(run, estimated, options, message):
+    run(f"estimate log.csv --output level --input flow {options}", 2, message)
+
+
+def test_an_error_in_a_formula_points_at_the_place(capsys, estimated):
+    assert main([*ESTIMATE.split(), "--regressor", "2 * flw(t-1)"]) == 2
+    _, formula, caret = capsys.readouterr().err.splitlines()
+    assert formula[caret.index("^") :] == "flw(t-1)"
 
 
 def test_compare_prints_both_fits_side_by_side(run):
