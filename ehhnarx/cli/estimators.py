@@ -71,8 +71,9 @@ def unestimated_model(
 
 def _check_against(channels: Channels, model: Any, args: Namespace) -> None:
     """What `estimate` would refuse is a wrong argument too."""
-    known = (model.custom_regressors, model.integrating) if args.nx is None else (None, False)
-    in_formulas = physics_of(*known, channels).reads_inputs(channels.ny, channels.nu)
+    is_narx = args.nx is None
+    custom, integrating = (model.custom_regressors, model.integrating) if is_narx else (None, False)
+    in_formulas = physics_of(custom, integrating, channels).reads_inputs(channels.ny, channels.nu)
     if args.lags:
         orders = orders_of_lags(model.lags, channels)
     else:
