@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ehhnarx import IdData, advice, iddata
+from ehhnarx import IdData, advice
 
 from . import advice_cases as cases
 from .datasets import REAL_SETS, daisy
@@ -69,12 +69,8 @@ def findings_on(data: IdData) -> set[str]:
 
 
 def real_records(folder: Path) -> dict[str, IdData]:
-    records = {log.name: log.train for log in plant_logs(folder)}
-    for path in sorted(Path(folder, "field").glob("*.npz")):
-        with np.load(path) as arrays:
-            records[path.stem] = iddata(arrays["y_train"], arrays["u_train"])
     laboratory = [*(load(folder) for load in REAL_SETS), *daisy(folder)]
-    return records | {case.name: case.train for case in laboratory}
+    return {record.name: record.train for record in [*plant_logs(folder), *laboratory]}
 
 
 def rates(findings: list[set[str]]) -> str:
