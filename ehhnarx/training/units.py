@@ -92,6 +92,7 @@ def physical_noise(noise: NoiseModel, structure: Structure, ranges: Ranges) -> N
     ny, nu = structure.ny, structure.nu
     spans = np.append(ranges.span, np.ones(len(structure.targets) - ny))
     gain = noise.gain * spans[structure.state[:, :1]] / spans[:ny]
+    gain = gain[np.lexsort(structure.state.T[::-1])]  # by channel, then by lag
     gain = np.insert(
         gain,
         np.full(structure.depths[ny : ny + nu].sum(), structure.depths[:ny].sum()),

@@ -262,6 +262,7 @@ def differentiate(
     innovations: Floats,
     weighted_errors: Floats,
     shares: Floats,
+    n_starts: int,
     own: int,
     extra: Floats,
     extra_equations: Ints,
@@ -276,24 +277,29 @@ def differentiate(
     `slopes` gets each equation's slopes by its regressors; and after all those, by each sample in
     `read`, equation by equation.
 
-    The columns are the segment's start, the first `own` entries of theta, and the weights of the
-    would-be nodes whose values `extra` (columns, rows) holds. Linear terms and directions are
-    differentiated in the coordinates in which the regressors are `whitened`.
+    The columns are the first `n_starts` states at the segment's start, its offsets, the first `own`
+    entries of theta, and the weights of the candidate nodes whose values `extra` (columns, rows)
+    holds. Linear terms and directions are differentiated in the coordinates in which the
+    regressors are `whitened`.
 
     `jacobian[s]` gets the sum of each group of rows times `shares`, where `groups` gives the group
     by a row's place in its segment. `gradient[s]` gets the sum of all rows times `weighted_errors`.
     """
     ny, equations = np.uint64(weighted_errors.shape[1]), np.uint64(len(layout))
     states, size = np.uint64(len(state)), np.uint64(gradient.shape[1])
-    theta_at = states + ny
+    theta_at = np.uint64(n_starts) + ny
     gain_at = np.uint64(len(theta)) - states * ny
     drift_at = gain_at - ny
-    fits_gain, has_offset, depth = own > gain_at, own > drift_at, ONE
-    corrects, newest = fits_gain, np.empty(len(equation_of), np.uint64)
+    fitted_gains, has_offset, depth = (
+        np.uint64(max(own - np.int64(gain_at), 0)),
+        own > drift_at,
+        ONE,
+    )
     for k in range(states):
         depth = max(depth, state[k, 1] + ONE)
-        if state[k, 1] == 1:
-            newest[state[k, 0]] = k
+    corrects, state_of = fitted_gains > 0, np.empty((len(equation_of), np.int64(depth)), np.uint64)
+    for k in range(states):
+        state_of[state[k, 0], state[k, 1]] = k
     for p in range(gain_at, len(theta)):
         corrects |= theta[p] != 0.0
     for p in range(drift_at - ny, drift_at):
@@ -322,10 +328,10 @@ def differentiate(
     for s in range(np.uint64(len(edges) - 1)):
         for p in range(len(ring)):
             ring[p] = 0.0
-        for k in range(states):
+        for k in range(np.uint64(n_starts)):
             ring[((depth - state[k, 1]) * lines + equation_of[state[k, 0]]) * size + k] = 1.0
         for output in range(ny):
-            ring[offsets_at + output * size + states + output] = 1.0
+            ring[offsets_at + output * size + theta_at - ny + output] = 1.0
 
         for r in range(np.uint64(edges[s]), np.uint64(edges[s + ONE])):
             age = r - np.uint64(edges[s])
@@ -366,7 +372,7 @@ def differentiate(
                     for ago in range(ONE, ONE + min(lag, age) * np.uint64(corrects)):
                         for output in range(ny):
                             if not np.isnan(innovations[r - ago, output]):
-                                p = (newest[channel] + lag - ago) * ny + output
+                                p = state_of[channel, ONE + lag - ago] * ny + output
                                 uses[ago, totals[output]] -= slope * theta[gain_at + p]
                                 by_gain[p] += slope * innovations[r - ago, output]
                 count = 0
@@ -381,7 +387,7 @@ def differentiate(
                 at += theta_at
                 if own > 0:
                     _add_own_derivatives(layout, equation, work, back, whitened, r, ring, at)
-                for p in range(states * ny * np.uint64(fits_gain)):
+                for p in range(fitted_gains):
                     ring[at + gain_at + p] += by_gain[p]
                     by_gain[p] = 0.0
                 for column in range(np.uint64(len(extra_equations))):

@@ -46,7 +46,7 @@ def fit_noise_model(
         return Objective(of, SegmentFit.of(of, model, segments, of.opening), freedom)
 
     candidates = [objective(guess) for guess in guesses]
-    if free.gain.size <= _MOST_GAINS:
+    if structure.n_recent * structure.ny <= _MOST_GAINS:
         candidates.append(best_refined(record, segments, guesses, replace(freedom, gain=True)))
     # A filter that is stable where samples are scarce can be unstable once they all arrive.
     bridged = record.signals[:, : record.ny]

@@ -184,7 +184,7 @@ class Objective:
             gains = self.run.theta[packed.offset_gain]
             sizes[packed.offset_gain] = gains * (1 - gains)
         last = packed.drift.stop if self.freedom.offset else packed.offset_gain.start
-        return sizes if self.freedom.gain else sizes[:last]
+        return sizes[: packed.recent_gain.stop if self.freedom.gain else last]
 
     @cached_property
     def _whitening(self) -> Floats:

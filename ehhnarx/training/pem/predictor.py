@@ -21,6 +21,11 @@ from .formulas import ScaledFormulas
 
 Networks = tuple[EHHNetwork, ...]
 
+# Start values and gains are fitted for an output's recent lags: those up to the last one read among
+# the first 12, or an unbroken run of up to 32. A seasonal lag would add one parameter of each kind
+# for every sample in between, which overfits and takes cubic time.
+_RECENT_LAGS, _RECENT_RUN = 12, 32
+
 # Columns of PackedPredictor.layout
 REGRESSORS, PROJECTIONS, SOURCES, NODES, INDEX_AT, THETA_AT, FED_AT, TARGET = range(8)
 CARRIES = 8  # for an integrator, 1 + the place of its last value among the formulas' reads; else 0
@@ -69,9 +74,25 @@ class Structure:
         return int(self.depths.max())
 
     @cached_property
+    def _recent_depths(self) -> Ints:
+        depths = np.zeros_like(self.depths)
+        channels, lags = map(np.concatenate, zip(*self.reads, strict=True))
+        for channel in self.targets:
+            read = set(lags[channels == channel].tolist())
+            unbroken = next((k for k in range(_RECENT_RUN) if k + 1 not in read), _RECENT_RUN)
+            depths[channel] = max(1, unbroken, *(lag for lag in read if lag <= _RECENT_LAGS))
+        return np.minimum(depths, self.depths)
+
+    @cached_property
+    def n_recent(self) -> int:
+        """How many states have a fitted start and gain. The others copy measurements as a start."""
+        return int(self._recent_depths.sum())
+
+    @cached_property
     def state(self) -> NDArray[np.uint32]:
-        """(states, 2): the channel and lag of each computed value that a run has to remember."""
+        """(states, 2): the channel and lag of each value that a run remembers; the recent first."""
         pairs = [(c, lag) for c in sorted(self.targets) for lag in range(1, self.depths[c] + 1)]
+        pairs.sort(key=lambda pair: bool(pair[1] > self._recent_depths[pair[0]]))
         return np.array(pairs, dtype=np.uint32).reshape(-1, 2)
 
     @cached_property
@@ -251,6 +272,12 @@ class PackedPredictor:
     @property
     def gain(self) -> slice:
         return slice(self.drift.stop, len(self.theta))
+
+    @property
+    def recent_gain(self) -> slice:
+        """The part of the gain that can be fitted."""
+        structure = self.predictor.structure
+        return slice(self.drift.stop, self.drift.stop + structure.n_recent * structure.ny)
 
     def unpacked(self, theta: Floats) -> Predictor:
         """The predictor with other parameters."""

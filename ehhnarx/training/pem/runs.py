@@ -20,6 +20,8 @@ _ROWS_PER_STATE = 4  # and the same for a start
 # Large products take half the time in float32. Raising the diagonal keeps them positive definite.
 _SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
 _BLOCK_VALUES = 1 << 17  # of the Jacobian at once: fits a cache, and bounds memory
+_PRODUCT_VALUES = 1 << 20  # of it in one product JᵀJ: fewer, larger products are quicker
+HELD = 1e30  # the precision of a start that may not move
 _SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], 1 << 14)
 
 
@@ -109,7 +111,7 @@ class Run:
         """(rows, equations): −½ ∂cost/∂(a term added to each equation)."""
         packed, run_data = self.packed, self.run_data
         slopes = np.zeros((len(self.fed), self._n_slopes))
-        for _ in self._jacobians(0, None, None, np.zeros(len(slopes), np.int64), slopes):
+        for _ in self._jacobians(0, 0, None, None, np.zeros(len(slopes), np.int64), slopes):
             pass
         result = np.empty((len(slopes), len(packed.layout)))
         kernels.run_adjoint(
@@ -142,47 +144,48 @@ class Run:
         On a long record neighbouring rows are summed with random signs. That leaves JᵀJ right on
         average at a fraction of the cost; the gradient, and so the optimum, stay exact.
         """
-        width, ny = self.starts.shape[1], self.predicted.shape[1]
+        structure = self.packed.predictor.structure
+        ny, n_starts = structure.ny, structure.n_recent
+        n_starts *= bool((prior.precisions[:, :n_starts] < HELD / 2).any())
+        fitted, width = np.r_[:n_starts, -ny:0], n_starts + ny  # among the entries of a start
         size = own + (0 if extra is None else len(extra.equations))
         group = int(np.count_nonzero(self.run_data.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
         group = max(group, 1) if size else 1
         # The rows that tell a start are few, so fewer of them are summed.
         fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
-        structure = self.packed.predictor.structure
         if prior.opening and len(structure.targets) > ny:  # hidden states need a finer curvature
             group = fine
         ages, opening = np.arange(self.run_data.segments.lengths.max()), -(-prior.opening // fine)
         groups = np.minimum(ages // fine, opening) + np.maximum(ages - opening * fine, 0) // group
         opening *= ny
         curvature, gradient = np.zeros((size, size)), np.zeros(size)
-        solutions, by_starts = (
-            np.empty((len(self.starts), width, size + 1)),
-            prior.gradients(self.starts),
-        )
-        is_single = size >= _SINGLE_PRECISION_FROM
-        for part, lines, jacobian, gradients in self._jacobians(own, whitening, extra, groups):
+        solutions = np.empty((len(self.starts), width, size + 1))
+        precisions = np.ascontiguousarray(prior.precisions[:, fitted])
+        by_starts = np.ascontiguousarray(prior.gradients(self.starts)[:, fitted])
+        dtype = np.float32 if size >= _SINGLE_PRECISION_FROM else np.float64
+        waiting: list[Floats] = []
+        blocks = self._jacobians(n_starts, own, whitening, extra, groups)
+        for part, lines, jacobian, gradients in blocks:
             by_starts[part] += gradients[:, :width]
+            gradient += gradients[:, width:].sum(axis=0)
             rows = np.empty((lines.sum() + width * len(lines), size))
             kernels.eliminate_starts(
-                jacobian,
-                lines,
-                opening,
-                prior.precisions[part],
-                by_starts[part],
-                solutions[part],
-                rows,
+                jacobian, lines, opening, precisions[part], by_starts[part], solutions[part], rows
             )
-            if size:
-                rows = rows.astype(np.float32) if is_single else rows
+            waiting.append(rows.astype(dtype, copy=False))
+            if part.stop == len(self.starts) or sum(map(np.size, waiting)) > _PRODUCT_VALUES:
+                rows, waiting = np.concatenate(waiting), []
                 curvature += rows.T @ rows
-                gradient += gradients[:, width:].sum(axis=0)
         gradient -= (by_starts.ravel() @ solutions.reshape(by_starts.size, size + 1))[:size]
-        if is_single:
+        if dtype is np.float32:
             curvature.flat[:: size + 1] *= 1 + _ROUNDING
-        return NormalEquations(curvature, gradient, solutions[:, :, :size], solutions[:, :, size])
+        moves = np.zeros((*self.starts.shape, size + 1))
+        moves[:, fitted] = solutions
+        return NormalEquations(curvature, gradient, moves[:, :, :size], moves[:, :, size])
 
     def _jacobians(
         self,
+        n_starts: int,
         own: int,
         whitening: Floats | None,
         extra: ExtraColumns | None,
@@ -191,13 +194,11 @@ class Run:
     ) -> Iterator[tuple[slice, Ints, Floats, Floats]]:
         """Weighted Jacobians and gradients by segment, for a few segments at a time."""
         packed, run_data, segments = self.packed, self.run_data, self.run_data.segments
-        structure, width = packed.predictor.structure, self.starts.shape[1]
+        structure = packed.predictor.structure
         equations = np.zeros(0, np.uint64) if extra is None else extra.equations.astype(np.uint64)
-        ny, size = structure.ny, width + own + len(equations)
-        innovations, weighted_errors = (
-            run_data.shown - self.predicted,
-            run_data.weights * self.errors,
-        )
+        ny, size = structure.ny, n_starts + structure.ny + own + len(equations)
+        innovations = run_data.shown - self.predicted
+        weighted_errors = run_data.weights * self.errors
         shares = np.sqrt(run_data.weights) * run_data.signs
         lines = (groups[segments.lengths - 1] + 1) * ny
         for part in _blocks(lines, size):
@@ -221,6 +222,7 @@ class Run:
                 innovations[rows],
                 weighted_errors[rows],
                 shares[rows],
+                n_starts,
                 own,
                 np.zeros((0, 0), np.float32) if extra is None else extra.values(rows),
                 equations,

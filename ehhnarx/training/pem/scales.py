@@ -9,9 +9,7 @@ import numpy as np
 
 from ..._types import Floats
 from ...diagnostics.statistics import SPREAD
-from .runs import Run, StartPrior
-
-HELD = 1e30  # the precision of a start that may not move
+from .runs import HELD, Run, StartPrior
 
 
 @dataclass(frozen=True, eq=False)

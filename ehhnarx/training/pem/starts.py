@@ -11,8 +11,7 @@ from ...diagnostics.statistics import SPREAD
 from .errors import noise_levels
 from .predictor import PackedPredictor, Predictor
 from .record import Record, Segments
-from .runs import Run, RunData, StartPrior
-from .scales import HELD
+from .runs import HELD, Run, RunData, StartPrior
 
 _MOST_STEPS = 4
 _LARGE_GAIN = 0.6  # the share of the cost that a step leaves; after a smaller gain, no more is due

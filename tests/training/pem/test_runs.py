@@ -8,11 +8,13 @@ import pytest
 from ehhnarx import iddata, merge
 from ehhnarx.data.orders import Orders
 from ehhnarx.data.ranges import Ranges
+from ehhnarx.dynamics.noise import NoiseModel
 from ehhnarx.formulas.parser import parse
 from ehhnarx.training.pem import runs
 from ehhnarx.training.pem.predictor import PackedPredictor, Predictor, Structure
 from ehhnarx.training.pem.record import Record
 from ehhnarx.training.pem.runs import ExtraColumns, Run, RunData, StartPrior
+from ehhnarx.training.units import physical_noise
 from tests.random_models import random_network
 
 STEP, OPENING = 1e-7, 6
@@ -47,6 +49,7 @@ STRUCTURES = {
     "coupled": narx([[2, 1], [3, 0]], [[1, 2], [0, 1]], [[0, 2], [1, 1]], 2, 2),
     "many lags": narx(6, 1, 1, 1, 1),
     "sparse lags": Structure.narx(Orders.from_lags([[[1, 5], [2]]], 1)),
+    "seasonal lags": Structure.narx(Orders.from_lags([[[1, 14], [2], [1]], [[], [1, 13], [0]]], 2)),
     "series": narx(2, 0, 1, 3, 0),
     "state space": hidden_states(),
 }
@@ -82,7 +85,9 @@ class Case:
             *rng.uniform(0.05, 0.2, (2, ny)) * (noise_model == "both"),
         )
         self.packed = PackedPredictor.of(self.predictor)
-        self.own = {"": self.packed.offset_gain.start}.get(noise_model, len(self.packed.theta))
+        self.own = {"": self.packed.offset_gain.start}.get(
+            noise_model, self.packed.recent_gain.stop
+        )
         self.segments = self.record.stretches(self.record.usable).cut(samples // 2)
         self.run_data = RunData.of(self.record, self.segments)
         self.run_data.weights *= rng.uniform(0.5, 2, self.run_data.weights.shape)
@@ -90,9 +95,9 @@ class Case:
         precisions = rng.uniform(1, 3, self.starts.shape)
         if not noise_model:  # there is no offset to fit
             self.starts[:, -ny:], precisions[:, -ny:] = 0.0, 1e16
-        self.prior = StartPrior(
-            self.starts * rng.normal(size=self.starts.shape), precisions, OPENING
-        )
+        precisions[:, structure.n_recent : -ny] = 1e16  # the older lags are not fitted
+        means = self.starts * np.where(precisions < 1e16, rng.normal(size=self.starts.shape), 1)
+        self.prior = StartPrior(means, precisions, OPENING)
         self.run = Run(self.packed, self.run_data, self.starts)
 
     def reference(self, added=None):
@@ -229,3 +234,13 @@ def test_a_run_past_its_budget_says_so():
         Run(case.packed, case.run_data, case.starts, budget=case.run.cost / 2).cost
         > case.run.cost / 2
     )
+
+
+def test_only_recent_lags_have_a_fitted_start_and_gain():
+    structure = STRUCTURES["seasonal lags"]
+    assert structure.state[: structure.n_recent].tolist() == [[0, 1], [1, 1], [1, 2]]
+    assert (narx(20, 1, 1, 1, 1).n_recent, narx(90, 1, 1, 1, 1).n_recent) == (20, 32)
+    gain = 100.0 * structure.state[:, :1] + structure.state[:, 1:] + np.zeros(2)
+    ranges = Ranges(np.zeros(3), np.ones(3), np.zeros(3))
+    noise = physical_noise(NoiseModel.without_offset(gain, np.ones(2)), structure, ranges)
+    assert noise.gain[:, 0].tolist() == [*range(1, 15), *range(101, 114), 0]
