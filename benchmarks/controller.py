@@ -85,7 +85,7 @@ def numpy_stepper(model: EHHNARX, x: np.ndarray) -> Callable[[np.ndarray], np.nd
         members = [node + node[:1] * (width - len(node)) for node in network.node_sources]
         table = np.array(members, dtype=int).reshape(-1, width).T.copy()
         directions = network.directions[network.source_directions]
-        layers.append((nx + equation.channel, network, wiring.reads(equation), directions, table))
+        layers.append((nx + equation.channel, network, wiring.places(equation), directions, table))
 
     def step(u: np.ndarray) -> np.ndarray:
         values[nx + ny : nx + ny + len(u)] = u

@@ -1,13 +1,13 @@
-"""The one form to which both kinds of model are lowered.
+"""The one description of both kinds of model, for running them and for training them.
 
-Channels are numbered outputs, inputs, then hidden ones. The state holds each channel from lag 1
-to its depth, channel by channel, newest first. A sample computes the formulas, which are the first
-hidden channels, and then the equations in their order.
+Channels are numbered outputs, inputs, then hidden ones. A sample computes the formulas, which are
+the first hidden channels, and then the equations in their order. The state holds each channel from
+lag 1 to its depth, channel by channel, newest first.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,9 +31,53 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Places in the vector [state, every channel's present value]."""
+    """Which channel each equation computes, and which channels and lags it reads.
 
-    depths: Ints  # of each channel
+    A place is an index into the vector [state, every channel's present value].
+    """
+
+    ny: int
+    nu: int
+    targets: tuple[int, ...]
+    regressors: tuple[tuple[Ints, Ints], ...]  # of each equation's network: channels and lags
+    formulas: tuple[Formula, ...] = ()
+    integrating: tuple[int, ...] = ()  # the outputs to whose network y(t-1) is added
+
+    def equations(self, networks: Sequence[EHHNetwork]) -> tuple[Equation, ...]:
+        """An integrator's gets y(t-1) as one more regressor, so nothing that runs it need know."""
+        listed = []
+        for target, network, read in zip(self.targets, networks, self.regressors, strict=True):
+            if target in self.integrating:
+                network = network.plus_regressor()
+                read = np.append(read[0], target), np.append(read[1], 1)
+            listed.append(Equation(target, network, *read))
+        return tuple(listed)
+
+    @cached_property
+    def formula_channels(self) -> dict[int, Formula]:
+        return dict(enumerate(self.formulas, self.ny + self.nu))
+
+    @cached_property
+    def reads(self) -> tuple[tuple[Ints, Ints], ...]:
+        """For each equation, the channels and lags that it needs, also by way of formulas."""
+        if not (self.formulas or self.integrating):
+            return self.regressors
+        listed = []
+        for target, (channels, lags) in zip(self.targets, self.regressors, strict=True):
+            pairs = [(target, 1)] * (target in self.integrating)
+            for channel, lag in zip(channels.tolist(), lags.tolist(), strict=True):
+                formula = self.formula_channels.get(channel)
+                pairs += formula.reads if formula else [(channel, lag)]
+            listed.append(np.array(pairs, dtype=np.int64).T)
+        return tuple((channels, lags) for channels, lags in listed)
+
+    @cached_property
+    def depths(self) -> Ints:
+        """The longest lag at which each channel is read."""
+        depths = np.zeros(self.nu + len(self.targets) + len(self.formulas), dtype=np.int64)
+        for channels, lags in self.reads:
+            np.maximum.at(depths, channels, lags)
+        return depths
 
     @cached_property
     def nx(self) -> int:
@@ -56,17 +100,18 @@ class Wiring:
         channels, lags = self.state_layout
         return self._places(channels, lags - 1)
 
-    def reads(self, equation: Equation) -> Ints:
+    def places(self, equation: Equation) -> Ints:
         """The place of each regressor."""
         return self._places(equation.channels, equation.lags)
 
     def place(self, channel: int, lag: int) -> int:
         return int(self._places(np.array(channel), np.array(lag)))
 
-    def instructions(self, formulas: Mapping[int, Formula]) -> Instructions:
-        """Those that compute the formulas, given by channel, with scratch places at the end."""
-        results, size = [self.nx + channel for channel in formulas], self.nx + len(self.depths)
-        return Instructions.of(list(formulas.values()), self.place, results, size)
+    @cached_property
+    def instructions(self) -> Instructions:
+        """Those that compute the formulas. Their intermediate values lie after the channels."""
+        results = [self.nx + channel for channel in self.formula_channels]
+        return Instructions.of(self.formulas, self.place, results, self.nx + len(self.depths))
 
     def _places(self, channels: Ints, lags: Ints) -> Ints:
         return np.where(lags > 0, self.newest[channels] + lags - 1, self.nx + channels)

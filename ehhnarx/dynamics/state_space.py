@@ -72,25 +72,21 @@ class StateSpaceSystem(System):
     @cached_property
     def wiring(self) -> Wiring:
         """The hidden channels are x(t+1), which the state reads at lag 1, then w."""
-        nx = len(self.linear) - self.ny
-        return Wiring(np.repeat([0, 1, 0], [self.ny + self.nu, nx, len(self.networks)]))
+        ny, nu, nx, count = self.ny, self.nu, len(self.linear) - self.ny, len(self.networks)
+        channels = np.arange(ny + nu + nx + count)
+        outputs, inputs, states, w = np.split(channels, np.cumsum([ny, nu, nx]))
+        read, lags = np.concatenate([states, inputs, w]), np.repeat([1, 0], [nx, nu + count])
+        regressors = ((read[: nx + nu], lags[: nx + nu]),) * count + ((read, lags),) * (nx + ny)
+        return Wiring(ny, nu, tuple(np.concatenate([w, states, outputs]).tolist()), regressors)
 
     @cached_property
     def equations(self) -> tuple[Equation, ...]:
-        sizes = np.cumsum([self.ny, self.nu, self.nx])
-        outputs, inputs, states, w = np.split(np.arange(len(self.wiring.depths)), sizes)
-        read = np.concatenate([states, inputs, w])
-        lags, n = self.wiring.depths[read], self.nx + self.nu
-        listed = [
-            Equation(channel, network, read[:n], lags[:n])
-            for channel, network in zip(w.tolist(), self.networks, strict=True)
-        ]
-        unscaled = np.zeros(len(read)), np.ones(len(read))
-        for row, channel in enumerate([*states.tolist(), *outputs.tolist()]):
-            slopes = np.concatenate([self.linear[row, :-1], self.entries[row]])
-            affine = EHHNetwork.affine(*unscaled, slopes, self.linear[row, -1])
-            listed.append(Equation(channel, affine, read, lags))
-        return tuple(listed)
+        """The networks, then an affine one for each state and each output."""
+        slopes = np.hstack([self.linear[:, :-1], self.entries])
+        unscaled = np.zeros(slopes.shape[1]), np.ones(slopes.shape[1])
+        rows = zip(slopes, self.linear[:, -1], strict=True)
+        affine = [EHHNetwork.affine(*unscaled, row, bias) for row, bias in rows]
+        return self.wiring.equations([*self.networks, *affine])
 
     @cached_property
     def levels(self) -> Ranges:

@@ -18,7 +18,6 @@ from ..data.iddata import IdData, require_iddata
 from ..data.orders import Orders
 from ..data.ranges import Ranges
 from ..formulas.formula import Formula
-from ..formulas.instructions import Instructions
 from ..network.network import EHHNetwork, nudges
 from .equations import Equation, Wiring
 from .kernels.program import DIVERGENCE_SPANS, Program, pack
@@ -58,12 +57,12 @@ class System(ABC):
     @property
     def formulas(self) -> dict[int, Formula]:
         """The hidden channels that formulas compute."""
-        return {}
+        return self.wiring.formula_channels
 
-    @property
+    @cached_property
     def integrating(self) -> Mask:
         """(ny,): which outputs have a pole at exactly 1, and a level on which nothing depends."""
-        return np.zeros(self.ny, dtype=bool)
+        return np.isin(np.arange(self.ny), self.wiring.integrating)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -131,9 +130,10 @@ class System(ABC):
     @cached_property
     def reads(self) -> list[tuple[int, int]]:
         """The channel and lag of each output or input that an equation or a formula reads."""
-        pairs = {pair for formula in self.formulas.values() for pair in formula.reads}
-        for equation in self.equations:
-            pairs.update(zip(equation.channels.tolist(), equation.lags.tolist(), strict=True))
+        channels, lags = (
+            np.concatenate(part).tolist() for part in zip(*self.wiring.reads, strict=True)
+        )
+        pairs = set(zip(channels, lags, strict=True))
         return sorted(pair for pair in pairs if pair[0] < self.ny + self.nu)
 
     @cached_property
@@ -169,12 +169,8 @@ class System(ABC):
         return limits
 
     @cached_property
-    def instructions(self) -> Instructions:
-        return self.wiring.instructions(self.formulas)
-
-    @cached_property
     def program(self) -> Program:
-        return pack(self.equations, self.instructions, self.wiring, self.limits, self.ny, self.nu)
+        return pack(self.equations, self.wiring, self.limits)
 
     def step(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
         """The next state and the outputs."""
@@ -266,26 +262,14 @@ class NarxSystem(System):
 
     @cached_property
     def equations(self) -> tuple[Equation, ...]:
-        listed = []
-        for output, network in enumerate(self.networks):
-            channels, lags = self.orders.regressors[output]
-            if output in self.orders.integrating:
-                network = network.plus_regressor()
-                channels, lags = np.append(channels, output), np.append(lags, 1)
-            listed.append(Equation(output, network, channels, lags))
-        return tuple(listed)
-
-    @cached_property
-    def formulas(self) -> dict[int, Formula]:
-        return dict(enumerate(self.orders.formulas, self.ny + self.nu))
-
-    @cached_property
-    def integrating(self) -> Mask:
-        return np.isin(np.arange(self.ny), self.orders.integrating)
+        return self.wiring.equations(self.networks)
 
     @cached_property
     def wiring(self) -> Wiring:
-        return Wiring(np.pad(self.orders.depths, (0, len(self.formulas))))
+        orders, outputs = self.orders, tuple(range(self.ny))
+        return Wiring(
+            self.ny, self.nu, outputs, orders.regressors, orders.formulas, orders.integrating
+        )
 
     @property
     def levels(self) -> Ranges:

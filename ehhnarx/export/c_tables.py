@@ -26,7 +26,7 @@ def model_tables(system: System, source: CSource) -> str:
             [
                 *(n, m, network.n_sources, len(network.parents)),
                 *(system.nx + equation.channel, network.bias, *limits.tolist()),
-                _append(indices, system.wiring.reads(equation)),
+                _append(indices, system.wiring.places(equation)),
                 _append(indices, arguments[network.source_directions]),
                 _append(indices, n + m + network.parents),
                 _append(numbers, network.lower),
@@ -43,7 +43,7 @@ def model_tables(system: System, source: CSource) -> str:
         source.defines(
             LARGEST=source.largest,
             CHANNELS=len(system.wiring.depths),
-            VALUES=system.instructions.end,
+            VALUES=system.wiring.instructions.end,
             EQUATIONS=len(rows),
             WORK=work,
             FORMULAS=len(system.formulas),
@@ -61,12 +61,12 @@ def model_tables(system: System, source: CSource) -> str:
 
 def math_functions(system: System) -> list[str]:
     """The operations of the system's formulas that need math.h."""
-    return [name for name in _NEED_MATH if CODES[name] in system.instructions.table[:, CODE]]
+    return [name for name in _NEED_MATH if CODES[name] in system.wiring.instructions.table[:, CODE]]
 
 
 def formula_tables(system: System, source: CSource) -> str:
     """Those that `c_files/formulas.c` reads."""
-    instructions, used = system.instructions, math_functions(system)
+    instructions, used = system.wiring.instructions, math_functions(system)
     known = [name for name in CODES if name in used or name not in _NEED_MATH]
     parts = [
         source.defines(

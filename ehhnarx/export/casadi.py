@@ -43,7 +43,7 @@ def to_casadi(system: System, *, smoothing: float = 0.0) -> casadi.Function:
         value = formula.fold(lambda read, lag: known[wiring.place(read, lag)], casadi.SX, _operate)
         known[system.nx + channel] = value
     for equation in system.equations:
-        regressors = known[wiring.reads(equation).tolist(), 0]
+        regressors = known[wiring.places(equation).tolist(), 0]
         known[system.nx + equation.channel] = _output(equation.network, regressors, smoothing)
     x_next, y = known[wiring.next_state.tolist(), 0], known[system.nx : system.nx + system.ny, 0]
     results = [casadi.densify(x_next), casadi.densify(y)]

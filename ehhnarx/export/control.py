@@ -62,9 +62,7 @@ class _Dynamics:
     def __init__(self, system: System) -> None:
         self._system = system
         no_limits = np.full_like(system.limits, np.inf) * [[-1], [1]]
-        self._program = pack(
-            system.equations, system.instructions, system.wiring, no_limits, system.ny, system.nu
-        )
+        self._program = pack(system.equations, system.wiring, no_limits)
         self._diverged_at = self._latest = -math.inf
 
     def output(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:

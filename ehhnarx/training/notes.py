@@ -16,7 +16,7 @@ from .selection.choice import Choice
 def described(choice: Choice) -> str:
     """The kind of model, and how its held-out error compares with the best linear model's."""
     predictor, neurons = choice.predictor, choice.predictor.n_neurons
-    is_linear = all(formula.is_linear for formula in predictor.structure.physics.formulas)
+    is_linear = all(formula.is_linear for formula in predictor.structure.formulas)
     if not neurons:
         reason = ", since no network was clearly better on held-out data"
         return (

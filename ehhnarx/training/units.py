@@ -42,7 +42,7 @@ def training_networks(networks: Networks, structure: Structure, units: Ranges) -
     converted, units = [], structure.physics.extended(units)
     for output, network in enumerate(networks):
         channels, span = structure.regressors[output][0], units.span[output]
-        level = 0.0 if output in structure.physics.integrating else units.mean[output]
+        level = 0.0 if output in structure.integrating else units.mean[output]
         shift = network.normalise(units.mean[channels])
         stretch = units.span[channels] / network.span
         stretch[np.abs(stretch - 1) < 1e-9] = 1.0

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._types import Floats, Ints
-from ...formulas.instructions import Instructions
 from ...network.network import EHHNetwork
 from ..equations import Equation, Wiring
 from .lanes import LANES
@@ -52,23 +51,16 @@ class Program(NamedTuple):
         return np.zeros(last[WORK_AT] + last[REGRESSORS] + LANES * blocks)
 
 
-def pack(
-    equations: Sequence[Equation],
-    formulas: Instructions,
-    wiring: Wiring,
-    limits: Floats,
-    ny: int,
-    nu: int,
-) -> Program:
+def pack(equations: Sequence[Equation], wiring: Wiring, limits: Floats) -> Program:
     """`limits` is (2, channels): the values beyond which a run has diverged."""
     layout: list[list[int]] = []
     places, theta = [], []
-    filled = np.array([formulas.end, 0, 0])
+    filled = np.array([wiring.instructions.end, 0, 0])
     for group in _sharing_regressors(equations):
         leader, linear = len(layout), np.array([equation.network.linear for equation in group])
         counts, inner_places, numbers = _pack_network(group[0].network, linear)
         linear_at = filled[0] + counts[0]
-        own_places = np.concatenate([wiring.reads(group[0]), filled[0] + inner_places])
+        own_places = np.concatenate([wiring.places(group[0]), filled[0] + inner_places])
         for rank, equation in enumerate(group):
             places.append(own_places)
             theta.append(
@@ -85,10 +77,10 @@ def pack(
         np.concatenate(places).astype(np.uint32),
         np.concatenate(theta),
         wiring.next_state.astype(np.uint32),
-        ny,
-        nu,
-        formulas.table,
-        formulas.constants,
+        wiring.ny,
+        wiring.nu,
+        wiring.instructions.table,
+        wiring.instructions.constants,
     )
 
 

@@ -291,7 +291,7 @@ def differentiate(
     gain_at = np.uint64(len(theta)) - states * ny
     drift_at = gain_at - ny
     fitted_gains, has_offset, depth = (
-        np.uint64(max(own - np.int64(gain_at), 0)),
+        np.uint64(max(own - int(gain_at), 0)),
         own > drift_at,
         ONE,
     )

@@ -73,7 +73,7 @@ def regressions(
                 complete &= ~np.roll(missing[:, channel], lag)
         rows = complete if complete.sum() > max(usable.sum() // 4, len(lags) + 1) else usable
         targets = signals[:, output]
-        if output in structure.physics.integrating:
+        if output in structure.integrating:
             targets = np.diff(targets, prepend=0.0)
         factor = _triangular_factor(signals, targets, channels, lags, np.flatnonzero(rows))
         centred = factor[1:, 1:-1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from ..._types import Floats, Ints, Mask
 from ...data.iddata import IdData
 from ...data.orders import Orders
 from ...data.ranges import Ranges
+from ...dynamics.equations import Wiring
 from ...network.average import average
 from ...network.network import EHHNetwork
 from .formulas import ScaledFormulas
@@ -31,43 +32,29 @@ REGRESSORS, PROJECTIONS, SOURCES, NODES, INDEX_AT, THETA_AT, FED_AT, TARGET = ra
 CARRIES = 8  # for an integrator, 1 + the place of its last value among the formulas' reads; else 0
 
 
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """Which channel each equation computes, in their order, and the channels and lags it reads.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Structure(Wiring):
+    """A model's wiring, with what training needs beside it."""
 
-    Channels are the outputs, the inputs, and then hidden ones: states, or a NARX model's formulas.
-    """
-
-    ny: int
-    nu: int
-    targets: tuple[int, ...]
-    regressors: tuple[tuple[Ints, Ints], ...]
     bendable: tuple[int, ...]  # the equations that may get neurons
-    physics: ScaledFormulas = field(default_factory=ScaledFormulas)
     orders: Orders | None = None  # of a NARX model
+    ranges: tuple[Ranges, Ranges] | None = None  # that scale the channels and the formulas
 
     @classmethod
     def narx(cls, orders: Orders, ranges: tuple[Ranges, Ranges] | None = None) -> Structure:
-        """Orders with physics need the `ranges` that scale the channels and the formulas."""
-        outputs, physics = tuple(range(orders.ny)), ScaledFormulas()
-        if orders.has_physics:
-            assert ranges is not None
-            physics = ScaledFormulas(orders.formulas, orders.integrating, *ranges)
-        return cls(orders.ny, orders.nu, outputs, orders.regressors, outputs, physics, orders)
+        """Only orders with formulas or integrators need `ranges`."""
+        outputs = tuple(range(orders.ny))
+        wiring = orders.regressors, orders.formulas, orders.integrating
+        return cls(
+            orders.ny, orders.nu, outputs, *wiring, bendable=outputs, orders=orders, ranges=ranges
+        )
 
     @cached_property
-    def reads(self) -> tuple[tuple[Ints, Ints], ...]:
-        """For each equation, the channels and lags that it needs, also by way of formulas."""
-        return self.orders.reads if self.physics and self.orders else self.regressors
-
-    @cached_property
-    def depths(self) -> Ints:
-        """The longest lag at which each channel is read."""
-        count = self.nu + len(self.targets) + len(self.physics.formulas)
-        depths = np.zeros(count, dtype=np.int64)
-        for channels, lags in self.reads:
-            np.maximum.at(depths, channels, lags)
-        return depths
+    def physics(self) -> ScaledFormulas:
+        if not (self.formulas or self.integrating):
+            return ScaledFormulas()
+        assert self.ranges is not None
+        return ScaledFormulas(self.formulas, self.integrating, *self.ranges)
 
     @cached_property
     def max_lag(self) -> int:
@@ -112,7 +99,7 @@ class Structure:
     def holds_input(self) -> Mask:
         """For each channel, whether it is an input, or a formula that reads one."""
         holds = self.equation_of == len(self.targets)
-        for channel, formula in enumerate(self.physics.formulas, self.ny + self.nu):
+        for channel, formula in self.formula_channels.items():
             holds[channel] = any(read >= self.ny for read, _ in formula.reads)
         return holds
 

@@ -44,9 +44,9 @@ def _prior_groups(structure: Structure, channels: Ints) -> Ints:
     groups, first = channels.copy(), structure.ny + structure.nu
     for place, channel in enumerate(channels.tolist()):
         if channel >= first:
-            read = structure.physics.formulas[channel - first].differenced_channel
+            read = structure.formulas[channel - first].differenced_channel
             follows_on = place == 0 or groups[place - 1] <= (read or 0)
-            if read in structure.physics.integrating and follows_on:
+            if read in structure.integrating and follows_on:
                 groups[place] = read
     return groups
 

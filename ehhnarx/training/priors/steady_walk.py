@@ -66,7 +66,7 @@ def _sampled(resting: Resting, box: Floats, walls: Floats, rng: np.random.Genera
     levels = np.zeros((_CURVED_STARTS, len(resting.structure.depths)))
     drawn = rng.uniform(box[0] - _OVERHANG, box[1] + _OVERHANG, (len(levels), box.shape[1]))
     levels[:, : box.shape[1]] = drawn.clip(*box)
-    levels[:, list(resting.structure.physics.integrating)] = 0.0
+    levels[:, list(resting.structure.integrating)] = 0.0
     with np.errstate(invalid="ignore", over="ignore"):
         levels = _settled(resting, levels)
     patterns = resting.patterns(levels[(_values(walls, levels) >= 0).all(axis=1)])

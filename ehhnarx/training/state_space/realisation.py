@@ -116,7 +116,7 @@ class Realisation:
             networks.append(affine(row[read], bias))
         targets = (*w.tolist(), *states.tolist(), *range(ny))
         regressors = tuple((channels[read], lags[read]) for read in reads)
-        structure = Structure(ny, nu, targets, regressors, tuple(range(count)))
+        structure = Structure(ny, nu, targets, regressors, bendable=tuple(range(count)))
         return Predictor(structure, tuple(networks), self.gain, self.offset_gain, self.drift)
 
     def projected(self, forward: Floats, back: Floats, centre: Floats) -> Realisation:

@@ -28,7 +28,7 @@ def hidden_states():
     """Channels: y, u, two states and w. w comes first, and the others read it at lag 0."""
     of_w = np.array([2, 3, 1]), np.array([1, 1, 0])
     of_rest = np.array([2, 3, 1, 4]), np.array([1, 1, 0, 0])
-    return Structure(1, 1, (4, 2, 3, 0), (of_w, of_rest, of_rest, of_rest), (0,))
+    return Structure(1, 1, (4, 2, 3, 0), (of_w, of_rest, of_rest, of_rest), bendable=(0,))
 
 
 def with_physics(texts, integrating, *orders):
