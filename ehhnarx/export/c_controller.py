@@ -26,7 +26,6 @@ _SHARED_CONSTANTS: dict[ModuleType, str] = {
     controller: "LOAD_FORGETTING LONG_HELD",
     cost: "EXCESS_WEIGHT LEAST_MOVE_WEIGHT",
     limits: "TRUST_RADIUS CREEP FARTHEST_INPUT FOLLOWING",
-    problem: "RICCATI_STEPS",
     search: "SETTLED NEGLIGIBLE MISSED JUMP_SIZES NOTICEABLE CLEAR_GAIN",
     sensor_watch: "LONGEST_AGE USUAL_GAPS GAP_MEMORY JITTER_FORGETTING CLEAR_TURN FEWEST_REPEATS "
     "NOISY MISSING_TURNS NOISES_MISSED RESOLUTIONS_MISSED SETTLING",
@@ -125,6 +124,8 @@ def _tables(state: Snapshot, source: CSource) -> str:
         for module, names in _SHARED_CONSTANTS.items()
         for name in names.split()
     }
+    has_terminal_cost = terminal.has_terminal_cost(system, settings)
+    constants["MPC_RICCATI_STEPS"] = problem.RICCATI_STEPS if has_terminal_cost else 0
     flags = {"MPC_FEEDTHROUGH": system.feedthrough, "MPC_IS_LINEAR": system.is_linear}
     channels, lags = system.state_layout
     tables = {

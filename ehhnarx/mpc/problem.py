@@ -14,9 +14,10 @@ from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
 from .limits import Coverage, Limits, fill_present, fill_room, take_step
 from .quadratic import Rows, solve
 from .settings import Settings
-from .terminal_cost import advance_terminal_cost
+from .terminal_cost import advance_terminal_cost, has_terminal_cost
 
-RICCATI_STEPS, _FIRST_RICCATI_STEPS = 4, 2000
+RICCATI_STEPS = 4  # in a sample
+_SETTLING = 500  # times as many, when the weights are new
 
 
 class Plan(NamedTuple):
@@ -50,7 +51,15 @@ class Problem:
         excess = (weights.excess[:, None] * is_limited).ravel()
         self._soft_places = np.flatnonzero(excess)
         self._soft_weights = excess[self._soft_places]
-        last_weights = [*weights.outputs[-1], *weights.moves[-1], *weights.inputs[-1]]
+        self._riccati_steps = RICCATI_STEPS if has_terminal_cost(self.system, settings) else 0
+        if not self._riccati_steps:
+            self.terminal[:] = 0.0
+        last_weights = [
+            self._riccati_steps,
+            *weights.outputs[-1],
+            *weights.moves[-1],
+            *weights.inputs[-1],
+        ]
         if last_weights != self._last_weights:
             self._last_weights, self.has_new_weights = last_weights, True
 
@@ -64,7 +73,7 @@ class Problem:
         fill_present(self._given_limits, self._coverage, outlook.y, previous, inputs, self.limits)
         take_step(self.limits, previous, self._no_step, inputs)
         run = self._run(inputs, slopes=True)
-        steps = _FIRST_RICCATI_STEPS if self.has_new_weights else RICCATI_STEPS
+        steps = self._riccati_steps * (_SETTLING if self.has_new_weights else 1)
         advance_terminal_cost(self.weights, run, self.terminal, steps)
         self.has_new_weights = False
         return self._scored(inputs, run)

@@ -14,12 +14,21 @@ import numpy as np
 from .._jit import kernel
 from .._types import Floats
 from ..dynamics.kernels.slopes import Trajectory
+from ..dynamics.system import System
 from .cost import Weights
+from .settings import Settings
 
 # Later samples count for less, so that an error which no input can remove has a finite cost.
 DISCOUNT = 0.995
 # A local model can be unstable where its input is flat. Its cost then grows without bound.
 LARGEST_TERMINAL = 1e7
+
+
+def has_terminal_cost(system: System, settings: Settings) -> bool:
+    """It counts on fine moves, which stepped inputs cannot make. If all are stepped, it serves only
+    a horizon that may end within the dead time, and would otherwise see no effect of any move."""
+    lags = system.wiring.depths[system.ny + settings.manipulated]
+    return not settings.is_stepped.all() or settings.planned <= lags.max()
 
 
 @kernel

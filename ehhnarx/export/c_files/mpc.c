@@ -132,7 +132,11 @@ static int model_mpc_make_plan(model_mpc *c, const model_real *predicted,
     model_mpc_fill_limits(c, predicted);
     model_mpc_keep_limits(c, plan);
     if (model_mpc_fill_reference(c, reference, rows)) {
-        model_mpc_advance_terminal_cost(c, plan);
+        model_real values[MODEL_VALUES];
+        if (!model_mpc_run(c, plan, values)) {
+            model_mpc_advance_terminal_cost(c, values);
+            model_mpc_add_up(c, plan);
+        }
 #if MODEL_MPC_LEVELS
         status = model_mpc_improve_stepped(c) ? MODEL_OK : MODEL_MPC_NO_PLAN;
 #else

@@ -10,6 +10,47 @@ static model_real model_clip(model_real value, model_real lower, model_real uppe
     return model_min(model_greater(value, lower), upper);
 }
 
+/* Unlike model_copy and model_clear, these may become calls of memcpy and memset. */
+static void model_mpc_copy(model_real *restrict to, const model_real *restrict from, int count)
+{
+    for (int p = 0; p < count; ++p)
+        to[p] = from[p];
+}
+
+static void model_mpc_clear(model_real *array, int count)
+{
+    for (int p = 0; p < count; ++p)
+        array[p] = 0;
+}
+
+/* Add each of some rows times its factor to the first `count` entries of `to`. Most of a step's
+ * time is spent here, so it takes four rows and two entries at once. */
+static void model_mpc_add_rows(model_real *restrict to, const model_real *factors,
+    model_real rows[][MODEL_N], int row_count, int count)
+{
+    const int whole = row_count - row_count % 4;
+
+    for (int r = 0; r < whole; r += 4) {
+        const model_real a = factors[r], b = factors[r + 1], c = factors[r + 2], d = factors[r + 3];
+        const model_real *const ra = rows[r], *const rb = rows[r + 1];
+        const model_real *const rc = rows[r + 2], *const rd = rows[r + 3];
+        int p = 0;
+        if (a == 0 && b == 0 && c == 0 && d == 0)
+            continue;
+        for (; p + 1 < count; p += 2) {
+            const int q = p + 1;
+            const model_real first = to[p] + (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
+            const model_real second = to[q] + (a * ra[q] + b * rb[q]) + (c * rc[q] + d * rd[q]);
+            to[p] = first;
+            to[q] = second;
+        }
+        if (p < count)
+            to[p] += (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
+    }
+    for (int r = whole; r < row_count; ++r)
+        model_add_scaled(to, factors[r], rows[r], count);
+}
+
 /* Where a setting of an input or an output is kept for the sample t of a plan. */
 static int model_mpc_row(int t)
 {
@@ -180,12 +221,14 @@ static int model_mpc_sample(const model_observer *observer, const model_real *in
     return 0;
 }
 
-/* Fill a plan's outputs and the state's part of z. `values` are left as those of its last sample. */
+/* Fill a plan's outputs and the state's part of z, and return whether the model diverged. Until it
+ * is added up, the plan costs MODEL_LARGEST. `values` are left as those of its last sample. */
 static int model_mpc_run(const model_mpc *c, model_mpc_plan *plan, model_real *values)
 {
     const model_observer *const observer = &c->memory.observer;
     model_real x[MODEL_STATE_SIZE] = {0};
 
+    plan->cost = plan->missed = MODEL_LARGEST;
     model_copy(x, observer->model.x, MODEL_NX);
     for (int t = 0; t < MODEL_T; ++t) {
         if (model_mpc_sample(observer, plan->inputs[t], t, x, values))
@@ -212,16 +255,13 @@ static model_real model_mpc_distance(const model_mpc *c, const model_mpc_plan *p
         / model_mpc_u_span(j);
 }
 
-/* Run a plan, and fill its cost, which is MODEL_LARGEST if the model diverged. */
-static void model_mpc_score(const model_mpc *c, model_mpc_plan *plan)
+/* Fill the cost of a plan that has been run. */
+static void model_mpc_add_up(const model_mpc *c, model_mpc_plan *plan)
 {
     const model_mpc_work *const w = &c->work;
     const int last = MODEL_T - 1;
-    model_real values[MODEL_VALUES], total = 0;
+    model_real total = 0;
 
-    plan->cost = plan->missed = MODEL_LARGEST;
-    if (model_mpc_run(c, plan, values))
-        return;
     for (int t = 0; t < MODEL_T; ++t) {
         for (int i = 0; i < MODEL_NY; ++i) {
             const int at = model_mpc_y_at(t, i);
@@ -256,6 +296,14 @@ static void model_mpc_score(const model_mpc *c, model_mpc_plan *plan)
         plan->cost = total;
         plan->missed = missed;
     }
+}
+
+static void model_mpc_score(const model_mpc *c, model_mpc_plan *plan)
+{
+    model_real values[MODEL_VALUES];
+
+    if (!model_mpc_run(c, plan, values))
+        model_mpc_add_up(c, plan);
 }
 
 /* Replace W by (F' W)', where F gives the next z from z and the moves, on the local model:
@@ -304,18 +352,16 @@ static void model_mpc_pull_back(model_mpc *c, model_real by_channel[][MODEL_COLU
         }
 }
 
-/* Let P follow the local model at the end of a plan, by a few steps of the Riccati equation. */
-static void model_mpc_advance_terminal_cost(model_mpc *c, model_mpc_plan *plan)
+/* Let P follow the local model at a plan's last `values`, by a few steps of the Riccati equation. */
+static void model_mpc_advance_terminal_cost(model_mpc *c, const model_real *values)
 {
     const model_mpc_work *const w = &c->work;
     const model_real *const outputs = w->output_weights[MODEL_T - 1];
     const model_real *const inputs = w->input_weights + MODEL_N - MODEL_M;
     const model_real *const moves = w->move_weights + MODEL_N - MODEL_M;
     model_real(*const matrix)[MODEL_RICCATI_SIZE] = c->memory.terminal;
-    model_real values[MODEL_VALUES], by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
+    model_real by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
 
-    if (model_mpc_run(c, plan, values))
-        return;
     model_differentiate(values, by_channel);
     for (int step = 0; step < MODEL_MPC_RICCATI_STEPS; ++step) {
         model_real size_before = 0, size = 0;
@@ -360,31 +406,30 @@ static void model_mpc_fill_slopes(model_mpc *c, const model_mpc_plan *plan)
 
     model_copy(x, c->memory.observer.model.x, MODEL_NX);
     for (int i = 0; i < MODEL_NZ; ++i)
-        model_clear(state[i], MODEL_N);
+        model_mpc_clear(state[i], MODEL_N);
     for (int t = 0; t < MODEL_T; ++t) {
         const int known = t * MODEL_M, reached = known + MODEL_M;
         (void)model_mpc_sample(&c->memory.observer, plan->inputs[t], t, x, values);
         model_differentiate(values, by_channel);
         for (int s = 0; s < MODEL_NY + MODEL_MPC_SOURCES; ++s) {
             const model_real *const slopes = by_channel[model_source_channel[s]];
-            model_clear(w->channel_slopes[s], known);
-            for (int i = 0; i < MODEL_NX; ++i)
-                model_add_scaled(w->channel_slopes[s], slopes[i], state[i], known);
+            model_mpc_clear(w->channel_slopes[s], known);
+            model_mpc_add_rows(w->channel_slopes[s], slopes, state, MODEL_NX, known);
             for (int j = 0; j < MODEL_M; ++j)
                 w->channel_slopes[s][known + j] =
                     slopes[MODEL_NX + model_manipulated[j]] * model_mpc_u_span(j);
         }
         for (int i = 0; i < MODEL_NY; ++i) {
             model_real *const row = w->qp.rows[t * MODEL_NY + i];
-            model_clear(row, MODEL_N);
+            model_mpc_clear(row, MODEL_N);
             model_add_scaled(row, 1 / model_channel_span[i], w->channel_slopes[i], reached);
         }
         for (int i = MODEL_NX - 1; i >= 0; --i) {
             const int source = model_state_source[i];
-            const model_real *const next = source < MODEL_NY + MODEL_MPC_SOURCES
-                ? w->channel_slopes[source] : state[i > 0 ? i - 1 : 0];
+            const int shifts = i > 0 && source == MODEL_NY + MODEL_MPC_SOURCES;
+            const model_real *const next = shifts ? state[i - 1] : w->channel_slopes[source];
             if (t < MODEL_T - 1)
-                model_copy(state[i], next, reached);
+                model_mpc_copy(state[i], next, reached);
             else
                 for (int p = 0; p < MODEL_N; ++p)
                     state[i][p] = (next[p] - state[i][p]) / model_channel_span[model_state_channel[i]];
@@ -401,7 +446,7 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
 {
     model_mpc_work *const w = &c->work;
     model_mpc_qp *const qp = &w->qp;
-    model_real *const weighted = qp->step;
+    model_real squares[MODEL_SOFT_ROWS], factors[MODEL_SOFT_ROWS], end[MODEL_NZ], weighted[MODEL_NZ];
 
     for (int t = 0; t < MODEL_T; ++t)
         for (int i = 0; i < MODEL_NY; ++i) {
@@ -410,19 +455,23 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
             const model_real square = w->output_weights[t][i] * w->output_weights[t][i];
             const int is_limited = c->y_min[at] > -MODEL_LARGEST || c->y_max[at] < MODEL_LARGEST;
             model_add_scaled(qp->gradient, square * (y - w->reference[t][i]) / span, qp->rows[r], reached);
-            for (int p = 0; p < reached; ++p)
-                model_add_scaled(qp->hessian[p], square * qp->rows[r][p], qp->rows[r], p + 1);
+            squares[r] = square;
             qp->row_lower[r] = (c->y_min[at] - y) / span;
             qp->row_upper[r] = (c->y_max[at] - y) / span;
             qp->row_weight[r] = is_limited ? MODEL_MPC_EXCESS_WEIGHT * model_mpc_counts(t) : 0;
         }
-    for (int i = 0; i < MODEL_NZ; ++i) {
-        model_clear(weighted, MODEL_N);
-        for (int k = 0; k < MODEL_NZ; ++k)
-            model_add_scaled(weighted, c->memory.terminal[i][k], w->end_slopes[k], MODEL_N);
-        model_add_scaled(qp->gradient, plan->end[i], weighted, MODEL_N);
-        for (int p = 0; p < MODEL_N; ++p)
-            model_add_scaled(qp->hessian[p], w->end_slopes[i][p], weighted, p + 1);
+    for (int p = 0; p < MODEL_N; ++p) {
+        const int first = p / MODEL_M * MODEL_NY; /* an input cannot change earlier outputs */
+        for (int r = first; r < MODEL_SOFT_ROWS; ++r)
+            factors[r] = squares[r] * qp->rows[r][p];
+        model_mpc_add_rows(qp->hessian[p], factors + first, qp->rows + first, MODEL_SOFT_ROWS - first,
+            p + 1);
+        for (int i = 0; i < MODEL_NZ; ++i)
+            end[i] = w->end_slopes[i][p];
+        for (int i = 0; i < MODEL_NZ; ++i)
+            weighted[i] = model_dot(c->memory.terminal[i], end, MODEL_NZ);
+        qp->gradient[p] += model_dot(weighted, plan->end, MODEL_NZ);
+        model_mpc_add_rows(qp->hessian[p], weighted, w->end_slopes, MODEL_NZ, p + 1);
     }
 }
 
@@ -463,7 +512,7 @@ static model_real model_mpc_best_step(model_mpc *c, const model_mpc_plan *plan)
     model_mpc_fill_slopes(c, plan);
     model_clear(qp->gradient, MODEL_N);
     for (int p = 0; p < MODEL_N; ++p)
-        model_clear(qp->hessian[p], p + 1);
+        model_mpc_clear(qp->hessian[p], p + 1);
     model_mpc_add_outputs(c, plan);
     model_mpc_add_inputs(c, plan);
     return model_qp_solve(qp);

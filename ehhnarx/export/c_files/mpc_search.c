@@ -77,14 +77,12 @@ static int model_mpc_best_jump(model_mpc *c, const model_mpc_plan *plan)
     return found;
 }
 
-/* Improve `plan`, and return whether that succeeded. If it still misses its goal, it may lie where
- * the model is flat. Slopes do not show the way from there, so try from far away too. */
+/* Improve the scored `plan`, and return whether that succeeded. If it still misses its goal, it may
+ * lie where the model is flat. Slopes do not show the way from there, so try from far away too. */
 static int model_mpc_improve(model_mpc *c)
 {
     model_mpc_work *const w = &c->work;
 
-    model_mpc_keep_limits(c, &w->plan);
-    model_mpc_score(c, &w->plan);
     if (!model_mpc_descend(c, &w->plan))
         return 0;
     if (w->plan.missed > MODEL_MPC_MISSED && model_mpc_best_jump(c, &w->plan)

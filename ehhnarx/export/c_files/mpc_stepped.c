@@ -189,6 +189,8 @@ static int model_mpc_improve_without_levels(model_mpc *c, int is_pinned)
         else if (c->memory.held[j] + t < c->min_dwell[j])
             *u_min = *u_max = model_clip(c->memory.before[j], *u_min, *u_max);
     }
+    model_mpc_keep_limits(c, &w->plan);
+    model_mpc_score(c, &w->plan);
     const int is_solved = model_mpc_improve(c);
     w->limits = w->usual_limits;
     return is_solved;

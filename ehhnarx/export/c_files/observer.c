@@ -33,11 +33,24 @@ static model_real model_size_of(model_real a)
     return a < 0 ? -a : a;
 }
 
-static void model_add_scaled(model_real *to, model_real factor, const model_real *from, int count)
+/* Four entries at once, which a compiler may vectorise. The arrays must not overlap. */
+static inline void model_add_scaled(model_real *to, model_real factor, const model_real *from,
+    int count)
 {
-    if (factor != 0)
-        for (int i = 0; i < count; ++i)
-            to[i] += factor * from[i];
+    const int whole = count - count % 4;
+
+    if (factor == 0)
+        return;
+    for (int i = 0; i < whole; i += 4) {
+        const model_real a = to[i] + factor * from[i], b = to[i + 1] + factor * from[i + 1];
+        const model_real c = to[i + 2] + factor * from[i + 2], d = to[i + 3] + factor * from[i + 3];
+        to[i] = a;
+        to[i + 1] = b;
+        to[i + 2] = c;
+        to[i + 3] = d;
+    }
+    for (int i = whole; i < count; ++i)
+        to[i] += factor * from[i];
 }
 
 /* Newton's method from above, in at most 64 steps. */
