@@ -3,8 +3,8 @@
 python -m benchmarks.mpc_c [--models FOLDER] [--release CLONE]
 
 CLONE holds another version's source, whose step is timed on the same models. Times are the median
-CPU time of a step in closed loop, in the best of five runs that take turns. The C is compiled by
-$CC, else cc, with -O2, and its times include the call from Python.
+CPU time of a step in closed loop, in the best of 15 runs that take turns on one core.
+The C is compiled by $CC, else cc, with -O2, and its times include the call from Python.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from ehhnarx.model.controller import Controller
 from .mpc import FIRST_INPUT, HORIZON, PLANTS, closed_loop, model_of
 from .table import print_table, verdict
 
-RUNS = 5
+RUNS = 15
 REQUIRED_TIME = {"Python": 1.2, "double": 0.5, "float": 0.5}  # of the release's step
 REQUIRED_COST = {"Python": 1.0, "double": 1.02, "float": 1.05}  # of Python's
 
@@ -77,6 +77,8 @@ def main() -> None:
     parser.add_argument("--models", type=Path, help="keep the estimated models in this folder")
     parser.add_argument("--release", type=Path, help="a clone of the version to compare with")
     arguments, rows = parser.parse_args(), []
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     for number, plant in enumerate(PLANTS):
         model = model_of(plant, arguments.models)
         rest = model.findop(u=[FIRST_INPUT] * len(model.input_names))

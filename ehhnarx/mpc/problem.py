@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from ..dynamics.system import System
 from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
 from .limits import Coverage, Limits, fill_present, fill_room, take_step
 from .quadratic import Rows, solve
+from .runs import Runner, run_plan
 from .settings import Settings
 from .terminal_cost import advance_terminal_cost, has_terminal_cost
 
+NO_SLOPES = np.empty((0, 0, 0))
 RICCATI_STEPS = 4  # in a sample
 _SETTLING = 500  # times as many, when the weights are new
 
@@ -36,6 +39,7 @@ class Problem:
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, length, m = system, settings.planned + 1, len(settings.manipulated)
         self._quadratic = Quadratic.blank(length, m, system.nx, system.ny)
+        self.runner, self._sizes = Runner.of(system, length), (system.nx, system.ny, system.nu)
         self._no_step = np.zeros(length * m)
         self.terminal = np.zeros((system.nx + system.ny + m,) * 2)
         self._last_weights: list[float] = []
@@ -74,8 +78,9 @@ class Problem:
         take_step(self.limits, previous, self._no_step, inputs)
         run = self._run(inputs, slopes=True)
         steps = self._riccati_steps * (_SETTLING if self.has_new_weights else 1)
-        advance_terminal_cost(self.weights, run, self.terminal, steps)
-        self.has_new_weights = False
+        if not math.isnan(run.outputs[-1, 0]):
+            advance_terminal_cost(self.weights, run, self.terminal, steps)
+            self.has_new_weights = False
         return self._scored(inputs, run)
 
     def plan_of(self, inputs: Floats) -> Plan:
@@ -88,8 +93,15 @@ class Problem:
         return self.plan_of(inputs)
 
     def _run(self, inputs: Floats, *, slopes: bool) -> Trajectory:
-        x, pushes, load = self.outlook[:3]
-        return self.system.trajectory(x, inputs + load, pushes, slopes=slopes)
+        length, nx, ny, nu = len(inputs), *self._sizes
+        states, outputs = np.empty((length + 1, nx)), np.empty((length, ny))
+        if not slopes:
+            run_plan(self.runner, self.outlook, inputs, states, outputs, NO_SLOPES)
+            return Trajectory(states, outputs, NO_SLOPES, NO_SLOPES, NO_SLOPES, NO_SLOPES)
+        both = np.zeros((length, nx + ny, nx + nu))
+        run_plan(self.runner, self.outlook, inputs, states, outputs, both)
+        a, b, c, d = both[:, :nx, :nx], both[:, :nx, nx:], both[:, nx:, :nx], both[:, nx:, nx:]
+        return Trajectory(states, outputs, a, b, c, d)
 
     def _scored(self, inputs: Floats, run: Trajectory) -> Plan:
         end = np.empty(len(self.terminal))

@@ -16,12 +16,11 @@ import numpy as np
 from .._types import Floats, Ints
 from ..dynamics.filtering.kalman import Outlook
 from ..dynamics.kernels.loops import loop
-from ..dynamics.kernels.program import Program
-from ..dynamics.kernels.slopes import trace
 from .cost import Goal, Weights, cost_of
 from .limits import Limits
-from .problem import Plan, Problem
+from .problem import NO_SLOPES, Plan, Problem
 from .quadratic import SolverFailure
+from .runs import Runner, run_plan
 from .search import best_plan
 from .settings import Settings
 
@@ -57,21 +56,18 @@ def _count_plans(levels: int, dwell: int, length: int) -> int:
     return counts[-1]
 
 
-class _Runs(NamedTuple):
-    """The arrays of `trace` and `cost_of`, and a plan to try."""
+class _Scoring(NamedTuple):
+    """What the cost of a plan depends on, and the arrays of a plan to try."""
 
-    work: Floats
-    nudges: Floats
-    by_channel: Floats
+    runner: Runner
+    outlook: Outlook
+    weights: Weights
+    goal: Goal
+    no_slopes: Floats
+    trial: Floats
     states: Floats
     outputs: Floats
-    no_slopes: Floats
     end: Floats
-    loaded: Floats
-    trial: Floats
-
-
-_Scoring = tuple[Program, Outlook, Weights, Goal, _Runs]
 
 
 def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
@@ -80,10 +76,9 @@ def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
     if not (levels.has_few_plans and levels.counts.all()):
         with suppress(SolverFailure):
             starts.append(_best_within(problem, _relaxed(problem, levels), first).inputs.copy())
-    plans, system, (work, nudges, by_channel) = [], problem.system, problem.system._trace_arrays
-    blanks = (first.run.states, first.run.outputs, np.empty((0, 0, 0)), first.end, *starts[:1] * 2)
-    runs = _Runs(work.copy(), nudges, by_channel.copy(), *(each.copy() for each in blanks))
-    scoring = (system.program, problem.outlook, problem.weights, problem.goal, runs)
+    blanks = map(np.empty_like, (first.inputs, first.run.states, first.run.outputs, first.end))
+    given = problem.runner, problem.outlook, problem.weights, problem.goal
+    scoring, plans = _Scoring(*given, NO_SLOPES, *blanks), []
     for inputs in starts:
         _search(scoring, levels, problem.limits, inputs)
         plans.append(problem.plan_of(inputs))
@@ -165,16 +160,8 @@ def round_plan(
 
 @loop
 def _cost(scoring: _Scoring, inputs: Floats) -> float:
-    program, outlook, weights, goal, runs = scoring
-    work, nudges, by_channel, states, outputs, none, end, loaded, _ = runs
-    for t in range(len(inputs)):
-        for j in range(inputs.shape[1]):
-            loaded[t, j] = inputs[t, j] + outlook.load[j]
-    for i in range(len(outlook.x)):
-        states[0, i] = outlook.x[i]
-    length = trace(program, work, nudges, loaded, outlook.pushes, by_channel, states, outputs, none)
-    if length < len(inputs):
-        return np.inf
+    runner, outlook, weights, goal, no_slopes, _, states, outputs, end = scoring
+    run_plan(runner, outlook, inputs, states, outputs, no_slopes)
     return cost_of(weights, goal, inputs, states, outputs, end)[0]
 
 
@@ -231,8 +218,8 @@ def _keep_if_better(
     scoring: _Scoring, levels: Levels, limits: Limits, inputs: Floats, best: tuple[int, float]
 ) -> tuple[int, float]:
     """Round the trial plan, and copy it to `inputs` if it overrules less often or costs less."""
-    trial = scoring[4].trial
-    overruled, is_new = round_plan(levels, limits, scoring[3].previous, trial, False), False
+    trial = scoring.trial
+    overruled, is_new = round_plan(levels, limits, scoring.goal.previous, trial, False), False
     for t in range(len(trial)):
         for place in limits.manipulated:
             is_new |= trial[t, place] != inputs[t, place]
@@ -246,7 +233,7 @@ def _keep_if_better(
 @loop
 def _search(scoring: _Scoring, levels: Levels, limits: Limits, inputs: Floats) -> None:
     """Round `inputs` and improve them. Long and late stretches are tried on a coarser grid."""
-    previous, trial, length = scoring[3].previous, scoring[4].trial, len(inputs)
+    previous, trial, length = scoring.goal.previous, scoring.trial, len(inputs)
     best = round_plan(levels, limits, previous, inputs, True), _cost(scoring, inputs)
     if levels.has_few_plans:
         _copy(inputs, trial)

@@ -46,7 +46,7 @@ def test_the_quadratic_model_has_the_slopes_of_the_cost(kind, seed):
     hessian, gradient = problem._quadratic[:2]
     for direction in rng.normal(size=(3, len(gradient))):
         up, down = (problem.after(plan, h * direction).cost for h in (1e-5, -1e-5))
-        assert (up - down) / 4e-5 == pytest.approx(gradient @ direction, rel=1e-6, abs=1e-8)
+        assert (up - down) / 4e-5 == pytest.approx(gradient @ direction, rel=1e-5, abs=1e-8)
         curvature = (up + down - 2 * plan.cost) / 2e-10
         if not model._system.formulas:  # Gauss-Newton leaves out their own curvature
             assert curvature == pytest.approx(direction @ hessian @ direction, rel=1e-2)

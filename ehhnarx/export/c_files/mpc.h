@@ -69,7 +69,7 @@ typedef struct {
     model_real row_lower[MODEL_MPC_LENGTH * MODEL_NY], row_upper[MODEL_MPC_LENGTH * MODEL_NY];
     model_real row_weight[MODEL_MPC_LENGTH * MODEL_NY];
     model_real step[MODEL_MPC_VARIABLES], reached[MODEL_MPC_LENGTH * MODEL_NY];
-    model_real factor[MODEL_MPC_VARIABLES * (MODEL_MPC_VARIABLES + 1) / 2];
+    model_real factor[MODEL_MPC_VARIABLES][MODEL_MPC_VARIABLES];
     signed char at_bound[MODEL_MPC_VARIABLES], at_move[MODEL_MPC_VARIABLES];
     signed char at_row[MODEL_MPC_LENGTH * MODEL_NY];
 } model_mpc_qp;

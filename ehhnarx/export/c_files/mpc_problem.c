@@ -10,47 +10,6 @@ static model_real model_clip(model_real value, model_real lower, model_real uppe
     return model_min(model_greater(value, lower), upper);
 }
 
-/* Unlike model_copy and model_clear, these may become calls of memcpy and memset. */
-static void model_mpc_copy(model_real *restrict to, const model_real *restrict from, int count)
-{
-    for (int p = 0; p < count; ++p)
-        to[p] = from[p];
-}
-
-static void model_mpc_clear(model_real *array, int count)
-{
-    for (int p = 0; p < count; ++p)
-        array[p] = 0;
-}
-
-/* Add each of some rows times its factor to the first `count` entries of `to`. Most of a step's
- * time is spent here, so it takes four rows and two entries at once. */
-static void model_mpc_add_rows(model_real *restrict to, const model_real *factors,
-    model_real rows[][MODEL_N], int row_count, int count)
-{
-    const int whole = row_count - row_count % 4;
-
-    for (int r = 0; r < whole; r += 4) {
-        const model_real a = factors[r], b = factors[r + 1], c = factors[r + 2], d = factors[r + 3];
-        const model_real *const ra = rows[r], *const rb = rows[r + 1];
-        const model_real *const rc = rows[r + 2], *const rd = rows[r + 3];
-        int p = 0;
-        if (a == 0 && b == 0 && c == 0 && d == 0)
-            continue;
-        for (; p + 1 < count; p += 2) {
-            const int q = p + 1;
-            const model_real first = to[p] + (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
-            const model_real second = to[q] + (a * ra[q] + b * rb[q]) + (c * rc[q] + d * rd[q]);
-            to[p] = first;
-            to[q] = second;
-        }
-        if (p < count)
-            to[p] += (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
-    }
-    for (int r = whole; r < row_count; ++r)
-        model_add_scaled(to, factors[r], rows[r], count);
-}
-
 /* Where a setting of an input or an output is kept for the sample t of a plan. */
 static int model_mpc_row(int t)
 {

@@ -17,6 +17,47 @@ enum {
     MODEL_FIXED = -1
 };
 
+/* Unlike model_copy and model_clear, these may become calls of memcpy and memset. */
+static void model_mpc_copy(model_real *restrict to, const model_real *restrict from, int count)
+{
+    for (int p = 0; p < count; ++p)
+        to[p] = from[p];
+}
+
+static void model_mpc_clear(model_real *array, int count)
+{
+    for (int p = 0; p < count; ++p)
+        array[p] = 0;
+}
+
+/* Add each of some rows times its factor to the first `count` entries of `to`. Most of a step's
+ * time is spent here, so it takes four rows and two entries at once. */
+static void model_mpc_add_rows(model_real *restrict to, const model_real *factors,
+    model_real rows[][MODEL_N], int row_count, int count)
+{
+    const int whole = row_count - row_count % 4;
+
+    for (int r = 0; r < whole; r += 4) {
+        const model_real a = factors[r], b = factors[r + 1], c = factors[r + 2], d = factors[r + 3];
+        const model_real *const ra = rows[r], *const rb = rows[r + 1];
+        const model_real *const rc = rows[r + 2], *const rd = rows[r + 3];
+        int p = 0;
+        if (a == 0 && b == 0 && c == 0 && d == 0)
+            continue;
+        for (; p + 1 < count; p += 2) {
+            const int q = p + 1;
+            const model_real first = to[p] + (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
+            const model_real second = to[q] + (a * ra[q] + b * rb[q]) + (c * rc[q] + d * rd[q]);
+            to[p] = first;
+            to[q] = second;
+        }
+        if (p < count)
+            to[p] += (a * ra[p] + b * rb[p]) + (c * rc[p] + d * rd[p]);
+    }
+    for (int r = whole; r < row_count; ++r)
+        model_add_scaled(to, factors[r], rows[r], count);
+}
+
 /* -1 or 1 if a value is at or beyond its lower or upper limit, else 0. */
 static signed char model_qp_side(model_real value, model_real lower, model_real upper,
     model_real margin)
@@ -89,12 +130,6 @@ static void model_qp_slopes(const model_mpc_qp *qp, model_real *slopes)
                 qp->rows[r], MODEL_N);
 }
 
-/* A row of the factor, which is a packed lower triangle. */
-static model_real *model_qp_factor_row(model_mpc_qp *qp, int row)
-{
-    return qp->factor + (long)row * (row + 1) / 2;
-}
-
 static void model_qp_sum_blocks(const int *block, int count, const model_real *entries,
     model_real *sums)
 {
@@ -104,20 +139,21 @@ static void model_qp_sum_blocks(const int *block, int count, const model_real *e
             sums[block[p]] += entries[p];
 }
 
-/* The Hessian of the free blocks, with the active soft rows, into the factor. */
+/* The Hessian of the free blocks, with the active soft rows, into the factor's lower triangle. */
 static void model_qp_reduce(model_mpc_qp *qp, const int *block, int count, model_real *scratch)
 {
-    model_clear(qp->factor, count * (count + 1) / 2);
+    for (int a = 0; a < count; ++a)
+        model_mpc_clear(qp->factor[a], a + 1);
     for (int p = 0; p < MODEL_N; ++p) {
         const int a = block[p];
         if (a == MODEL_FIXED)
             continue;
-        model_real *const row = model_qp_factor_row(qp, a);
+        model_real *const row = qp->factor[a];
         row[a] += qp->hessian[p][p];
         for (int q = 0; q < p; ++q) {
             const int b = block[q];
             if (b > a)
-                model_qp_factor_row(qp, b)[a] += qp->hessian[p][q];
+                qp->factor[b][a] += qp->hessian[p][q];
             else if (b != MODEL_FIXED)
                 row[b] += b == a ? 2 * qp->hessian[p][q] : qp->hessian[p][q];
         }
@@ -126,35 +162,31 @@ static void model_qp_reduce(model_mpc_qp *qp, const int *block, int count, model
         if (qp->at_row[r]) {
             model_qp_sum_blocks(block, count, qp->rows[r], scratch);
             for (int a = 0; a < count; ++a)
-                model_add_scaled(model_qp_factor_row(qp, a),
+                model_add_scaled(qp->factor[a],
                     qp->row_weight[r] * qp->row_weight[r] * scratch[a], scratch, a + 1);
         }
 }
 
-/* The way to the minimum under the active constraints, by an L D L' factorisation. */
+/* The way to the minimum under the active constraints, by an L' D L factorisation. */
 static void model_qp_direction(model_mpc_qp *qp, const model_real *slopes, model_real *direction)
 {
-    model_real solution[MODEL_N], *const scaled = direction;
+    model_real solution[MODEL_N], *const scratch = direction;
     int block[MODEL_N];
     const int count = model_qp_blocks(qp, block);
 
-    model_qp_reduce(qp, block, count, scaled);
+    model_qp_reduce(qp, block, count, scratch);
     model_qp_sum_blocks(block, count, slopes, solution);
-    for (int a = 0; a < count; ++a) {
-        model_real *const row = model_qp_factor_row(qp, a);
-        for (int b = 0; b < a; ++b) {
-            const model_real *const earlier = model_qp_factor_row(qp, b);
-            scaled[b] = row[b] - model_dot(scaled, earlier, b);
-            row[b] = scaled[b] * earlier[b];
-        }
-        /* The diagonal holds 1 / D. A pivot that rounding has eaten is raised. */
-        row[a] = 1 / model_greater(row[a] - model_dot(scaled, row, a), MODEL_ROUNDING * row[a]);
-        solution[a] -= model_dot(row, solution, a);
+    for (int a = count - 1; a >= 0; --a) {
+        model_real *const row = qp->factor[a];
+        const model_real least_pivot = MODEL_ROUNDING * row[a]; /* if rounding has eaten it */
+        for (int b = a + 1; b < count; ++b)
+            scratch[b] = -qp->factor[b][a] * qp->factor[b][b];
+        model_mpc_add_rows(row, scratch + a + 1, qp->factor + a + 1, count - a - 1, a + 1);
+        row[a] = 1 / model_greater(row[a], least_pivot); /* the diagonal holds 1 / D */
+        model_add_scaled(solution, -solution[a] * row[a], row, a);
     }
     for (int a = 0; a < count; ++a)
-        solution[a] *= model_qp_factor_row(qp, a)[a];
-    for (int a = count - 1; a > 0; --a)
-        model_add_scaled(solution, -solution[a], model_qp_factor_row(qp, a), a);
+        solution[a] = (solution[a] - model_dot(qp->factor[a], solution, a)) * qp->factor[a][a];
     for (int p = 0; p < MODEL_N; ++p)
         direction[p] = block[p] == MODEL_FIXED ? 0 : -solution[block[p]];
 }
@@ -265,7 +297,7 @@ static model_real model_qp_solve(model_mpc_qp *qp)
                 break;
             released_side = *released;
             *released = 0;
-            model_qp_slopes(qp, slopes);
+            model_qp_slopes(qp, slopes); /* they change if that was a soft row */
         }
     }
     model_qp_plain_slopes(qp, slopes);
