@@ -24,7 +24,8 @@ from .tables import Table, Tabular
 if TYPE_CHECKING:
     import pandas as pd
 
-_SAMPLE_ROWS = 10_000  # ranking the regressors evaluates the network once for each of them
+# The network is evaluated on a sample of the rows once or twice for each regressor.
+_SAMPLE_ROWS, _SAMPLE_VALUES = 10_000, 300_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +103,8 @@ def _output_anova(
     variables, regressor_names = Variables.of(network), system.regressor_names(output)
     names = variables.names(regressor_names)
     # Evenly spaced rows could fall in step with a periodic input.
-    rows = np.random.default_rng(0).permutation(len(target))[:_SAMPLE_ROWS]
+    count = min(_SAMPLE_ROWS, max(_SAMPLE_VALUES // network.n_regressors, _SAMPLE_ROWS // 5))
+    rows = np.random.default_rng(0).permutation(len(target))[:count]
     sample = regressors[rows]
     components: Sequence[Any]
     if by_regressor:

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 _DEFAULT_STEPS, _MOST_STEPS = (20, 5000), 1_000_000
 _UNSTABLE_STEPS = 50
 NO_MEMBERS = (
-    "this model has no bands, since it keeps no ensemble: it is from an older release or from "
-    "Descent, or its data were too few to hold any out"
+    "this model has no bands, since it keeps no ensemble: it is from an older release, from "
+    "Descent or from continued training, or its data were too few to hold any out"
 )
 
 
@@ -67,6 +67,7 @@ class StepResponse(Tabular):
         for i, j in self._pairs():
             lower, upper = self.gain_lower[i, j], self.gain_upper[i, j]
             band = "-" if np.isnan(lower) else f"{lower:.4g} to {upper:.4g}"
+            band = "unbounded" if np.isinf(lower) else band
             unit = self._gain_unit(i, j) + " (slope)" * bool(self.integrating[i, j])
             times = (_cell(self.dead_time[i, j], 3), _cell(self.time_constant[i, j], 3))
             names = (channels.output_names[i], channels.input_names[j])

@@ -77,3 +77,13 @@ def test_any_such_model_is_checked_and_reported(seed, tmp_path):
     model = with_baseline(model, data)
     assert set(model.check(data).verdict) == {"ok"}
     assert "estimation data" in model.write_report(tmp_path / "r.html", data).read_text("utf-8")
+
+
+def test_simplify_drops_lags_and_keeps_the_physics():
+    long = formula_model(moves(0), 4, 3, 1, [[0.8, 1e-5, -1e-5, 0.2, 1e-5, -1e-5]], integrating=[0])
+    assert long.simplify(moves(0)).regressors == stage().regressors
+    coefficients = [[1, 1e-5, 0.5, 1e-5, -0.5]]
+    long = formula_model(filling(0), 2, 2, 1, coefficients, ["sqrt(y1(t-1))"])
+    small = long.simplify(filling(0))
+    assert small.regressors == tank().regressors
+    assert_allclose(small.findop(u=2).y, 4, rtol=0.01)

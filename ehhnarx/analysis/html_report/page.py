@@ -93,8 +93,9 @@ def picture(
     text = io.StringIO()
     with rc_context(_PICTURES), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure(size)
-        grid = figure.add_gridspec(rows, columns, **spacing)
+        is_crowded = columns > 2  # legends and colour bars then need measured room
+        figure = Figure(size, layout="constrained" if is_crowded else None)
+        grid = figure.add_gridspec(rows, columns, **({} if is_crowded else spacing))
         draw([figure.add_subplot(grid[place]) for place in range(count)])
         figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator"]))
     encoded = base64.b64encode(_NOT_IN_XML.sub(" ", text.getvalue()).encode()).decode()

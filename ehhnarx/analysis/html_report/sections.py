@@ -153,7 +153,7 @@ class _Report:
         if columns <= 1 + _MOST_DRAWN:
             plot = partial(residuals.plot, channels=self._outputs)
             count = len(self._outputs) * columns
-            parts.append(picture("Correlations", lambda ax: plot(ax=ax), count, min(columns, 3)))
+            parts.append(picture("Correlations", lambda ax: plot(ax=ax), count, min(columns, 4)))
         return [*parts, residuals._repr_html_()]
 
     def _matrix(self, description: str, plot: Any) -> str:
@@ -192,6 +192,8 @@ class _Report:
             parts.append(Table(title, ["input", *channels.labels[: system.ny]], rows, 1).html())
         if not isinstance(system, NarxSystem):
             return parts or [paragraph("A state-space model has no regressors to show.")]
+        if self.report.n_neurons == 0:
+            return [*parts, paragraph("The model has no hinges: it is linear in its regressors.")]
         try:
             found = anova(system, self.data, by_regressor=True)
         except ValueError as error:

@@ -61,7 +61,9 @@ def _fits(scores: Scores, horizon: int) -> list[str]:
         )
         sentences.append(
             f"{run}, {name} has a fit of {own} and an RMS error of {error.strip()}."
-            + "".join(f" A linear model fitted to these very data: {fit}." for fit in linear)
+            + "".join(
+                f" A linear model, fitted to these very data, reaches {fit}." for fit in linear
+            )
         )
     return sentences
 
