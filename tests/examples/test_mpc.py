@@ -25,3 +25,22 @@ def test_set_points_are_reached_within_the_limits(monkeypatch, tmp_path):
     errors = (level - run["SET_POINTS"]).reshape(-1, run["STAGE"])[[0, 1, 2, 3, 4, 6], -10:]
     assert np.abs(errors.mean(axis=1)).max() < 0.1  # the sensor's noise, in cm
     assert np.abs(errors).max() < 0.2
+
+
+def test_an_operators_day(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr("sys.argv", ["operators_day.py", str(tmp_path / "day.png")])
+    run = runpy.run_path(str(EXAMPLES / "operators_day.py"))
+    plt.close("all")
+    hours, outputs, flows = run["hours"], run["outputs"], run["flows"]
+
+    def during(start, end):
+        return (hours >= start) & (hours < end)
+
+    for settled in ((3, 4), (7, 8), (10, 11), (13.5, 14.5), (19, 20)):
+        assert (np.abs(outputs[during(*settled)] - [1.3, 45]) < [0.02, 0.4]).all()
+    assert np.abs(np.diff(flows[during(5, 14)], axis=0)).max() <= run["LARGEST_MOVE"]
+    assert flows[during(*run["RATIONED"]), 0].max() <= 0.95
+    assert (np.abs(outputs[during(22, 24)] - [0.8, 38]) < [0.02, 0.4]).all()
+    assert not run["is_ok"][during(11.3, 12.5)].any()
+    assert run["is_ok"][~during(*run["FROZEN_SENSOR"])].all()
+    assert "'temperature' is frozen" in capsys.readouterr().out
