@@ -36,7 +36,6 @@ class Settings:
     hinges: Hinges = Hinges.LEARNED
     joins: bool = False  # whether intermediate nodes are allowed; knots settle better without
     offset: bool = False  # whether a slow offset takes up drift and loads
-    bends_inputs: bool = True  # if not, the model stays affine in its inputs
     ridge: float = 0.1  # 1 holds new weights to the size of the present ones
     settling: int = 0  # samples that open a segment and are not scored
 
@@ -44,7 +43,6 @@ class Settings:
     def freedom(self) -> Freedom:
         return Freedom(
             directions=self.hinges is Hinges.LEARNED,
-            bends_inputs=self.bends_inputs,
             gain=self.gain is ObserverGain.KALMAN,
             offset=self.offset,
             ridge=self.ridge,

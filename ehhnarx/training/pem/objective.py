@@ -39,7 +39,6 @@ class Freedom:
     """What training may change, and how firmly it holds the weights."""
 
     directions: bool = False
-    bends_inputs: bool = True
     gain: bool = False
     offset: bool = False
     ridge: float = 0.0
@@ -144,9 +143,7 @@ class Objective:
 
     def may_bend(self, equation: int) -> Mask:
         """Which of its regressors hinges may read. A constant one must not bend anything."""
-        structure = self.packed.predictor.structure
-        is_computed = ~structure.holds_input[structure.regressors[equation][0]]
-        return self.scales[equation].factor.any(axis=0) & (is_computed | self.freedom.bends_inputs)
+        return self.scales[equation].factor.any(axis=0)
 
     @cached_property
     def is_weight(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,8 +51,12 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
         return None
     linear = [result for result in ranking if result.is_linear]
     tried_hinges = len(linear) < len(ranking)
-    if linear and criterion.lead(ranking[0].score, linear[0].score) < CLEAR:
-        ranking = linear
+    # Where an offset gains, the other candidates have learned the drift as dynamics.
+    ranking = _simpler_if_tied(search, ranking, lambda r: not r.candidate.settings.offset, 1.0)
+    ranking = [
+        r for r in ranking if r.candidate.settings.offset == ranking[0].candidate.settings.offset
+    ]
+    ranking = _simpler_if_tied(search, ranking, lambda result: result.is_linear, CLEAR)
     best = ranking[0]
     # Size limits the error of a full model on a long record. Averaging could not help it.
     is_ample = len(search.folds) == 1 and best.trials[0].path.is_full
@@ -65,7 +69,7 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
 
     stability = _stability_test(search, linear)
     typical = np.median([_loss(search, _without_offset(s.predictor)) for s in best.snapshots])
-    limit = max(typical, criterion.loss(best.score), math.log(EXACT) / 2) + _ASTRAY
+    limit = max(float(typical), criterion.loss(best.score), math.log(EXACT) / 2) + _ASTRAY
     for path in options():
         if path.diverged or (stability and not stability.stabilised(path)):
             continue
@@ -78,13 +82,23 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
     return Choice(
         predictor,
         history,
-        _keeps_offset(ranking),
+        # An offset is kept if, once found, it lasts through a long run.
+        best.candidate.settings.offset and bool(best.score.prefers_lead_in[LONG - 1]),
         _members(search, best),
         criterion.mean_squares(best.score),
         criterion.mean_squares(linear[0].score) if linear else None,
         criterion.name,
         tried_hinges and best.is_linear,
     )
+
+
+def _simpler_if_tied(
+    search: Search, ranking: list[Result], is_simple: Callable[[Result], bool], errors: float
+) -> list[Result]:
+    """Only the simple ones, unless the best leads them all by so many standard errors."""
+    simple = list(filter(is_simple, ranking))
+    is_tied = simple and search.criterion.lead(ranking[0].score, simple[0].score) < errors
+    return simple if is_tied else ranking
 
 
 def _loss(search: Search, predictor: Predictor) -> float:
@@ -100,11 +114,8 @@ def _without_offset(predictor: Predictor) -> Predictor:
 def _distilled(search: Search, ranking: list[Result]) -> Iterator[Path]:
     """Models that stand in for the ensemble: first the simplest of those that come near it."""
     problem, criterion, best = search.problem, search.criterion, ranking[0]
-    # Where an offset does best, the other candidates have learned the drift as dynamics.
-    has_offset = _keeps_offset(ranking)
-    leads = {r: criterion.lead(best.score, r.score) for r in ranking}
-    results = [r for r in ranking if r.candidate.settings.offset >= has_offset]
-    results = [result for result in results if leads[result] < FAR_BEHIND][:ENSEMBLE]
+    leads = {result: criterion.lead(best.score, result.score) for result in ranking}
+    results = [result for result in ranking if leads[result] < FAR_BEHIND][:ENSEMBLE]
     if best.is_linear and len(results) == 1:
         return
     members, weights = [], []
@@ -181,14 +192,6 @@ def _stability_test(search: Search, linear: list[Result]) -> StabilityTest | Non
     lag = max(s.predictor.structure.max_lag for r in search.ranking() for s in r.snapshots)
     models = [snapshot.predictor for result in tied for snapshot in result.snapshots]
     return StabilityTest.of(search.record, lag, models, search.problem.rng())
-
-
-def _keeps_offset(ranking: list[Result]) -> bool:
-    """Whether an offset gains more than luck would and, once found, lasts through a long run."""
-    best = ranking[0]
-    rivals = [result.score for result in ranking if not result.candidate.settings.offset]
-    gains = all(FREE_RUN.lead(best.score, rival) > 1 for rival in rivals)
-    return best.candidate.settings.offset and gains and bool(best.score.prefers_lead_in[LONG - 1])
 
 
 def _members(search: Search, best: Result) -> tuple[Predictor, ...]:

@@ -1,9 +1,13 @@
 """Held-out errors, and the one comparison between them.
 
-A loss is the logarithm of the mean squared error, averaged over the outputs, so it needs no units.
-Two models are scored on the same samples, and compared by the paired difference of their losses.
-Its standard error comes from batches of neighbouring samples, which are nearly independent where
-single errors are not.
+The held-out samples are cut into batches of neighbours, which are nearly independent where single
+errors are not. With m_b the mean squared error in batch b,
+
+    loss = 3 · log(mean of ∛m_b)
+
+averaged over the outputs, so it needs no units. The cube root makes a mean square about normal
+(Wilson and Hilferty, 1931). So the batches give a standard error for the paired difference of two
+losses, and a single batch that lies outside its fold's training data does not decide.
 """
 
 from __future__ import annotations
@@ -55,12 +59,14 @@ class Score:
     @cached_property
     def losses(self) -> Floats:
         """(measures,)"""
-        return np.log(self.mean_squares + EXACT).mean(axis=-1)
+        sums = np.cbrt(self.squares * self.counts**2).sum(axis=1)
+        return np.log((sums / np.maximum(self.counts.sum(axis=0), 1)) ** 3 + EXACT).mean(axis=-1)
 
     @cached_property
-    def shares(self) -> Floats:
-        """(measures, batches): each batch's part in the loss."""
-        return (self.squares / (self.squares.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=-1)
+    def influences(self) -> Floats:
+        """(measures, batches): each batch's first-order part in the loss."""
+        roots = np.cbrt(self.squares * self.counts**2)
+        return 3 * (roots / (roots.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Criterion:
 
     def lead(self, score: Score, rival: Score) -> float:
         """By how many standard errors `score` is the better one."""
-        differences = (score.shares - rival.shares)[list(self.measures)].mean(axis=0)
+        differences = (score.influences - rival.influences)[list(self.measures)].mean(axis=0)
         variance = differences @ differences / max(1 - 1 / len(differences), 0.5)
         error = min(math.sqrt(variance + NEGLIGIBLE**2), LARGEST_ERROR)
         return (self.loss(rival) - self.loss(score)) / error

@@ -16,6 +16,8 @@ from ..tuning import NEGLIGIBLE, PATIENCE
 from .compare import Criterion, Score
 from .cross_validation import Fold
 
+_LEAST_ROUNDS = 2  # averaging undoes what members overfit, but not what they leave out
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -63,7 +65,7 @@ class Trial:
         return len(earlier) > 1 and (recent.min(0) > earlier.min(0) - 2 * NEGLIGIBLE).all()
 
     def best(self, criterion: Criterion) -> Snapshot:
-        """The best that has grown, if any has; a larger one must be better by a little."""
-        grown = self.snapshots[1:] or self.snapshots
+        """A larger one must be better by a little."""
+        grown = self.snapshots[_LEAST_ROUNDS:] or self.snapshots[-1:]
         losses = [criterion.loss(snapshot.score) for snapshot in grown]
         return grown[int(np.argmin(losses + NEGLIGIBLE / 5 * np.arange(len(grown))))]

@@ -103,7 +103,7 @@ def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) 
     adjoints = adjoints[:, first:]
     inputs = [(np.eye(width)[j], adjoints @ model.linear[:, j]) for j in range(model.nx, width)]
     outputs = [(model.linear[row], adjoints[:, row]) for row in range(model.nx, rows)]
-    for direction, adjoint in inputs * objective.freedom.bends_inputs + outputs:
+    for direction, adjoint in inputs + outputs:
         lists.append(
             _best(_with_usual_spread(direction[None], x[:width]), x[:width], adjoint, 2, rng)
         )
