@@ -12,7 +12,7 @@ from .._plotting import channel_number
 from .._types import Floats
 from ..data.iddata import IdData
 from ..dynamics.system import NarxSystem
-from ..network.anova import Variables, decompose, score
+from ..network.anova import Component, Variables, decompose, score
 from ..network.network import EHHNetwork
 from .anova_plot import plot_anova
 from .anova_terms import OutputAnova, Term
@@ -106,15 +106,16 @@ def _output_anova(
     count = min(_SAMPLE_ROWS, max(_SAMPLE_VALUES // network.n_regressors, _SAMPLE_ROWS // 5))
     rows = np.random.default_rng(0).permutation(len(target))[:count]
     sample = regressors[rows]
-    components: Sequence[Any]
+    components: list[Component | Effect]
     if by_regressor:
-        bias, components, unexplained = local_effects(network, sample)
+        bias, effects, unexplained = local_effects(network, sample)
         gcv = score(network, [], regressors, target)[0]
-        sigmas, without = _score_effects(components, sample, target[rows] - network(sample), gcv)
-        learned = {}
+        sigmas, without = _score_effects(effects, sample, target[rows] - network(sample), gcv)
+        components, learned = [*effects], {}
     else:
-        bias, components, unexplained = network.bias, decompose(network), 0.0
-        gcv, sigmas, without = score(network, components, regressors, target)
+        bias, exact, unexplained = network.bias, decompose(network), 0.0
+        gcv, sigmas, without = score(network, exact, regressors, target)
+        components = [*exact]
         learned = dict(
             list(zip(names, variables.coefficients, strict=True))[len(regressor_names) :]
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +19,7 @@ from ..dynamics.baseline import HORIZONS, Baseline, window_rms
 from ..dynamics.coverage import describe_outside, uncovered
 from ..dynamics.filtering.start_fit import without_input_codes
 from ..dynamics.gaps import predict_around_gaps
+from ..dynamics.kernels.gate import FARTHEST
 from ..dynamics.restarted_runs import restarted_runs
 from ..dynamics.system import System
 from ..training.report import Report, optimism
@@ -129,7 +130,7 @@ class Check(Tabular):
 
 def check(system: System, report: Report, data: IdData, window: int | None) -> Check:
     """`system` has a noise model."""
-    data, baseline = system.align(data), report.baseline
+    (data, codes), baseline = _without_output_codes(system, system.align(data)), report.baseline
     window = _WINDOW if window is None else whole_number("window", window, _SHORTEST_WINDOW)
     runs = restarted_runs(system, data, baseline.horizon if baseline else HORIZONS[0], window)
     errors = data.signals[:, : system.ny] - np.array(runs)
@@ -150,7 +151,8 @@ def check(system: System, report: Report, data: IdData, window: int | None) -> C
             f"the {len(data)} samples are too few to check the model on: it needs "
             f"{max(system.max_lag, 1)} to start, and then {_SHORTEST_WINDOW} with measured outputs"
         )
-    notes = []
+    notes = [f"{codes} output values are so far off that they were taken for bad-value codes"]
+    notes *= codes > 0
     if len(windows) < len(spans):
         notes.append(f"{len(spans) - len(windows)} of {len(spans)} windows lack samples")
     if baseline is None:
@@ -159,6 +161,16 @@ def check(system: System, report: Report, data: IdData, window: int | None) -> C
             "error, so the check is coarse; estimate it again for a finer one"
         )
     return Check(windows=tuple(windows), notes=tuple(notes), _data=data, _free_runs=runs.free)
+
+
+def _without_output_codes(system: System, data: IdData) -> tuple[IdData, int]:
+    """Values such as -9999 become missing, and are counted. If most are so far off, they stay."""
+    ny = system.ny
+    is_code = (system.ranges.spans_outside(data.signals)[:, :ny] > FARTHEST) & ~system.integrating
+    is_code &= is_code.mean(axis=0) < 0.5
+    signals = data.signals.copy()
+    signals[:, :ny][is_code] = np.nan
+    return replace(data, signals=signals), int(is_code.sum())
 
 
 def _spans(data: IdData, window: int) -> list[tuple[int, int]]:

@@ -17,6 +17,7 @@ _SHORTEST_WINDOW, _LONGEST_WINDOW = 12, 2000
 _FEWEST_WINDOWS = 8  # in the training data; fewer would not show how their errors vary
 _HIGH = 0.95  # the quantile among windows that counts as a high error
 _SPIKES = 0.02  # the share of a window's errors that are cut down to the largest of the others
+_MOST_FOR_OUTLIERS = 1.5  # the factor by which they may raise a high error
 _MOST_SAMPLES = 100_000
 _CHECKSUMS, _CHECKED_ROWS = 64, 8
 
@@ -33,29 +34,38 @@ class Baseline:
     n_samples: int
 
     @classmethod
-    def of(cls, system: System, data: IdData, *, earlier: Baseline | None = None) -> Baseline:
-        """`system` has a noise model. Samples of `data` that were distrusted are NaN.
+    def of(
+        cls,
+        system: System,
+        data: IdData,
+        *,
+        measured: IdData | None = None,
+        earlier: Baseline | None = None,
+    ) -> Baseline:
+        """`system` has a noise model. In `data` outliers are NaN; `measured` still has them.
 
         `earlier` is that of a model which was trained on from: its region stays covered.
         """
-        part = data[:_MOST_SAMPLES]
-        measured = part.signals[:, : system.ny]
+        measured = measured or data
         for horizon in HORIZONS:
-            errors = measured - np.array(restarted_runs(system, part, horizon))
-            errors = errors[:, ~np.isnan(errors).all(axis=(0, 2))]
-            # A run that ends farther off than the outputs' whole range has run away.
+            errors = _errors(system, data, horizon)
+            # A run whose errors reach half the outputs' range has run away.
             if not (window_rms(errors[1]) > system.ranges.span[: system.ny] / 2).any():
                 break
         doublings = np.log2(max(min(errors.shape[1], _LONGEST_WINDOW) / _SHORTEST_WINDOW, 1))
         lengths = _SHORTEST_WINDOW * 2 ** np.arange(int(doublings) + 1)
-        sums = _checksums(system, data)
+        highs = np.array([_high_rms(own, lengths) for own in errors])
+        if not np.array_equal(measured.signals, data.signals, equal_nan=True):
+            # Outliers may be floods, which will come again, or faults, which must not set a limit.
+            with_outliers = [_high_rms(own, lengths) for own in _errors(system, measured, horizon)]
+            highs = np.fmin(np.fmax(highs, with_outliers), _MOST_FOR_OUTLIERS * highs)
+        sums, coverage = _checksums(system, measured), Coverage.of(system, data.signals)
         sums = sums[np.isfinite(sums)]
-        coverage = Coverage.of(system, data.signals)
         return cls(
             coverage=coverage.joined(system, earlier.coverage) if earlier else coverage,
             horizon=horizon,
             window_lengths=lengths.astype(float),
-            high_errors=np.array([_high_rms(own, lengths) for own in errors]).swapaxes(0, 1),
+            high_errors=highs.swapaxes(0, 1),
             checksums=sums[:: 1 + len(sums) // _CHECKSUMS].copy(),
             n_samples=len(data),
         )
@@ -70,6 +80,13 @@ class Baseline:
             return 0.0
         found = np.isin(self.checksums, _checksums(system, data)).mean()
         return min(float(found) * self.n_samples / len(data), 1.0)
+
+
+def _errors(system: System, data: IdData, horizon: int) -> Floats:
+    """(2, samples that have any, ny): one step ahead, and in free run."""
+    part = data[:_MOST_SAMPLES]
+    errors = part.signals[:, : system.ny] - np.array(restarted_runs(system, part, horizon))
+    return errors[:, ~np.isnan(errors).all(axis=(0, 2))]
 
 
 def window_rms(errors: Floats) -> Floats:

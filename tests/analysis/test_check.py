@@ -4,6 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 from ehhnarx import compare, iddata, merge
+from ehhnarx.dynamics.baseline import Baseline
 from tests.ensembles import with_baseline
 from tests.linear_plants import exact_model, log
 from tests.random_models import KINDS, linear_model, with_noise
@@ -68,11 +69,26 @@ def test_a_plant_in_closed_loop(plant):
 
 def test_spikes_and_gaps_raise_no_alarm(model):
     signals = record(1).signals.copy()
-    signals[[100, 310, 311], 0] = -9999
+    signals[[100, 310, 311], 0], signals[850:880, 0] = 3, -9999
     signals[420:480, 1] = signals[600:800, 0] = np.nan
     found = model.check(iddata(signals[:, 0], signals[:, 1:], input_names=["a", "b"]))
     assert found.verdict.tolist() == ["ok"] * 4
     assert "1 of 5 windows lack samples" in str(found)
+    assert "30 output values" in str(found)
+
+
+def test_outliers_that_training_met_raise_the_limit_only_a_little(model):
+    clean = record(0)
+    wild = np.arange(1000) % 100 < 10
+    measured, trusted = (
+        iddata(np.where(wild, value, clean.y), clean.u, input_names=["a", "b"])
+        for value in (2, np.nan)
+    )
+    without, including = (
+        Baseline.of(model._system, trusted, measured=each) for each in (None, measured)
+    )
+    assert including.high_error(200) == pytest.approx(1.5 * without.high_error(200))
+    assert including.share_seen(model._system, measured) == 1
 
 
 def test_windows_stay_within_an_experiment(model):
