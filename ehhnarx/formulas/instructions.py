@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 from .._types import Floats
 from .formula import UFUNCS, Formula
 
-# "number" loads constants[left]. "result" copies a formula's value, as NaN if it is infinite.
-NAMES = ("number", "result", *UFUNCS)
+NAMES = ("number", "copy", "cube", *UFUNCS)  # "number" loads constants[left]
 CODES = {name: code for code, name in enumerate(NAMES)}
-CODE, LEFT, RIGHT, TO = range(4)  # columns: values[to] = code(values[left], values[right])
+# Columns: values[to] = code(values[left], values[right]). A final instruction gives a formula's
+# value, and turns an infinite one into NaN.
+CODE, LEFT, RIGHT, TO, FINAL = range(5)
 
 _LONGEST_PRODUCT = 16  # whole powers up to this become products: quicker, and free of math.h
 
 
 class Instructions(NamedTuple):
-    table: NDArray[np.uint32]  # (instructions, 4)
+    table: NDArray[np.uint32]  # (instructions, 5)
     constants: Floats
     end: int  # the first place after their intermediate values
 
@@ -36,15 +37,15 @@ class Instructions(NamedTuple):
 
         Intermediate values take the places from `first_free` on. Equal ones are computed once.
         """
-        rows: list[tuple[int, int, int, int]] = []
-        places: dict[tuple[int, int, int], int] = {}
+        rows: list[tuple[int, ...]] = []
+        places: dict[tuple[int, ...], int] = {}
         constants: dict[float, int] = {}
 
         def emit(name: str, left: int, right: int) -> int:
             key = CODES[name], left, right
             if key not in places:
                 places[key] = first_free + len(places)
-                rows.append((*key, places[key]))
+                rows.append((*key, places[key], False))
             return places[key]
 
         # An operand is a place, or a float that has not been loaded yet.
@@ -56,6 +57,8 @@ class Instructions(NamedTuple):
         def product(base: int, count: int) -> int:
             if count == 1:
                 return base
+            if count == 3:
+                return emit("cube", base, base)
             return emit("multiply", product(base, count // 2), product(base, count - count // 2))
 
         def apply(name: str, *operands: float) -> float:
@@ -67,7 +70,11 @@ class Instructions(NamedTuple):
             return emit(name, left, load(right))
 
         for formula, result in zip(formulas, results, strict=True):
+            count = len(rows)
             value = load(formula.fold(lambda c, lag: int(place_of(c, lag)), float, apply))
-            rows.append((CODES["result"], value, value, result))
-        table = np.array(rows, dtype=np.uint32).reshape(-1, 4)
+            key: tuple[int, ...] = CODES["copy"], value, value
+            if len(rows) > count and rows[-1][TO] == value:  # it can go straight to its place
+                del places[key := rows.pop()[:TO]]
+            rows.append((*key, result, True))
+        table = np.array(rows, dtype=np.uint32).reshape(-1, 5)
         return cls(table, np.array(list(constants), dtype=float), first_free + len(places))

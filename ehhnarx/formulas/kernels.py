@@ -11,9 +11,9 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Floats
-from .instructions import CODE, CODES, LEFT, RIGHT, TO
+from .instructions import CODE, CODES, FINAL, LEFT, RIGHT, TO
 
-NUMBER, RESULT, NEGATE = CODES["number"], CODES["result"], CODES["negate"]
+NUMBER, COPY, CUBE, NEGATE = CODES["number"], CODES["copy"], CODES["cube"], CODES["negate"]
 ADD, SUBTRACT, MULTIPLY = CODES["add"], CODES["subtract"], CODES["multiply"]
 DIVIDE, POWER, MIN, MAX = CODES["divide"], CODES["power"], CODES["min"], CODES["max"]
 ABS, SIGN, SQRT, EXP, LOG = CODES["abs"], CODES["sign"], CODES["sqrt"], CODES["exp"], CODES["log"]
@@ -27,8 +27,10 @@ def _operate(code: int, a: float, b: float) -> float:
     """A NaN among the operands gives NaN."""
     if code == MULTIPLY:
         return a * b
-    if code == RESULT:
-        return a if abs(a) < np.inf else np.nan
+    if code == CUBE:
+        return a * a * a
+    if code == COPY:
+        return a
     if code == SUBTRACT:
         return a - b
     if code == ADD:
@@ -65,7 +67,9 @@ def _partials(code: int, a: float, b: float, result: float) -> tuple[float, floa
     """The result's slopes by both operands. On a kink they are those of one side."""
     if code == MULTIPLY:
         return b, a
-    if code == RESULT:
+    if code == CUBE:
+        return 3.0 * a * a, 0.0
+    if code == COPY:
         return 1.0, 0.0
     if code == SUBTRACT:
         return 1.0, -1.0
@@ -96,18 +100,19 @@ def _partials(code: int, a: float, b: float, result: float) -> tuple[float, floa
     return b * np.power(a, b - 1.0), result * np.log(a)
 
 
-@_loop
+@partial(_loop, forceinline=True)
 def run_instructions(table: Any, constants: Floats, values: Floats) -> bool:
     """Return whether a formula has left its domain. A NaN that it merely read does not count."""
     is_outside = False
-    for row in range(len(table)):
+    for row in range(np.uint64(len(table))):
         code, left = table[row, CODE], table[row, LEFT]
         if code == NUMBER:
             values[table[row, TO]] = constants[left]
             continue
         a, b = values[left], values[table[row, RIGHT]]
         result = values[table[row, TO]] = _operate(code, a, b)
-        if math.isnan(result):
+        if not abs(result) < np.inf and (math.isnan(result) or table[row, FINAL]):
+            values[table[row, TO]] = np.nan
             is_outside |= not (math.isnan(a) or math.isnan(b))
     return is_outside
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats
-from ...formulas.instructions import CODE, TO
-from ...formulas.kernels import RESULT, backpropagate_instructions
+from ...formulas.instructions import FINAL, TO
+from ...formulas.kernels import backpropagate_instructions
 from .lanes import LANES
 from .loops import evaluate, loop, shift
 from .program import (
@@ -78,7 +78,7 @@ def _differentiate_formulas(
 ) -> None:
     table, nx = program.instructions, len(program.next_state)
     for last in range(len(table)):
-        if table[last, CODE] == RESULT:
+        if table[last, FINAL]:
             for place in range(program.layout[0, WORK_AT]):
                 carried[place] = 0.0
             carried[table[last, TO]] = 1.0

@@ -4,7 +4,8 @@ static void model_partials(int code, model_real a, model_real b, model_real resu
 {
     by[0] = by[1] = 0;
     switch (code) {
-    case MODEL_OP_RESULT: by[0] = 1; break;
+    case MODEL_OP_COPY: by[0] = 1; break;
+    case MODEL_OP_CUBE: by[0] = 3 * a * a; break;
     case MODEL_OP_ADD: by[0] = by[1] = 1; break;
     case MODEL_OP_SUBTRACT: by[0] = 1, by[1] = -1; break;
     case MODEL_OP_MULTIPLY: by[0] = b, by[1] = a; break;

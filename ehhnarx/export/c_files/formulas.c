@@ -1,9 +1,9 @@
 /* The formulas of custom regressors and differences, as a list of instructions:
  * values[to] = operation(values[left], values[right]). An operation that needs math.h has a code
- * only if the model uses it. */
+ * only if the model uses it. A final instruction gives a formula's value, or NaN if it is infinite. */
 #include "tables.inc"
 
-enum { MODEL_CODE, MODEL_LEFT, MODEL_RIGHT, MODEL_TO };
+enum { MODEL_CODE, MODEL_LEFT, MODEL_RIGHT, MODEL_TO, MODEL_FINAL };
 
 /* A NaN among the operands gives NaN. */
 static MODEL_INLINE model_real model_operate(int code, model_real a, model_real b)
@@ -12,6 +12,7 @@ static MODEL_INLINE model_real model_operate(int code, model_real a, model_real 
     case MODEL_OP_ADD: return a + b;
     case MODEL_OP_SUBTRACT: return a - b;
     case MODEL_OP_MULTIPLY: return a * b;
+    case MODEL_OP_CUBE: return a * a * a;
     case MODEL_OP_DIVIDE: return a / b;
     case MODEL_OP_NEGATE: return -a;
     case MODEL_OP_ABS: return a < 0 ? -a : a;
@@ -39,7 +40,7 @@ static MODEL_INLINE model_real model_operate(int code, model_real a, model_real 
 #ifdef MODEL_OP_TANH
     case MODEL_OP_TANH: return MODEL_MATH(tanh)(a);
 #endif
-    default: return model_is_finite(a) ? a : model_nan(); /* a formula's result */
+    default: return a; /* a copy */
     }
 }
 
@@ -50,8 +51,10 @@ static MODEL_INLINE void model_run_instructions(model_real *values)
     for (i = 0; i < MODEL_INSTRUCTIONS; ++i) {
         const int code = model_instructions[i][MODEL_CODE];
         const int left = model_instructions[i][MODEL_LEFT];
-        values[model_instructions[i][MODEL_TO]] = code == MODEL_OP_NUMBER
+        const model_real value = code == MODEL_OP_NUMBER
             ? model_constants[left]
             : model_operate(code, values[left], values[model_instructions[i][MODEL_RIGHT]]);
+        const int is_outside = model_instructions[i][MODEL_FINAL] && !model_is_finite(value);
+        values[model_instructions[i][MODEL_TO]] = is_outside ? model_nan() : value;
     }
 }
