@@ -368,7 +368,7 @@ def differentiate(
                             continue
                         slopes[r, np.uint64(fed.shape[1]) + equation * n_reads + j - n] = slope
                     uses[lag, equation_of[channel]] += slope
-                    # Rows stay uncorrected. Each later innovation has moved this regressor since.
+                    # The ring holds values before correction, so add the later corrections here.
                     for ago in range(ONE, ONE + min(lag, age) * np.uint64(corrects)):
                         for output in range(ny):
                             if not np.isnan(innovations[r - ago, output]):

@@ -62,7 +62,7 @@ def regressions(
     record: Record, structure: Structure, chosen: Mask, smoothing: float = 0.0
 ) -> list[Regression]:
     """For each output, on its complete rows or, if gaps leave few of those, on bridged ones."""
-    signals = _with_formulas(record, structure)
+    signals = record.with_formulas(structure)
     signals = _smoothed(signals, record.bounds, smoothing) if smoothing else signals
     missing, listed = np.isnan(record.shown), []
     for output, (channels, lags) in enumerate(structure.regressors):
@@ -97,15 +97,6 @@ def _triangular_factor(
         table = np.column_stack([np.ones(len(block)), regressors, targets[block]])
         factor = np.asarray(np.linalg.qr(np.vstack([factor, table]), mode="r"))
     return factor / np.sqrt(max(len(rows), 1))
-
-
-def _with_formulas(record: Record, structure: Structure) -> Floats:
-    """The signals, and a column for each formula, which is at its mean where it has no value."""
-    columns = structure.physics.values(
-        lambda channel, lag: np.roll(record.signals[:, channel], lag)
-    )
-    known = [np.where(record.usable & ~np.isnan(column), column, 0.0) for column in columns]
-    return np.column_stack([record.signals, *known]) if known else record.signals
 
 
 def _smoothed(signals: Floats, bounds: tuple[int, ...], samples: float) -> Floats:

@@ -90,7 +90,7 @@ class Structure(Wiring):
 
     @cached_property
     def equation_of(self) -> NDArray[np.uint32]:
-        """For each channel, the equation that computes it; for any other, their count."""
+        """For each channel, the equation that computes it, or else the number of equations."""
         equations = np.full(len(self.depths), len(self.targets), dtype=np.uint32)
         equations[list(self.targets)] = np.arange(len(self.targets))
         return equations
@@ -104,7 +104,7 @@ class Structure(Wiring):
         return holds
 
     def usable_rows(self, data: IdData) -> Mask:
-        """The samples at which a run can be: it has a history there, and every input it reads."""
+        """The samples that have a full history in their experiment, and every input they need."""
         usable = np.zeros(len(data), dtype=bool)
         for first, stop in pairwise(data.bounds):
             usable[first + self.max_lag : stop] = True
@@ -124,7 +124,7 @@ class Structure(Wiring):
         return ((channels[:, None] == np.arange(self.ny)) & (lags[:, None] == 1)).astype(float)
 
     def level_gain(self, share: float) -> Floats:
-        """The gain that moves all of an output's past by a share of its error: slopes stay."""
+        """The gain that moves all lags of an output by a share of its error, keeping its trend."""
         return share * (self.state[:, :1] == np.arange(self.ny))
 
 
@@ -143,7 +143,7 @@ class Predictor:
 
     @classmethod
     def free(cls, structure: Structure, networks: Networks) -> Predictor:
-        """One that runs free."""
+        """A predictor that no measurement corrects."""
         ny = structure.ny
         return cls(structure, networks, np.zeros((len(structure.state), ny)), *np.zeros((2, ny)))
 

@@ -16,13 +16,13 @@ from ...diagnostics.statistics import SPREAD
 from .predictor import Structure
 
 EXACT = 1e-24  # a mean squared error, in ranges squared, that is only rounding
-LEAD_IN = 50  # samples that find a state, where there is no reason for more
+LEAD_IN = 50  # the usual number of samples to which a start state is fitted
 _TIME_SCALES_PER_SEGMENT, _SEGMENT_LENGTHS = 8, (6 * LEAD_IN, 2000)
 
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Stretches of samples. Each gets a run of its own, from a start of its own."""
+    """Stretches of samples, each simulated from its own start state (multiple shooting)."""
 
     firsts: Ints
     lengths: Ints
@@ -63,7 +63,7 @@ class Segments:
         return np.repeat(self.firsts, self.lengths) + self.ages
 
     def cut(self, length: float, shift: float = 0.0) -> Segments:
-        """Each in even parts of at most `length`; then the cuts move by `shift` of a part."""
+        """Cut each into equal parts of at most `length`, and move the cuts by `shift` of a part."""
         counts = np.maximum(np.ceil(self.lengths / length), 1).astype(np.int64)
         part = Segments(np.zeros_like(counts), counts).ages
         firsts, lengths, counts = np.repeat([self.firsts, self.lengths, counts], counts, axis=1)
@@ -75,7 +75,7 @@ class Segments:
         return Segments(self.firsts, np.minimum(self.lengths, length))
 
     def sample(self, rows: float, rng: np.random.Generator) -> Segments:
-        """Random ones with about `rows` rows in all, longest first."""
+        """A random choice with about `rows` rows in all, longest first."""
         chosen = self
         if self.size > 1.25 * rows:
             chosen = self[rng.permutation(len(self)) < len(self) * rows / self.size]
@@ -84,15 +84,15 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Signals less their mean, over their range."""
+    """The training data. Each signal has its mean removed, and is divided by its range."""
 
     signals: Floats  # gaps in the outputs are bridged, so that a run can start anywhere
     shown: Floats  # (samples, ny): the measurements that may correct a run, else NaN
     targets: Floats  # (samples, ny): what predictions should match, else NaN
     bounds: tuple[int, ...]
     usable: Mask  # the samples at which the model can be run
-    noise: Floats  # (experiments, ny): the sensors' noise, or more
-    time_scale: float  # the samples over which the outputs forget about half
+    noise: Floats  # (experiments, ny): an upper estimate of the sensors' standard deviation
+    time_scale: float  # the lag at which the outputs' autocorrelation falls to a half
 
     @classmethod
     def of(cls, data: IdData, ranges: Ranges, structure: Structure) -> Record:
@@ -114,7 +114,7 @@ class Record:
 
     @property
     def segment_length(self) -> int:
-        """Outlasts most transients, yet bounds the harm of an unstable step."""
+        """Long enough for most transients, and short enough to limit an unstable model's error."""
         return int(
             np.clip(
                 max(_TIME_SCALES_PER_SEGMENT * self.time_scale, len(self.signals) / 30),
@@ -129,7 +129,7 @@ class Record:
 
     @property
     def low_gain(self) -> float:
-        """Keeps a run near the data, and lets in little noise."""
+        """An observer gain that keeps a run near the data, and lets in little noise."""
         return 1 / max(self.time_scale, 10)
 
     @cached_property
@@ -143,6 +143,12 @@ class Record:
 
     def stretches(self, chosen: Mask) -> Segments:
         return Segments.covering(chosen & self.usable, self.bounds)
+
+    def with_formulas(self, structure: Structure) -> Floats:
+        """The signals, and a column for each formula, which is 0 where it has no value."""
+        columns = structure.physics.values(lambda c, lag: np.roll(self.signals[:, c], lag))
+        known = [np.where(self.usable & ~np.isnan(column), column, 0.0) for column in columns]
+        return np.column_stack([self.signals, *known]) if known else self.signals
 
     def measured_starts(self, structure: Structure, segments: Segments) -> Floats:
         """(segments, states + ny): past outputs from the data; hidden states and offsets at 0."""
@@ -173,7 +179,7 @@ def _noise(measured: Floats) -> Floats:
 
 
 def _time_scale(outputs: Floats, bounds: tuple[int, ...]) -> float:
-    """From the autocorrelation of the longest experiment, which white noise only scales down."""
+    """From the longest experiment. Relative to lag 1, white noise leaves its correlations alone."""
     longest = int(np.argmax(np.diff(bounds)))
     values = outputs[bounds[longest] : bounds[longest + 1]][:50_000]
     power = np.abs(np.fft.rfft(values - values.mean(axis=0), 2 * len(values), axis=0)) ** 2

@@ -15,8 +15,9 @@ from . import kernels
 from .predictor import PackedPredictor
 from .record import Record, Segments
 
-_ROWS_PER_PARAMETER = 10  # kept for the curvature: its inverse is then right to about a third
-_ROWS_PER_STATE = 4  # and the same for a start
+# The Jacobian is compressed to so many rows for each parameter, and for each entry of a start. With
+# 10, the inverse of JᵀJ is right to about a third.
+_ROWS_PER_PARAMETER, _ROWS_PER_STATE = 10, 4
 # Large products take half the time in float32. Raising the diagonal keeps them positive definite.
 _SINGLE_PRECISION_FROM, _ROUNDING = 128, 4e-6
 _BLOCK_VALUES = 1 << 17  # of the Jacobian at once: fits a cache, and bounds memory
@@ -26,7 +27,7 @@ _SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], 1 << 14)
 
 
 class ExtraColumns(NamedTuple):
-    """Would-be nodes, whose weights join the parameters."""
+    """Candidate nodes, whose weights are treated as further parameters."""
 
     equations: Ints
     values: Callable[[slice], np.ndarray]  # float32 (columns, rows) on a slice of the run's rows
@@ -34,7 +35,7 @@ class ExtraColumns(NamedTuple):
 
 @dataclass(eq=False)
 class RunData:
-    """What a run has to follow, with a row for each sample of the segments."""
+    """The data of a run. All but `signals` have a row for each sample of the segments."""
 
     signals: Floats
     segments: Segments
@@ -151,7 +152,7 @@ class Run:
         size = own + (0 if extra is None else len(extra.equations))
         group = int(np.count_nonzero(self.run_data.weights)) // max(_ROWS_PER_PARAMETER * size, 300)
         group = max(group, 1) if size else 1
-        # The rows that tell a start are few, so fewer of them are summed.
+        # Only the opening rows determine a start, so they are compressed less.
         fine = int(np.clip(prior.opening * ny // (_ROWS_PER_STATE * width), 1, group))
         if prior.opening and len(structure.targets) > ny:  # hidden states need a finer curvature
             group = fine
@@ -249,9 +250,9 @@ def _blocks(lines: Ints, size: int) -> Iterator[slice]:
 
 
 class StartPrior(NamedTuple):
-    """What decides a start: this, and the first `opening` samples of its segment.
+    """A Gaussian prior on the starts, which are fitted to the first `opening` samples alone.
 
-    Later samples have no say. If they had, a start could cancel an unstable mode exactly, and
+    If later samples counted, a start could cancel an unstable mode exactly, and
     training would not notice that the mode is there.
     """
 
@@ -272,4 +273,4 @@ class NormalEquations(NamedTuple):
     curvature: Floats
     gradient: Floats
     couplings: Floats  # the starts move by −couplings · step
-    start_steps: Floats  # the starts' own Gauss-Newton steps, if the openings are all there is
+    start_steps: Floats  # the starts' Gauss-Newton steps, for a run over the openings alone

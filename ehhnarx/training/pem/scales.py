@@ -14,14 +14,14 @@ from .runs import HELD, Run, StartPrior
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Of one equation."""
+    """How one equation's regressors vary, and how large a change in its value matters."""
 
     factor: Floats  # (n, n); factorᵀ·factor is the covariance of its regressors
     disturbance: float  # the RMS of a term in the equation that would cause the whole error
 
     @property
     def weight_size(self) -> float:
-        """The weight at which a typical node makes such a term."""
+        """The weight at which a typical node adds a term of the size `disturbance`."""
         return self.disturbance / SPREAD
 
     def spread_along(self, directions: Floats) -> Floats:

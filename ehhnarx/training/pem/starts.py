@@ -14,11 +14,11 @@ from .record import Record, Segments
 from .runs import HELD, Run, RunData, StartPrior
 
 _MOST_STEPS = 4
-_LARGE_GAIN = 0.6  # the share of the cost that a step leaves; after a smaller gain, no more is due
+_LARGE_GAIN = 0.6  # steps go on while each leaves less than this share of the cost
 
 
 class SegmentFit(NamedTuple):
-    """A predictor on segments, their starts, and the prior of those."""
+    """A predictor on some segments, with a fitted start state for each, and the starts' prior."""
 
     predictor: Predictor
     segments: Segments
