@@ -11,7 +11,7 @@ from .estimators import METHODS
 from .usage import UsageError
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # Before Python 3.14, argparse takes -9.9e37 and -1,-2 for options.
@@ -22,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _CommandParser(
         prog="ehhnarx",
         description="Identify nonlinear dynamic systems from logged data.",
         allow_abbrev=False,

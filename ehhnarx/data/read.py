@@ -16,9 +16,9 @@ from .clock.rows import Samples
 from .durations import Duration, positive_time, same_sample_time
 from .iddata import IdData, ReadingNotes, from_samples
 from .readers.bad_values import Missing, channel_rows
-from .readers.columns import Choice, choose_columns, column_keys, distinctly_named
+from .readers.columns import ColumnChoice, choose_columns, column_keys, distinctly_named
 from .readers.formats import Request, read_table
-from .readers.table import Key, Table
+from .readers.table import FileTable, Key
 from .readers.timing import Signals, Timing, table_samples
 
 Codes = float | str | Sequence[float | str] | Literal[False] | None
@@ -158,7 +158,9 @@ def read_file(
     return replace(data, reading_notes=ReadingNotes(tuple(cell_notes), samples.notes))
 
 
-def _signals(table: Table, chosen: list[Choice], missing: Missing) -> tuple[Signals, list[str]]:
+def _signals(
+    table: FileTable, chosen: list[ColumnChoice], missing: Missing
+) -> tuple[Signals, list[str]]:
     signals, notes = {}, []
     for column in (choice.column for choice in chosen):
         name = table.describe(column)
@@ -173,7 +175,7 @@ def _signals(table: Table, chosen: list[Choice], missing: Missing) -> tuple[Sign
     return signals, notes
 
 
-def _encoding_warnings(table: Table, chosen: list[Choice], keys: list[Key]) -> list[str]:
+def _encoding_warnings(table: FileTable, chosen: list[ColumnChoice], keys: list[Key]) -> list[str]:
     """A name that the user typed confirms the encoding; the usual signs in units need not."""
     texts = [text for choice in chosen for text in (choice.name, choice.unit) if text not in keys]
     odd = [text for text in texts if not all(c.isascii() or c in "°µ²³" for c in text)]
@@ -182,7 +184,7 @@ def _encoding_warnings(table: Table, chosen: list[Choice], keys: list[Key]) -> l
     return [f"it is not UTF-8; if {odd[0]!r} looks wrong, give its encoding=NAME"]
 
 
-def _collect(samples: Samples, outputs: list[Choice], inputs: list[Choice]) -> IdData:
+def _collect(samples: Samples, outputs: list[ColumnChoice], inputs: list[ColumnChoice]) -> IdData:
     channels = Channels(
         tuple(choice.name or f"y{n}" for n, choice in enumerate(outputs, start=1)),
         tuple(choice.name or f"u{n}" for n, choice in enumerate(inputs, start=1)),

@@ -1,6 +1,6 @@
 """Choosing orders by an information criterion, without a full estimation for each.
 
-Each candidate is judged by the best of three least-squares fits: linear in its regressors, plus
+Each candidate is scored by the best of three least-squares fits: linear in its regressors, plus
 hinges of each, plus products of pairs. A linear fit alone is blind to a term such as u(t-3)².
 All candidates use the same rows, without which their criteria could not be compared.
 """
@@ -17,7 +17,7 @@ from ..data.orders import Orders
 CRITERIA = ("AIC", "AICc", "BIC")
 
 _KNOT_QUANTILES = (0.25, 0.5, 0.75)
-_MOST_PAIRED = 24  # regressors; the products of more would cost more than they tell
+_MOST_PAIRED = 24  # regressors; with more, the products of pairs are too many to fit
 _MOST_ROWS = 20_000
 _ROWS_PER_PARAMETER = 10  # with fewer, AIC rewards a nonlinear fit for following the noise
 _EXACT = 1e-18  # share of the variance below which fits are equal, so that the smallest wins
@@ -41,7 +41,7 @@ def best_orders(
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
     regressors = _standardised(widest.regressor_matrix(data.signals, output, rows))
     target = _standardised(data.signals[rows, output])
-    features, needs, levels = _features(regressors, linear)
+    features, operands, first_fits = _features(regressors, linear)
     # Least squares on the columns of R equals that on the data, at a fraction of the rows.
     triangle = np.asarray(np.linalg.qr(np.column_stack([features, target]), mode="r"))
 
@@ -49,10 +49,10 @@ def best_orders(
     scores = []
     for na, nb, theta in product(nas, nbs, thetas):
         read = np.where(channels < data.ny, lags <= na, (lags > theta) & (lags <= theta + nb))
-        for level in np.unique(levels):
-            columns = np.flatnonzero(read[needs].all(axis=1) & (levels <= level))
+        for fit in np.unique(first_fits):
+            columns = np.flatnonzero(read[operands].all(axis=1) & (first_fits <= fit))
             size = len(columns) + 1
-            if size + 2 > len(rows) or (level > 0 and _ROWS_PER_PARAMETER * size > len(rows)):
+            if size + 2 > len(rows) or (fit > 0 and _ROWS_PER_PARAMETER * size > len(rows)):
                 break
             basis, goal = triangle[:, columns], triangle[:, -1]
             errors = goal - basis @ lstsq(basis, goal, cond=1e-12, lapack_driver="gelsy")[0]
@@ -74,8 +74,8 @@ def _features(x: Floats, linear: bool) -> tuple[Floats, Ints, Ints]:
             columns += [(np.maximum(x[:, j] - knot, 0.0), (j, j), 1) for knot in inner]
         if n <= _MOST_PAIRED:
             columns += [(x[:, i] * x[:, j], (i, j), 2) for i, j in combinations(range(n), 2)]
-    values, needs, levels = zip(*columns, strict=True)
-    return _standardised(np.column_stack(values)), np.array(needs), np.array(levels)
+    values, operands, first_fits = zip(*columns, strict=True)
+    return _standardised(np.column_stack(values)), np.array(operands), np.array(first_fits)
 
 
 def _standardised(values: Floats) -> Floats:

@@ -65,7 +65,7 @@ def system_identification(
     EHH_options : dict, optional
         Keywords of `ehh_narx` or `ehh_ss`, such as ``{"seed": 1}``.
     *args, **kwargs
-        SIPPY's own. Both methods read `tsample`, and take any `centering` to the same model, as
+        SIPPY's own. Both methods read `tsample`. `centering` does not change the model, as
         it has its own offsets. "EHH_NARX" reads `IC` with `na_ord`, `nb_ord` and `delays`.
         "EHH_SS" reads `SS_fixed_order`, `SS_max_order`, and `IC` with `SS_orders`.
     """
@@ -143,7 +143,7 @@ def _offsets(y: Any, u: Any, centering: str) -> Floats:
 
 
 def _state_space(data: IdData, given: Mapping[str, Any], options: Mapping[str, Any]) -> SippyModel:
-    """Held-out data choose the order, and SIPPY's limits on it hold."""
+    """Held-out data choose the order. Outside SIPPY's limits, the nearest allowed one is used."""
     fixed, lowest, highest = (_order(given, "SS_fixed_order"), 1, _order(given, "SS_max_order"))
     if given["IC"] in CRITERIA:  # as in SIPPY, the criterion's range overrides the others
         span = _span("SS_orders", given["SS_orders"], 1)

@@ -1,1 +1,1 @@
-"""The parts of `read_data`: a file becomes a `Table`, whose columns give channels and time."""
+"""The parts of `read_data`: a file becomes a `FileTable`, whose columns give channels and time."""

@@ -13,7 +13,7 @@ from .archives import damage_reported
 from .labels import tidy
 from .parquet import typed_column
 from .simulations import is_modelica_result, modelica_table, simulink_columns
-from .table import Column, Table
+from .table import Column, FileTable
 
 # A value is an array, an array and its unit, the column of a simulation, or None if unreadable.
 Variables = Iterator[tuple[str, Any]]
@@ -21,7 +21,7 @@ Variables = Iterator[tuple[str, Any]]
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 
-def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
+def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> FileTable:
     """Each vector is a column, and a matrix is several. The longer axis is time."""
     with damage_reported():
         found = list(variables(path))
@@ -58,7 +58,7 @@ def read_arrays(path: Path, variables: Callable[[Path], Variables]) -> Table:
     if len({x.variable for x in columns}) == 1 < len(columns) and not columns[0].time:
         # A lone matrix is a table without a header.
         columns = [replace(column, label="") for column in columns]
-    return Table(columns, constants, remark=remark)
+    return FileTable(columns, constants, remark=remark)
 
 
 def mat_variables(path: Path) -> Variables:

@@ -15,7 +15,7 @@ from ..clock.rows import Rows
 from ..codes import is_among, well_known_codes
 from .cells import read_cells
 from .long_format import quality_beside
-from .table import Column, Table, distinct_texts
+from .table import Column, FileTable, distinct_texts
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Missing:
         return cls(tuple(codes), tuple(words))
 
 
-def channel_rows(table: Table, column: Column, missing: Missing) -> tuple[Rows, str]:
+def channel_rows(table: FileTable, column: Column, missing: Missing) -> tuple[Rows, str]:
     """The values, as yet without times, and a note on the failed ones that `missing` lacks."""
     quality = column.quality or quality_beside(table, column)
     reading = read_cells(table, column, missing.words)

@@ -19,7 +19,7 @@ from .stamps import is_stamp
 from .table import (
     Cell,
     Column,
-    Table,
+    FileTable,
     Texts,
     as_texts,
     distinct_texts,
@@ -109,7 +109,7 @@ class Reading(NamedTuple):
     statuses: dict[str, int]  # such words, with their first rows, unless the user named them
 
 
-def numbers(table: Table, column: Column) -> Floats:
+def numbers(table: FileTable, column: Column) -> Floats:
     return read_cells(table, column).values
 
 
@@ -118,7 +118,7 @@ def first_value(column: Column) -> Cell:
     return next((cell for cell in cells if kind_of(cell) is Kind.VALUE), "")
 
 
-def known_numbers(table: Table, column: Column, rows: Ints | None = None) -> Floats:
+def known_numbers(table: FileTable, column: Column, rows: Ints | None = None) -> Floats:
     """The values of a column that nobody asked for; none if it is not one of numbers."""
     try:
         values = numbers(table, column)
@@ -128,7 +128,7 @@ def known_numbers(table: Table, column: Column, rows: Ints | None = None) -> Flo
     return values[~np.isnan(values)]
 
 
-def read_cells(table: Table, column: Column, missing: Collection[str] = ()) -> Reading:
+def read_cells(table: FileTable, column: Column, missing: Collection[str] = ()) -> Reading:
     """`missing` holds further status words."""
     cells, name = column.cells, table.describe(column)
     if isinstance(cells, np.ndarray):
@@ -145,7 +145,7 @@ def read_cells(table: Table, column: Column, missing: Collection[str] = ()) -> R
     return reading
 
 
-def _read_texts(table: Table, column: Column, missing: set[str]) -> Reading:
+def _read_texts(table: FileTable, column: Column, missing: set[str]) -> Reading:
     cells = column.cells
     stored = None  # a sheet has true numbers among its texts
     if not isinstance(cells, Texts):
@@ -219,7 +219,7 @@ def _possible_marks(text: str) -> str:
     return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(plain))
 
 
-def _decimal_mark(table: Table, column: Column, texts: pa.ChunkedArray) -> str:
+def _decimal_mark(table: FileTable, column: Column, texts: pa.ChunkedArray) -> str:
     """The mark that the column proves, else the one that the rest of the file does."""
     if table.decimal_is_given:
         return table.decimal
@@ -255,7 +255,7 @@ def _spelled_number(text: str, decimal: str) -> float | None:
     return _INFINITIES.get(text.lower())
 
 
-def _no_number(table: Table, column: Column, text: str, row: int, decimal: str) -> ValueError:
+def _no_number(table: FileTable, column: Column, text: str, row: int, decimal: str) -> ValueError:
     where = f"{table.place(row, column)}: {text[:40]!r} in {table.describe(column)}"
     if _possible_marks(text):
         return ValueError(f"{where} does not fit the decimal mark {decimal!r}; use one mark")

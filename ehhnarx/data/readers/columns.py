@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from .labels import folded, spellings, split_unit, tidy
-from .table import Column, Key, Table
+from .table import Column, FileTable, Key
 
 _MOST_LISTED = 60
 
@@ -17,7 +17,7 @@ class UnknownColumnError(ValueError):
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """A column as a channel. The name is empty if the file has none."""
 
     column: Column
@@ -40,12 +40,12 @@ def names_among(keys: Sequence[Key]) -> list[str]:
     return [key for key in keys if isinstance(key, str) and not key.isdecimal()]
 
 
-def choose_columns(table: Table, keys: Sequence[Key]) -> list[Choice]:
+def choose_columns(table: FileTable, keys: Sequence[Key]) -> list[ColumnChoice]:
     """A channel for each key, or several for the name of a matrix."""
     return [choice for key in keys for choice in _choose(table, key)]
 
 
-def distinctly_named(table: Table, chosen: Sequence[Choice]) -> list[Choice]:
+def distinctly_named(table: FileTable, chosen: Sequence[ColumnChoice]) -> list[ColumnChoice]:
     """Columns with one label, which only their numbers can choose, get those into their names."""
     names, named = [choice.name for choice in chosen], []
     for one in chosen:
@@ -54,7 +54,7 @@ def distinctly_named(table: Table, chosen: Sequence[Choice]) -> list[Choice]:
     return named
 
 
-def has_columns(table: Table, keys: Sequence[Key]) -> bool:
+def has_columns(table: FileTable, keys: Sequence[Key]) -> bool:
     try:
         choose_columns(table, keys)
     except ValueError:
@@ -62,7 +62,7 @@ def has_columns(table: Table, keys: Sequence[Key]) -> bool:
     return True
 
 
-def _choose(table: Table, key: Key) -> list[Choice]:
+def _choose(table: FileTable, key: Key) -> list[ColumnChoice]:
     if isinstance(key, str):
         if found := _by_name(table, key):
             return found
@@ -73,14 +73,14 @@ def _choose(table: Table, key: Key) -> list[Choice]:
     return [_choice(table, table.columns[int(key)])]
 
 
-def _by_name(table: Table, key: str) -> list[Choice]:
+def _by_name(table: FileTable, key: str) -> list[ColumnChoice]:
     """Try the exact label, then without its unit or struct, then in any letter case."""
     if not key:
         return []
     matrix = [column for column in table.columns if key in (column.variable, column.alias)]
     # Two signals of a simulation may have one label, and are no matrix for that.
     if len(matrix) > 1 and sum(column.label == key for column in matrix) < 2:
-        return [Choice(column, f"{key}[{n}]", column.unit) for n, column in enumerate(matrix)]
+        return [ColumnChoice(column, f"{key}[{n}]", column.unit) for n, column in enumerate(matrix)]
     tests = (
         lambda column: key == column.label,
         lambda column: key == column.alias,
@@ -102,23 +102,23 @@ def _by_name(table: Table, key: str) -> list[Choice]:
     return []
 
 
-def _spellings(table: Table, column: Column) -> list[str]:
+def _spellings(table: FileTable, column: Column) -> list[str]:
     if not column.variable:
         return spellings(column.label)
     label = column.label or f"{column.variable}[{table.columns.index(column)}]"
     return [label, label.rpartition(".")[2]]
 
 
-def _choice(table: Table, column: Column) -> Choice:
+def _choice(table: FileTable, column: Column) -> ColumnChoice:
     if column.variable and column.time:  # a simulation's name, such as der(h), holds no unit
-        return Choice(column, column.label, column.unit)
+        return ColumnChoice(column, column.label, column.unit)
     name, unit = split_unit(column.label)
     if sum(split_unit(other.label)[0] == name for other in table.columns if name) > 1:
         name = column.label  # only the unit or a serial number tells them apart
-    return Choice(column, name, column.unit or unit)
+    return ColumnChoice(column, name, column.unit or unit)
 
 
-def _unknown_name(table: Table, key: str) -> str:
+def _unknown_name(table: FileTable, key: str) -> str:
     labels = [column.label for column in table.columns if column.label and column.rows is None]
     if any(constant.label == key for constant in table.constants):
         parts = [f"{key!r} is a single number, not a signal"]

@@ -13,7 +13,7 @@ from .columns import has_columns, names_among
 from .long_format import with_tags
 from .parquet import read_parquet
 from .sheets import open_workbook
-from .table import Key, Table
+from .table import FileTable, Key
 from .text import read_text
 
 _REFUSED: dict[bytes | tuple[bytes, ...], str] = {
@@ -35,7 +35,7 @@ class Request:
     decimal: str | None
 
 
-def read_table(path: Path, request: Request, depth: int = 0) -> Table:
+def read_table(path: Path, request: Request, depth: int = 0) -> FileTable:
     """Read any supported file."""
     with open(path, "rb") as file:
         start = file.read(512)
@@ -59,7 +59,7 @@ def read_table(path: Path, request: Request, depth: int = 0) -> Table:
     return _finished(partial(_read_plain, path, start, request), request)
 
 
-def _read_plain(path: Path, start: bytes, request: Request) -> Table:
+def _read_plain(path: Path, start: bytes, request: Request) -> FileTable:
     if start.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         return read_arrays(path, numpy_variables)
     if start.startswith((b"PAR1\x15", b"ARROW1\0")):
@@ -73,18 +73,18 @@ def _read_plain(path: Path, start: bytes, request: Request) -> Table:
     return read_text(path, names_among(request.keys), request.encoding, request.decimal)
 
 
-def _finished(read: Callable[[], Table], request: Request) -> Table:
+def _finished(read: Callable[[], FileTable], request: Request) -> FileTable:
     table = read()
     if request.decimal:
         table = replace(table, decimal=request.decimal, decimal_is_given=True)
     return with_tags(table, request.keys)
 
 
-def _read_archive(files: Mapping[str, Opener], request: Request, depth: int) -> Table:
+def _read_archive(files: Mapping[str, Opener], request: Request, depth: int) -> FileTable:
     if not files or depth == _DEEPEST:
         raise ValueError("it holds archives within archives; unpack it" if files else "it is empty")
 
-    def read(name: str, request: Request) -> Table:
+    def read(name: str, request: Request) -> FileTable:
         with unpacked(name, files[name]) as path:
             return read_table(path, request, depth + 1)
 
@@ -94,7 +94,9 @@ def _read_archive(files: Mapping[str, Opener], request: Request, depth: int) -> 
     return _best_part(readers, request, "file")
 
 
-def _best_part(readers: Mapping[str, Callable[[], Table]], request: Request, kind: str) -> Table:
+def _best_part(
+    readers: Mapping[str, Callable[[], FileTable]], request: Request, kind: str
+) -> FileTable:
     """The sheet or file that the user names, or else the first that has the columns."""
     titles, sheet = list(readers), request.sheet
     if sheet is not None:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..times import Times, typed_times
 from .labels import tidy
 from .stated_time import looks_like_unix_times, sign_of_time
-from .table import Column, Table
+from .table import Column, FileTable
 from .time_column import find_time_column, is_counter, is_named_as_time, name_and_unit
 from .time_values import read_times
 
@@ -32,7 +32,7 @@ def index_times(index: Any, saved: dict[str, Any], ts: float | None, unit: str |
     # Whole numbers without a name are row labels, which thinning and filtering leave behind.
     if index.dtype.kind in "iub" and is_counter(column) and not is_unix:
         return none
-    table = Table([column, channel := Column(np.empty(len(index)))], place_word="row")
+    table = FileTable([column, channel := Column(np.empty(len(index)))], place_word="row")
     if not (is_unix or is_named_as_time(column) or find_time_column(table, channel, [channel])):
         note = "may hold the time, but gave no sample time (give ts, or name it 'time')"
         return replace(none, note=note) if ts is None and sign_of_time(table, [channel]) else none

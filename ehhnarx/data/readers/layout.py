@@ -15,7 +15,7 @@ from .cells import Kind, is_known_word, kind_of, proven_mark
 from .details import read_details
 from .labels import bare_unit, folded, looks_like_unit, spellings, tidy
 from .stamps import is_stamp
-from .table import Cell, Cells, Column, Row, Table, sample_of
+from .table import Cell, Cells, Column, FileTable, Row, sample_of
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|totaal|totale?|sum|summe|gesamt|mean|mittelwert|average|avg|median|"
@@ -40,7 +40,7 @@ class Grid:
         return f"{self.place_word} {self.places[row]}"
 
 
-def find_table(grid: Grid, wanted: Collection[str]) -> Table:
+def find_table(grid: Grid, wanted: Collection[str]) -> FileTable:
     """Make columns of the rows. The `wanted` names help to tell the header from titles."""
     filled = [row for row, cells in enumerate(grid.rows) if _is_filled(cells)]
     empty = []
@@ -66,7 +66,7 @@ def find_table(grid: Grid, wanted: Collection[str]) -> Table:
     if used[0] > 0 and not layout.names:
         layout.warnings.append("empty columns on the left are not counted; the first filled is 0")
     sample = [*body[:20], *sample_of(body)]
-    return Table(
+    return FileTable(
         columns[used[0] : used[-1] + 1],
         read_details(above),
         preamble=[" ".join(map(tidy, row)) for row in above if row is not layout.names],

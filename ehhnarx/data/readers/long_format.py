@@ -13,7 +13,7 @@ from .cells import Kind, kind_of
 from .columns import has_columns
 from .labels import folded, spellings, split_unit, tidy, words_of
 from .stamps import is_stamp
-from .table import Column, Key, Table, arrow_texts, cells_at, distinct_texts, sample_of
+from .table import Column, FileTable, Key, arrow_texts, cells_at, distinct_texts, sample_of
 from .time_column import is_named_as_time
 
 _VALUE = re.compile(r"(\w+ )?(value|val|state|reading|wert|valeur|valor)( \w+)?|v|mean|pv")
@@ -26,7 +26,7 @@ _MOST_TAGS = 100_000
 _MOST_LISTED = 60
 
 
-def with_tags(table: Table, keys: Sequence[Key]) -> Table:
+def with_tags(table: FileTable, keys: Sequence[Key]) -> FileTable:
     """The table with a further column for each key that is a tag in it."""
     names = [key for key in keys if isinstance(key, str) and not has_columns(table, [key])]
     if not names or len({len(column.cells) for column in table.columns}) > 1:
@@ -48,7 +48,7 @@ def with_tags(table: Table, keys: Sequence[Key]) -> Table:
     return replace(table, columns=[*table.columns, *columns], remark=remark)
 
 
-def quality_beside(table: Table, column: Column) -> Column | None:
+def quality_beside(table: FileTable, column: Column) -> Column | None:
     """In a wide table, the quality flag of a channel stands to its right."""
     following = table.columns[table.columns.index(column) + 1 :][:1]
     is_flag = following and re.fullmatch(r"(.* )?quality", words_of(following[0].label))
@@ -101,7 +101,7 @@ def _rows_of(name: str, labels: list[_Labels]) -> Ints | None:
 
 
 def _tag_column(
-    table: Table, value: Column, name: str, rows: Ints, labels: list[_Labels]
+    table: FileTable, value: Column, name: str, rows: Ints, labels: list[_Labels]
 ) -> Column:
     for label in labels:
         codes = np.flatnonzero(np.bincount(label.codes[rows]))
@@ -118,7 +118,7 @@ def _tag_column(
     return Column(cells_at(value.cells, rows), name, str(unit).strip(), rows=rows, quality=quality)
 
 
-def _is_shared(table: Table, rows: Ints, label: _Labels) -> bool:
+def _is_shared(table: FileTable, rows: Ints, label: _Labels) -> bool:
     """Whether a label parts the rows into series that run side by side, as hosts or rooms do.
 
     A batch or a mode changes as time goes on, but then the stamps are all different.
@@ -130,7 +130,7 @@ def _is_shared(table: Table, rows: Ints, label: _Labels) -> bool:
     return max(counts, default=len(rows)) < 0.75 * len(rows)
 
 
-def _value_column(table: Table) -> Column | None:
+def _value_column(table: FileTable) -> Column | None:
     """The one that is named so, else the only one of numbers that is nothing else."""
     others = [c for c in table.columns if not (is_named_as_time(c) or _holds(c) == "stamps")]
     named = [c for c in others if _is(_VALUE, c)]

@@ -14,13 +14,13 @@ from ..times import typed_times
 from .archives import damage_reported, require_small
 from .labels import tidy
 from .stated_time import looks_like_unix_times
-from .table import Column, Table, Texts
+from .table import Column, FileTable, Texts
 
 
-def read_parquet(path: Path, *, is_feather: bool) -> Table:
+def read_parquet(path: Path, *, is_feather: bool) -> FileTable:
     from pyarrow import feather, parquet
 
-    pa.array(pd.PeriodIndex([], freq="D"))  # makes pandas teach Arrow its periods and intervals
+    pa.array(pd.PeriodIndex([], freq="D"))  # makes pandas register its Arrow types for periods
     with damage_reported(), open(path, "rb") as file:
         if not is_feather:
             size = parquet.read_metadata(file)
@@ -44,7 +44,7 @@ def read_parquet(path: Path, *, is_feather: bool) -> Table:
         is_unnamed = field.name.startswith("__index_level_")
         columns.append(replace(column, label="", alias="index") if is_unnamed else column)
     # Columns of lists, structs and bytes take no number from those that can be read.
-    return Table(sorted(columns, key=lambda column: isinstance(column.cells, list)))
+    return FileTable(sorted(columns, key=lambda column: isinstance(column.cells, list)))
 
 
 def typed_column(values: Any, label: str, unit: str = "") -> Column:

@@ -8,7 +8,7 @@ import numpy as np
 from .cells import SWITCH_WORDS, proven_mark
 from .encodings import middle_lines, text_of
 from .labels import tidy
-from .table import Column, Table, tracked
+from .table import Column, FileTable, tracked
 
 _STAMP = r"^\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:[.:]\d+)?)"
 _ARROW = re.compile(rf"{_STAMP}(?: -> | > |\] )", re.MULTILINE)
@@ -22,7 +22,7 @@ _PAIR = re.compile(
 _BETWEEN = ' \t,;|>{}"'
 
 
-def serial_table(text: bytes) -> Table | None:
+def serial_table(text: bytes) -> FileTable | None:
     """A column for each name. A row ends where a name comes again. None for any other text."""
     sample = middle_lines(text)
     if 2 * sum(bool(_pairs(_LEAD.sub("", line))) for line in sample) <= len(sample):
@@ -59,7 +59,7 @@ def serial_table(text: bytes) -> Table | None:
     amid = [place for place in skipped if place > places[0]]
     note = f"{len(amid)} lines without whole name:value pairs were skipped, the first at line"
     warnings = (f"{note} {amid[0]}",) if amid else ()
-    return Table(columns, [], (), np.array(places), "line", mark, warnings=warnings)
+    return FileTable(columns, [], (), np.array(places), "line", mark, warnings=warnings)
 
 
 def without_arrows(text: bytes) -> bytes:

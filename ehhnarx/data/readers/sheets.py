@@ -14,7 +14,7 @@ from ..durations import DAY
 from .archives import damage_reported
 from .layout import Grid, find_table
 from .stamps import clock_text
-from .table import Cell, Row, Table, tracked
+from .table import Cell, FileTable, Row, tracked
 
 _FAULT = "a damaged workbook, a protected one or a very old .xls"
 Page = Callable[[], Iterable[Sequence[Any]]]
@@ -23,7 +23,7 @@ Page = Callable[[], Iterable[Sequence[Any]]]
 @contextmanager
 def open_workbook(
     path: Path, wanted: Sequence[str], *, is_xlsx: bool
-) -> Iterator[dict[str, Callable[[], Table]]]:
+) -> Iterator[dict[str, Callable[[], FileTable]]]:
     """A reader for each sheet, by its title."""
     with warnings.catch_warnings(), open(path, "rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -32,7 +32,7 @@ def open_workbook(
         yield {title: partial(_read_page, page, wanted) for title, page in pages.items()}
 
 
-def _read_page(page: Page, wanted: Sequence[str]) -> Table:
+def _read_page(page: Page, wanted: Sequence[str]) -> FileTable:
     with damage_reported(_FAULT):
         columns = zip_longest(*tracked(page(), "rows"))
     rows: list[Row] = list(zip(*map(_cells, columns), strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from .labels import tidy
-from .table import Column, Table
+from .table import Column, FileTable
 
 
 def simulink_columns(
@@ -39,7 +39,7 @@ def is_modelica_result(variables: Mapping[str, Any]) -> bool:
     return {"Aclass", "name", "dataInfo", "data_2"} <= variables.keys()
 
 
-def modelica_table(variables: Mapping[str, Any]) -> Table:
+def modelica_table(variables: Mapping[str, Any]) -> FileTable:
     """Each name points to a column of a matrix, with a minus sign if it is that column negated."""
     is_turned = "binTrans" in _lines(variables["Aclass"])
     arrays = {name: x for name, x in variables.items() if isinstance(x, np.ndarray)}
@@ -58,7 +58,7 @@ def modelica_table(variables: Mapping[str, Any]) -> Table:
         elif matrix == 2 and 1 < abs(place) <= data.shape[1]:
             cells = signed[np.sign(place)][:, abs(place) - 1]
             columns.append(Column(cells, name, unit[1] if unit else "", name, time=time))
-    return Table(columns, constants)
+    return FileTable(columns, constants)
 
 
 def _output_points(times: Floats) -> Ints:

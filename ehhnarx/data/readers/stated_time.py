@@ -9,7 +9,7 @@ from ..._types import Floats
 from ..durations import SECONDS
 from .cells import first_value, known_numbers
 from .stamps import stamp_parts
-from .table import Column, Table, sample_of
+from .table import Column, FileTable, sample_of
 from .time_column import HERTZ, free_columns, is_named_as_time, is_unix_time, name_and_unit, rises
 
 _SAMPLING = r"(sampl(e|ing)|scan|log(ging)?|record(ing)?|acquisition|measure(ment)?|data|time)"
@@ -34,7 +34,7 @@ _OTHER_QUANTITY = re.compile(
 )
 
 
-def stated_sample_time(table: Table, taken: Sequence[Column]) -> float | None:
+def stated_sample_time(table: FileTable, taken: Sequence[Column]) -> float | None:
     """In seconds, from a detail, variable or column such as Ts or fs that has a single value."""
     period = _PERIOD if table.places is None else _PERIOD_IN_HEADER
     searches = [(table.constants, period), (table.columns, _PERIOD)]
@@ -53,7 +53,7 @@ def stated_sample_time(table: Table, taken: Sequence[Column]) -> float | None:
     return None
 
 
-def sign_of_time(table: Table, taken: Sequence[Column], constant: Sequence[Column] = ()) -> str:
+def sign_of_time(table: FileTable, taken: Sequence[Column], constant: Sequence[Column] = ()) -> str:
     """What may hold the time in a file where none was found, or only a `constant` one."""
     if constant:
         return table.describe(constant[0])

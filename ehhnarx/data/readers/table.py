@@ -125,7 +125,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FileTable:
     """Columns in the file's order. Those of an array file may differ in length."""
 
     columns: list[Column]

@@ -16,7 +16,7 @@ from .instruments import normalised_grid, normalised_text
 from .layout import Grid, find_table
 from .serial import serial_table, without_arrows
 from .stamps import is_stamp, stamp_parts
-from .table import Row, Table, sample_of, tracked
+from .table import FileTable, Row, sample_of, tracked
 
 _BLANKS = " "  # as a separator: any run of white space
 _SEPARATORS = ("\t", ";", "|", ",", _BLANKS)  # a tie goes to the earlier
@@ -28,7 +28,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:\[[^\]]*\]|\([^)]*\))(?!\S))?)')
 
 def read_text(
     path: Path, wanted: Collection[str], encoding: str | None, decimal: str | None
-) -> Table:
+) -> FileTable:
     text, guessed = as_utf8(path.read_bytes(), encoding)
     if re.search(rb"^# name: .*\n# type: ", text[:2000], re.MULTILINE):
         raise ValueError("it is in Octave's text format; write it with save -v7")
@@ -38,7 +38,7 @@ def read_text(
     return replace(table, guessed_encoding=guessed)
 
 
-def _delimited_table(text: bytes, wanted: Collection[str], decimal: str | None) -> Table:
+def _delimited_table(text: bytes, wanted: Collection[str], decimal: str | None) -> FileTable:
     """The two ends of a long file tell its layout, and Arrow reads what is regular between them."""
     blocks = cut_blocks(text)
     ends = _Lines([blocks[0], *blocks[1:][-1:]])

@@ -11,7 +11,7 @@ from ..durations import JITTER, SECONDS
 from .cells import first_value, known_numbers
 from .labels import folded, split_unit, words_of
 from .stamps import is_stamp, stamp_parts, stamp_times
-from .table import Column, Table, arrow_texts, sample_of
+from .table import Column, FileTable, arrow_texts, sample_of
 from .time_parts import fraction_beside, joined_stamps
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -33,7 +33,7 @@ _WORDED = re.compile(r"\d{4}(-\d\d|Q\d|-\d\d-\d\d/\d{4}-.*)|-?\d+ days?\b.*|P(\d
 _COUNTER = re.compile(r"k|n|i|index|sample|samples|step|")
 
 
-def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> Column | None:
+def find_time_column(table: FileTable, channel: Column, taken: Sequence[Column]) -> Column | None:
     """The column that is named as time or holds stamps, else one that rises as time does."""
     if own := own_time_column(table, channel, taken):
         return own
@@ -74,7 +74,7 @@ def find_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> 
     return next(chain(named, worded, counters), None)
 
 
-def free_columns(table: Table, channel: Column, taken: Sequence[Column]) -> list[Column]:
+def free_columns(table: FileTable, channel: Column, taken: Sequence[Column]) -> list[Column]:
     """The columns that are not channels, and have a cell for each row of this channel."""
     length = len((channel if channel.rows is None else table.columns[0]).cells)
     return [c for c in table.columns if c not in taken and len(c.cells) == length]
@@ -109,7 +109,7 @@ def name_and_unit(column: Column) -> tuple[str, str]:
     return " ".join(words).removesuffix(" in"), "" if unit in ("utc", "gmt", "local") else unit
 
 
-def rises(table: Table, column: Column, rows: Ints | None, *, evenly: bool = False) -> bool:
+def rises(table: FileTable, column: Column, rows: Ints | None, *, evenly: bool = False) -> bool:
     """Whether a column behaves as time does, some faults apart, such as newest rows first."""
     steps = np.diff(known_numbers(table, column, rows))
     if len(steps) == 0 or (usual := np.median(steps)) == 0:
@@ -119,7 +119,7 @@ def rises(table: Table, column: Column, rows: Ints | None, *, evenly: bool = Fal
     return bool(is_even or (not evenly and one_way and len(steps) > 1 + (usual < 0)))
 
 
-def own_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> Column | None:
+def own_time_column(table: FileTable, channel: Column, taken: Sequence[Column]) -> Column | None:
     """The time that a simulation gives it, or the column to its left in an export of such pairs."""
     if channel.time is not None:
         return channel.time if len(channel.time.cells) else None
@@ -134,7 +134,7 @@ def own_time_column(table: Table, channel: Column, taken: Sequence[Column]) -> C
     return columns[columns.index(channel) - 1] if is_paired else None
 
 
-def _is_preferred(table: Table, column: Column, stamped: list[Column]) -> bool:
+def _is_preferred(table: FileTable, column: Column, stamped: list[Column]) -> bool:
     """Numbers are often finer than stamps beside them, but their unit must be known, and right."""
     clocks = [c for c in stamped if stamp_parts(first_value(c))[1]]
     unit = name_and_unit(column)[1]

@@ -12,7 +12,7 @@ from ..durations import DAY, SECONDS
 from .cells import numbers
 from .labels import words_of
 from .stamps import clock_text
-from .table import Column, Table
+from .table import Column, FileTable
 
 _NAMES = {
     "year": r"year|yyyy|yr",
@@ -26,7 +26,9 @@ _NAMES = {
 _FRACTIONS = {"millitm": 1e-3, **{name: size for name, size in SECONDS.items() if size < 1}}
 
 
-def joined_stamps(table: Table, numeric: Sequence[Column], *, beside_date: bool) -> Column | None:
+def joined_stamps(
+    table: FileTable, numeric: Sequence[Column], *, beside_date: bool
+) -> Column | None:
     """Stamps from columns for the year, the month and so on, or for the time of day alone."""
     found = {
         part: column
@@ -61,7 +63,7 @@ def _dates(values: dict[str, Floats]) -> pd.Series:
     return firsts + pd.to_timedelta(np.floor(day) - 1, unit="D")
 
 
-def fraction_beside(table: Table, column: Column) -> Floats | None:
+def fraction_beside(table: FileTable, column: Column) -> Floats | None:
     """The parts of a second that another column adds to this one, as ``ms`` or ``nanosec``."""
     prefix = words_of(column.label).split()[:-1]
     for other in table.columns:

@@ -15,7 +15,7 @@ from ..times import Times, dated_times, from_earliest, on_calendar
 from .cells import Kind, first_value, kind_of, numbers
 from .labels import split_unit
 from .stamps import is_stamp, stamp_parts, stamp_times, worded_times
-from .table import Column, Table, arrow_texts, sample_of
+from .table import Column, FileTable, arrow_texts, sample_of
 from .time_column import is_counter, is_unix_time, name_and_unit
 from .time_parts import fraction_beside
 
@@ -24,7 +24,7 @@ _UNIX_DAY_ZERO = (25_569, 719_529)  # 1 January 1970 in Excel's and in MATLAB's 
 _DAYS_TO_2100 = 47_481
 
 
-def read_times(table: Table, column: Column, ts: float | None) -> Times:
+def read_times(table: FileTable, column: Column, ts: float | None) -> Times:
     """A sample time `ts`, from the user or the header, settles a unit that is left open."""
     if is_stamp(first_value(column)):
         times = _stamped_times(table, column, ts)
@@ -44,7 +44,7 @@ def _with_fraction(times: Times, fraction: Floats | None) -> Times:
     return replace(times, values=times.values + fraction) if is_completed else times
 
 
-def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
+def _counted_times(table: FileTable, column: Column, ts: float | None) -> Times:
     times = numbers(table, column)
     name, unit = name_and_unit(column)
     known = np.unique(times[~np.isnan(times)])
@@ -81,7 +81,7 @@ def _counted_times(table: Table, column: Column, ts: float | None) -> Times:
     return Times(times * scale, note=note)
 
 
-def _scale_by_program(table: Table, name: str) -> float | None:
+def _scale_by_program(table: FileTable, name: str) -> float | None:
     """Two programs write no unit, but are known by their other columns."""
     labels = [column.label for column in table.columns]
     if name == "time" and any(label == "field" or label.startswith("field.") for label in labels):
@@ -141,7 +141,7 @@ def _worded_times(column: Column) -> Times:
     return worded_times(texts) or Times(np.full(len(texts), np.nan), note=note)
 
 
-def _stamped_times(table: Table, column: Column, ts: float | None) -> Times:
+def _stamped_times(table: FileTable, column: Column, ts: float | None) -> Times:
     stamps = own = arrow_texts(column.cells)
     if stamp_parts(first_value(column)) == (False, True):
         for other in table.columns:

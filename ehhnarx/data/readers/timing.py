@@ -12,7 +12,7 @@ from ..clock.sampling import evenly_sampled
 from ..durations import same_sample_time
 from ..times import Times, from_one_origin
 from .stated_time import sign_of_time, stated_sample_time
-from .table import Column, Table
+from .table import Column, FileTable
 from .time_column import find_time_column, free_columns, own_time_column
 from .time_values import read_times
 
@@ -30,7 +30,7 @@ class Timing(NamedTuple):
     to_last_row: bool
 
 
-def table_samples(table: Table, signals: Signals, ny: int, timing: Timing) -> Samples:
+def table_samples(table: FileTable, signals: Signals, ny: int, timing: Timing) -> Samples:
     """The first `ny` signals are outputs."""
     time, ts, step, to_last_row = timing
     taken = list(signals)
@@ -77,7 +77,7 @@ def table_samples(table: Table, signals: Signals, ny: int, timing: Timing) -> Sa
     return replace(samples, notes=tuple(notes))
 
 
-def _untimed_samples(table: Table, signals: Signals) -> Samples:
+def _untimed_samples(table: FileTable, signals: Signals) -> Samples:
     first, *others = signals
     if odd := next((x for x in others if len(x.cells) != len(first.cells)), None):
         raise ValueError(
@@ -94,7 +94,9 @@ def _untimed_samples(table: Table, signals: Signals) -> Samples:
     return Samples(rows.values, notes=tuple(notes))
 
 
-def _time_columns(table: Table, taken: Sequence[Column], named: Sequence[Column]) -> list[Column]:
+def _time_columns(
+    table: FileTable, taken: Sequence[Column], named: Sequence[Column]
+) -> list[Column]:
     """One for each channel, or none at all."""
     if named:
         if len(named) > 1 or any(named[0] not in free_columns(table, x, ()) for x in taken):
@@ -110,7 +112,7 @@ def _time_columns(table: Table, taken: Sequence[Column], named: Sequence[Column]
     return [column for column in found if column] if all(found) else []
 
 
-def _without_foot(table: Table, rows: Rows, notes: list[str]) -> Rows:
+def _without_foot(table: FileTable, rows: Rows, notes: list[str]) -> Rows:
     """Drop a row of totals, and the empty cells under a record that is shorter than others."""
     if not np.isnan(rows.times[-1]):
         return rows

@@ -1,4 +1,4 @@
-"""The Cholesky factor of a Gram matrix's columns in use, kept up as they come and go."""
+"""The Cholesky factor of a Gram matrix's columns in use, updated as columns come and go."""
 
 import math
 

@@ -22,15 +22,15 @@ from ...network.gcv import gcv
 from ...network.network import EHHNetwork
 from ..options import MAX_NEURONS, Descent
 from ..trained import Trained, summed_histories
-from .lasso import Fit, Lasso
+from .lasso import Lasso, LassoFit
 from .random_network import random_network
 from .rewiring import sweep
 from .task import Task, mean_free_run_fit
 
 MAX_NODE_VALUES = 250_000_000  # samples × neurons: each job holds them all, 2 GB
 
-# The default ζ, as shares of the norm of the linear model's residual. The largest lets next to no
-# node in on noise alone, and the smallest prunes little. The slowest descent is started first.
+# The default ζ, as shares of the norm of the linear model's residual. The largest admits almost no
+# node that only fits noise, and the smallest prunes little. The slowest descent is started first.
 _ZETA_SHARES = 0.5 / 4.0 ** np.arange(5)[::-1]
 _BLOCK_VALUES = 1 << 19  # node values computed at once
 
@@ -61,9 +61,9 @@ def train_descent(task: Task, options: Descent) -> Trained[NarxSystem]:
     notes = []
     if options.restarts > 1:
         validated = _best_on_validation(task, list(zip(*by_output, strict=True)))
-        judge = "GCV" if validated is None else "the free run on the validation data"
+        criterion = "GCV" if validated is None else "the free run on the validation data"
         chosen = validated or chosen
-        notes.append(f"the best of {options.restarts} restarts, by {judge}")
+        notes.append(f"the best of {options.restarts} restarts, by {criterion}")
     for name, run in zip(task.data.output_names, chosen, strict=True):
         notes.append(
             f"{name}: knots={run.start.knots}, intermediates={run.start.intermediates}, "
@@ -96,7 +96,7 @@ def _grid(option: object) -> list:
 
 
 def _restarts(task: Task, options: Descent, output: int) -> list[_Run]:
-    """One run a restart. The first is the best of the size grid, and sets the others' size."""
+    """A run for each restart. The first searches the grid of sizes; the others take its size."""
     channels = task.orders.regressors[output][0]
     lower, span = task.ranges.lower, task.ranges.span
     regressors, measured = task.orders.regression(task.data, output)
@@ -139,7 +139,7 @@ def _descend(x: Floats, target: Floats, start: _Start, options: Descent) -> _Run
         if cycle == options.max_cycles:
             break
         parents = sweep(network, values, target, options.neighbourhood)
-        rewired = Fit.of(values, target, network.weights, penalty)
+        rewired = LassoFit.of(values, target, network.weights, penalty)
         # On an exact fit, a sweep can find gains that are only rounding.
         if np.array_equal(parents, network.parents) or rewired.cost >= fit.cost:
             break

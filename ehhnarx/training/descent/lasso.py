@@ -10,12 +10,12 @@ from .active_set import ActiveSet
 
 _BLOCK_VALUES = 1 << 21  # centred at once
 _ROUNDING = 1e-14  # of a slope, relative to the terms that it sums
-_POLISHING_STEPS = 3  # take the damping's bias out of the last Newton step
+_POLISHING_STEPS = 3  # further Newton steps, which remove the bias that damping causes
 _STEPS_PER_COLUMN = 50  # a bound against cycling in rounding errors; two or three are usual
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class LassoFit:
     """Weights with their best bias, and what they cost."""
 
     weights: Floats
@@ -24,7 +24,7 @@ class Fit:
     cost: float
 
     @classmethod
-    def of(cls, columns: Floats, target: Floats, weights: Floats, penalty: float) -> "Fit":
+    def of(cls, columns: Floats, target: Floats, weights: Floats, penalty: float) -> "LassoFit":
         residual = target - weights @ columns
         bias = float(residual.mean())
         squared_error = float(np.sum((residual - bias) ** 2))
@@ -56,11 +56,13 @@ class Lasso:
         self._norms = np.where(self._varies, np.sqrt(np.diag(self._gram)), 1.0)
         self._target_norm = float(np.linalg.norm(deviations))
 
-    def solve(self, penalty: float, start: Floats | None = None) -> Fit:
+    def solve(self, penalty: float, start: Floats | None = None) -> LassoFit:
         """The optimum, found from the weights `start`; never costlier than they are."""
         start = np.zeros(len(self._columns)) if start is None else start
         found = self._minimise(penalty / 2, np.where(self._varies, start, 0.0))
-        fits = (Fit.of(self._columns, self._target, weights, penalty) for weights in (found, start))
+        fits = (
+            LassoFit.of(self._columns, self._target, weights, penalty) for weights in (found, start)
+        )
         return min(fits, key=lambda fit: fit.cost)
 
     def _minimise(self, threshold: float, weights: Floats) -> Floats:
@@ -83,7 +85,7 @@ class Lasso:
             if reach < 1:
                 place = shrinking[reaches.argmin()]
                 weights[used[place]] = signs[used[place]] = 0.0
-                # A newcomer that leaves without moving was admitted on a rounding error.
+                # A new column that drops out at once was admitted on a rounding error.
                 admissible[used[place]] = reach > 0 or place < len(used) - 1
                 active.remove(place)
             slopes = self._correlations - self._gram @ weights

@@ -18,7 +18,7 @@ def random_network(
     """A network with zero weights on the (samples, n) regressors `x`, which lie in [0, 1].
 
     Tied quantiles give one source and a constant regressor none, so there can be fewer than
-    `knots` a regressor. No more intermediates are made than a full network has.
+    `knots` for each regressor. No more intermediates are made than a full network has.
     """
     n = x.shape[1]
     per_regressor = [_quantile_knots(column, knots) for column in x.T]

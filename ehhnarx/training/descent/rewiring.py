@@ -1,7 +1,8 @@
 """The paper's structure step: give each intermediate its best parents, with the weights fixed.
 
-By Rule 2 a node enters each of its descendants once, so a descendant equals min(node, cap), where
-the cap joins its other sources. A candidate is scored on the node and its descendants alone.
+By the paper's Rule 2, the parents of a node share no variable. So a node enters each of its
+descendants once, and a descendant equals min(node, cap), where the cap is the minimum of its other
+sources. A candidate is scored on the node and its descendants alone.
 """
 
 from collections.abc import Sequence
@@ -14,8 +15,8 @@ from ..._workers import checkpoint
 from ...network import graph
 from ...network.network import EHHNetwork
 
-_BLOCK = 256  # samples between two chances to give a candidate up
-_KEPT_AT_ONCE = 4  # parents whose values stay in the cache while their partners pass
+_BLOCK = 256  # samples, after each of which a candidate that is already too bad is dropped
+_KEPT_AT_ONCE = 4  # first parents that are scored together, so that their values stay in the cache
 _OPERATIONS_PER_CALL = 1 << 27  # Ctrl-C is only seen between kernel calls
 _LEAST_GAIN = 1e-9  # of the squared error: less may be rounding
 
@@ -45,7 +46,7 @@ class _Wiring:
         self.variables = graph.union_masks(self.network.source_directions.tolist(), self.parents)
 
     def improve(self, node: int, neighbourhood: str) -> None:
-        search = _Search(self, node)
+        search = _ParentSearch(self, node)
         if neighbourhood == "column":
             search.try_all_pairs()
         else:
@@ -69,7 +70,7 @@ class _Wiring:
         return sorted(found)
 
 
-class _Search:
+class _ParentSearch:
     """The best legal pair of parents seen so far for one node."""
 
     def __init__(self, wiring: _Wiring, node: int) -> None:
