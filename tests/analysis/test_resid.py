@@ -102,10 +102,13 @@ def test_the_bands_hold_99_percent_with_missing_samples(pole):
         y, u = mostly_missing(pole, seed, 2000)
         data = iddata(y, lfilter([1], [1, -pole], u))
         result = resid(data, linear_model(data, 0, 1, 0, [[0.0]]))
-        auto.append(np.mean(np.abs(result.autocorrelation[26:]) > result.band))
+        auto.append(np.abs(result.autocorrelation[26:, 0]) > result.band)
         cross.append(np.mean(np.abs(result.cross_correlation) > result.cross_band))
     assert 0.002 < np.mean(cross) < 0.03
-    assert pole or 0.002 < np.mean(auto) < 0.03
+    if pole:  # 0.8⁵ = 0.33 is far outside the band of about 0.14
+        assert np.mean(auto, axis=0)[:5].min() > 0.9
+    else:
+        assert 0.002 < np.mean(auto) < 0.03
 
 
 def test_a_lag_without_pairs_has_no_correlation():

@@ -65,10 +65,11 @@ def test_the_result_survives_save_and_load_exactly(directions, focus, tmp_path):
 
 
 @every_option
-def test_the_cost_history_never_rises(directions, focus):
+def test_the_cost_history_has_several_steps_and_each_lowers_the_cost(directions, focus):
     history = trained(directions, focus).report.cost_history
+    assert len(history) > 1
     assert np.isfinite(history).all()
-    assert (np.diff(history) <= 0).all()
+    assert (np.diff(history) < 0).all()
 
 
 @every_option
