@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import ehhnarx
@@ -15,9 +16,39 @@ ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 PATCHES_SIPPY = ROOT / "docs" / "matlab-and-sippy.md"
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-LINK = re.compile(r"\]\(([^)\s]+)\)")
+LINK = re.compile(r'(?:\]\(|<img src=")([^)"\s]+)[)"]')
+
+# The tutorial's oven, around the tutorial's C. It prints the temperature after half an hour.
+OVEN_IN_C = r"""
+#include <stdio.h>
+#include <stdlib.h>
+
+static float temp = 150, gas[3] = {0.45f, 0.45f, 0.45f};
+
+float read_thermometer(void) { return temp + (float)rand() / (float)RAND_MAX - 0.5f; }
+
+void raise_alarm(int status) { exit(100 + status % 100); }
+
+void set_valve(float percent)
+{
+    float above_room = temp - 20;
+    temp += 25 * gas[0] - 0.06f * above_room - 0.0002f * above_room * above_room;
+    gas[0] = gas[1];
+    gas[1] = gas[2];
+    gas[2] = percent < 15 ? 0 : percent > 85 ? 1 : (percent - 15) / 70;
+}
+
+int main(void)
+{
+    start();
+    for (int t = 0; t < 180; t++)
+        every_sample(180);
+    printf("%f", temp);
+}
+"""
 
 
 def read(page):
@@ -58,19 +89,49 @@ def name(page):
     return page.name
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if script(p) and p != PATCHES_SIPPY], ids=name)
-def test_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(page):
+    """Run a page's Python blocks, and return their variables."""
+    variables = {"__name__": "__main__"}
     try:
-        exec(compile(script(page), str(page), "exec"), {"__name__": "__main__"})
+        exec(compile(script(page), str(page), "exec"), variables)
     finally:
         plt.close("all")
+    return variables
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if script(p) and p not in (PATCHES_SIPPY, TUTORIAL)], ids=name
+)
+def test_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(page)
+
+
+def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    found = run(TUTORIAL)
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in ("Bad samples:", "nk=4", "Nonlinearity:"))
+    assert "alarm:" not in printed
+    pictures = {link for link in links(TUTORIAL) if link.endswith(".png")}
+    assert pictures == {path.name for path in tmp_path.glob("*.png")}
+
+    ours, linear = found["result"].rmse.ravel()
+    assert ours < 0.3 * linear
+    errors = (np.array(found["temps"]) - found["set_points"]).reshape(4, -1)
+    assert np.abs(errors[:, -10:].mean(axis=1)).max() < 2  # also while the door is open
+
+    (firmware,) = (block[2] for block in FENCE.finditer(read(TUTORIAL)) if block[1] == "c")
+    Path("firmware/main.c").write_text(firmware + OVEN_IN_C, encoding="utf-8")
+    build = ["cc", "-std=c99", "-Wall", "-Werror", "firmware/main.c", "firmware/oven.c"]
+    subprocess.run([*build, "-o", "oven"], check=True)
+    assert float(subprocess.check_output(["./oven"])) == pytest.approx(180, abs=1)
 
 
 def test_code_that_patches_sippy_runs_in_its_own_process(tmp_path):
     (tmp_path / "page.py").write_text(script(PATCHES_SIPPY), encoding="utf-8")
-    run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
