@@ -81,7 +81,7 @@ class Controller:
         warn_if_outside_limits(settings, self._before, self._moved_names)
 
         self._sensors = sensor_watch.blank_table(ny)
-        self._noise = np.sqrt(self._filter.filter.gate[FLOOR])
+        self._scales = np.array([self._filter.blank_gate[FLOOR] ** 0.5, system.ranges.span[:ny]])
         if isinstance(init, IdData):
             self._learn_from(init.select(system.channels.columns_in(init.channels)).signals)
         self._promised: Floats | None = None  # the previewed reference of the coming sample
@@ -94,7 +94,7 @@ class Controller:
         ny, places = self._system.ny, self._settings.manipulated
         for readings in past[-_WATCHED_PAST:, :ny]:
             finite = np.where(np.isfinite(readings), readings, np.nan)
-            sensor_watch.watch(self._sensors, finite, finite, 0 * finite, self._noise)
+            sensor_watch.watch(self._sensors, finite, finite, 0 * finite, self._scales)
         for j in np.flatnonzero(self._settings.is_stepped):
             column, levels = past[:, ny + places[j]], self._settings.u_levels[j]
             at = np.searchsorted((levels[1:] + levels[:-1]) / 2, column[np.isfinite(column)])
@@ -110,7 +110,7 @@ class Controller:
         with suppress(SolverFailure):
             self._problem.after(first, self._problem.best_step(first)[0])
         self._compile_stepped()
-        sensor_watch.watch(self._sensors.copy(), *[self._noise] * 4)
+        sensor_watch.watch(self._sensors.copy(), *np.zeros((3, ny)), self._scales)
 
     def _compile_stepped(self) -> None:
         if self._levels is not None:
@@ -163,7 +163,7 @@ class Controller:
             held[settings.measured] = inputs[0, settings.measured]
         tracker.correct(held, readings)
         outlook, innovations = tracker.outlook(len(inputs)), tracker.filter.sensors[INNOVATION]
-        sensor_watch.watch(self._sensors, readings, outlook.y, innovations, self._noise)
+        sensor_watch.watch(self._sensors, readings, outlook.y, innovations, self._scales)
 
         first, failure = self._problem.pose(outlook, previous, targets, inputs), None
         try:
@@ -279,6 +279,10 @@ class Controller:
             self.set(**{name: value})
         else:
             raise AttributeError(f"{name!r} cannot be set; these can: {', '.join(CHANGEABLE)}")
+
+    @property
+    def horizon(self) -> int:
+        return self._settings.horizon
 
     @property
     def plan(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Telling a dead or frozen sensor from one that is merely slow, coarse or free of noise."""
+"""Telling a dead, frozen or erratic sensor from one that is only slow, coarse or free of noise."""
 
 import math
 
@@ -12,12 +12,14 @@ AGE, USUAL_GAP = range(2)  # samples since a reading was believed; between belie
 LAST, CHANGE, RESOLUTION = range(2, 5)  # the last reading, its last change, and the smallest ever
 JITTER = 5  # the recent share of readings that turned round by clearly more than the resolution
 REPEATS, MISSED = range(6, 8)  # of the last reading; the sum of the prediction errors meanwhile
-STALE, FROZEN = range(8, 10)  # the verdicts, 0 or 1
-ROWS = 10
+SCATTER = 8  # the recent size of the believed innovations, in training ranges
+STALE, FROZEN, ERRATIC = range(9, 12)  # the verdicts, 0 or 1
+ROWS = 12
 
 LONGEST_AGE, USUAL_GAPS = 10.0, 3.0  # a reading is stale after this many samples, and usual gaps
 GAP_MEMORY = 0.8
-JITTER_FORGETTING, CLEAR_TURN = 0.1, 2.5
+FORGETTING, CLEAR_TURN = 0.1, 2.5
+MOST_SCATTER = 0.15  # an innovation counts for twice this at most, so that one jump is not erratic
 FEWEST_REPEATS = 8.0
 # A noisy sensor, with at least this jitter, is frozen once it should have turned round this often.
 NOISY, MISSING_TURNS = 0.25, 5.0
@@ -34,15 +36,22 @@ def blank_table(ny: int) -> Floats:
 
 @loop
 def watch(
-    table: Floats, readings: Floats, predicted: Floats, innovations: Floats, noise: Floats
+    table: Floats, readings: Floats, predicted: Floats, innovations: Floats, scales: Floats
 ) -> None:
-    """Take one sample. An innovation is NaN if its reading was not believed."""
+    """Take one sample. An innovation is NaN if its reading was not believed.
+
+    The rows of `scales` are each output's noise and its training range.
+    """
+    noise, span = scales[0], scales[1]
     for i in range(len(readings)):
         patience = max(LONGEST_AGE, USUAL_GAPS * table[USUAL_GAP, i])
         table[AGE, i] += 1
         if not math.isnan(innovations[i]):
             gap = min(table[AGE, i], patience)
             table[USUAL_GAP, i], table[AGE, i] = max(gap, GAP_MEMORY * table[USUAL_GAP, i]), 0.0
+            scatter = min(abs(innovations[i]) / span[i], 2 * MOST_SCATTER)
+            table[SCATTER, i] += FORGETTING * (scatter - table[SCATTER, i])
+        table[ERRATIC, i] = table[SCATTER, i] > MOST_SCATTER
         table[STALE, i] = table[AGE, i] >= patience
 
         change = readings[i] - table[LAST, i]
@@ -62,8 +71,8 @@ def watch(
                 size = abs(change)
                 table[RESOLUTION, i] = min(table[RESOLUTION, i] or size, size)
                 turned = change * table[CHANGE, i] < 0 and size > CLEAR_TURN * table[RESOLUTION, i]
-                readings_since = min(table[REPEATS, i] + 1, 1 / JITTER_FORGETTING)
-                table[JITTER, i] += JITTER_FORGETTING * (turned - readings_since * table[JITTER, i])
+                readings_since = min(table[REPEATS, i] + 1, 1 / FORGETTING)
+                table[JITTER, i] += FORGETTING * (turned - readings_since * table[JITTER, i])
                 table[CHANGE, i] = change
             table[LAST, i] = readings[i]
             table[REPEATS, i] = table[MISSED, i] = table[FROZEN, i] = 0.0

@@ -31,6 +31,8 @@ class Status:
         Samples since a reading of each output was last believed.
     frozen : (ny,)
         Whether a sensor repeats one value where it should not.
+    erratic : (ny,)
+        Whether the believed readings keep lying far from the predictions.
     load : (ny,)
         How far unmeasured loads move each output by the end of the horizon.
     active_limits : tuple of (setting, channel)
@@ -43,6 +45,7 @@ class Status:
     solved: bool
     reading_age: Ints
     frozen: Mask
+    erratic: Mask
     load: Floats
     active_limits: tuple[tuple[str, str], ...]
     outside: tuple[str, ...]
@@ -74,6 +77,7 @@ def status_of(
     """`sensors` is the table of `sensor_watch`, and `plan` holds the outputs, then the inputs."""
     names, ny = system.channels.names, system.ny
     age, frozen = sensors[sensor_watch.AGE].astype(np.int64), sensors[sensor_watch.FROZEN] > 0
+    erratic = sensors[sensor_watch.ERRATIC] > 0
     is_outside = np.fmax.reduce(system.ranges.spans_outside(plan)) > OUTSIDE_MARGIN
     is_outside[:ny] &= ~system.integrating
     outside = _named(names, is_outside)
@@ -82,12 +86,15 @@ def status_of(
         causes.append(f"no reading of {names[i]!r} has been believed for {age[i]} samples")
     for i in np.flatnonzero(frozen):
         causes.append(f"the reading of {names[i]!r} is frozen at {sensors[sensor_watch.LAST, i]:g}")
+    for i in np.flatnonzero(erratic):
+        causes.append(f"the readings of {names[i]!r} keep lying far from the predictions")
     causes += [f"the plan takes {name!r} well outside the training data" for name in outside]
     return Status(
         causes=tuple(causes),
         solved=failure is None,
         reading_age=age,
         frozen=frozen,
+        erratic=erratic,
         load=load,
         active_limits=active_limits,
         outside=outside,

@@ -38,9 +38,12 @@ def advance_terminal_cost(weights: Weights, run: Trajectory, cost: Floats, steps
     last, (_, ny, nx), m = len(a) - 1, c.shape, len(weights.manipulated)
     nz = nx + ny + m
     model = np.zeros((nz, nz + m))  # the next z by [z, Δu]
-    squares = np.concatenate((np.zeros(nx), weights.outputs[-1] ** 2, weights.inputs[-1] ** 2))
+    squares = np.zeros(nz)  # of the weights on z
+    for i in range(ny):
+        squares[nx + i] = weights.outputs[-1, i] ** 2
     for j in range(m):
         if weights.inputs[-1, j] > 0.0:
+            squares[nx + ny + j] = weights.inputs[-1, j] ** 2
             model[nx + ny + j, nx + ny + j] = model[nx + ny + j, nz + j] = 1.0
     for i in range(nx + ny):
         by_state = a[last, i] if i < nx else c[last, i - nx]

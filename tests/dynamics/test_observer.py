@@ -8,6 +8,7 @@ from scipy.linalg import solve_discrete_are
 from ehhnarx import DivergenceWarning
 from ehhnarx.dynamics.local_models import kalman_gain
 from tests.linear_plants import NOISE, PLANTS, exact_model, log, rms
+from tests.mpc.loops import state_space
 from tests.random_models import ALL_KINDS, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -25,6 +26,28 @@ def test_the_kalman_gain_is_that_of_scipy():
     gain, found = kalman_gain(a, c, root @ root.T, np.diag([1.0, 3]))
     assert_allclose(found, innovations)
     assert_allclose(gain, a @ covariance @ c.T @ np.linalg.inv(innovations))
+
+
+def test_on_a_linear_model_it_is_the_textbook_filter():
+    """Two outputs, correlated noise and gaps. The readings are too tame for the gate or an alert."""
+    rng, a, b = np.random.default_rng(0), np.array([[0.9, 0.2], [-0.1, 0.7]]), np.array([0.3, 0.1])
+    c, gain, offset_gain = np.array([[1, 0.5], [0, 1]]), np.array([[0.2, 0], [0.1, 0.3]]), 0.02
+    model = with_noise(state_space(a, b[:, None], c), 0.1, gain, offset_gain)
+    observer, one, none = model.observer([0.1, -0.2]), np.eye(2), np.zeros((2, 2))
+    entry, (calm, _, bound) = observer._tracker.kalman.entry, observer._tracker.kalman.variances
+    # The state, the bias, the load and the noise
+    step = np.block([[a, none, entry, gain], [none, one, none, offset_gain * one]])
+    step = np.vstack([step, np.eye(2, 8, 4), np.zeros((2, 8))])
+    z, covariance = np.r_[0.1, -0.2, np.zeros(6)], np.diag(np.r_[0, 0, bound[2:4], np.zeros(4)])
+    for t, u in enumerate(rng.normal(size=40)):
+        read, seen = np.hstack([c, one, one, one]), np.array([t % 3 != 1, t % 5 != 2])
+        error = rng.uniform(-0.03, 0.03, 2)
+        measured = np.where(seen, read @ z + error, np.nan)
+        assert_allclose(observer.step(u, y=measured), read @ z, atol=1e-9)
+        covariance, read = covariance + np.diag(calm), read[seen]
+        weights = covariance @ read.T @ np.linalg.inv(read @ covariance @ read.T)
+        z = step @ (z + weights @ error[seen]) + np.r_[b * u, np.zeros(6)]
+        covariance = step @ (covariance - weights @ read @ covariance) @ step.T
 
 
 @pytest.mark.parametrize("kind", ["default", "output error", "state space"])

@@ -132,6 +132,14 @@ def test_a_bad_value_code_is_never_believed_however_it_wobbles(lag, code):
     assert (statuses[179].ok, statuses[179].reading_age[0], statuses[180].ok) == (False, 140, True)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_load_is_found_between_frequent_spikes(seed):
+    spikes = np.random.default_rng(seed).choice([0, -9999, 1.5, -1], 200, p=[0.8, 0.1, 0.05, 0.05])
+    mpc, load = at_rest(LAGS["narx"]()), lambda t: 0.5 * (t >= 60)
+    y, _, _ = run_lag(mpc, [0.3] * 200, reading=lambda t, y: y + spikes[t], load=load)
+    assert np.abs(y[130:] - 0.3).max() < 0.05
+
+
 def test_a_load_that_carries_the_output_far_from_the_data_is_believed():
     mpc = at_rest(LAGS["narx"](), u_min=-20, u_max=20, du_max=0.5)
     y, _, _ = run_lag(mpc, np.zeros(150), load=lambda t: 10.0 * (t >= 20))

@@ -78,9 +78,8 @@ class KalmanTracker(Tracker):
         )
         super().__init__(system, feedback, State(np.zeros(system.nx), np.zeros(ny)))
         self.inputs = np.zeros(system.nu)
-        self._correct, self._predict = map(
-            self._bound, (kalman_loops.correct, kalman_loops.predict)
-        )
+        self._correct = self._bound(kalman_loops.correct)
+        self._predict = self._bound(kalman_loops.predict, True)
         self.outlook(1)  # compiles it
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -179,9 +178,9 @@ class KalmanTracker(Tracker):
     def bound_step(self) -> Callable[[], float]:
         return self._bound(kalman_loops.step)
 
-    def _bound(self, kernel: Callable[..., float]) -> Callable[[], float]:
+    def _bound(self, kernel: Callable[..., float], *more: bool) -> Callable[[], float]:
         """`step`, `correct` or `predict` on this filter's arrays, and its `inputs`."""
-        arguments = (self.system.program, self.filter, self.kalman, self.work, self.inputs)
+        arguments = (self.system.program, self.filter, self.kalman, self.work, self.inputs, *more)
         if kernel not in self._compiled:
             self._compiled[kernel] = bound(kernel, arguments).func  # type: ignore[attr-defined]
         return partial(self._compiled[kernel], *arguments)

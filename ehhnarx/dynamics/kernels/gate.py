@@ -37,25 +37,25 @@ def believed(gate: Floats, output: int, reading: float, error: float, uncertaint
     if not abs(error) < np.inf:  # unseen, the plant may move on
         gate[REACH, output] = min(reach + RATE * span, FARTHEST * span)
         return np.nan
+    suspect, gate[SUSPECT, output] = gate[SUSPECT, output], 0.0
     nearest = min(abs(reading - gate[MIDDLE, output]), abs(reading - gate[PLAUSIBLE, output]))
     if min(abs(error), nearest) > reach:
         return np.nan
     gate[PLAUSIBLE, output], gate[REACH, output] = reading, ABSURD * span
 
     variance, forgetting = gate[VARIANCE, output], FORGETTING
-    suspect, gate[SUSPECT, output] = gate[SUSPECT, output], 0.0
     if error * error > GATE * GATE * (variance + uncertainty):
         limit = GATE * math.sqrt(variance + uncertainty)
-        if error * suspect <= 0.0 or abs(error) > NEW_JUMP * abs(suspect):
-            excess = (abs(error) - limit) / span
+        excess = (abs(error) - limit) / span
+        is_new = error * suspect <= 0.0 or abs(error) > NEW_JUMP * abs(suspect)
+        if is_new:
+            gate[WAIT, output] = min(excess / RATE, LONGEST_WAIT) if excess > SLIGHT else 0.0
+        if is_new or gate[WAIT, output] > 0.0:
             gate[SUSPECT, output] = error
-            if excess > SLIGHT:
-                gate[WAIT, output] = min(excess / RATE, LONGEST_WAIT)
-                return np.nan
-            gate[WAIT, output], error = 0.0, math.copysign(limit, error)
-        elif gate[WAIT, output] > 0.0:
-            gate[SUSPECT, output] = error
+        if gate[WAIT, output] > 0.0:
             return np.nan
+        if is_new:
+            error = math.copysign(limit, error)
         else:
             forgetting = 1.0  # the plant has changed, so earlier innovations no longer count
     variance += forgetting * (error * error - variance)

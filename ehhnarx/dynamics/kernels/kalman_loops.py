@@ -47,11 +47,10 @@ class Kalman(NamedTuple):
     rows: Floats  # (channels, n): scratch
 
 
-@loop
-def _linearise(program: Program, kalman: Kalman, work: Floats, inputs: Floats) -> bool:
-    """Evaluate the model with its slopes; return whether it has diverged."""
-    values, by_channel, slopes = work[0], kalman.by_channel, kalman.slopes
-    nx, ny, fed = len(program.next_state), program.outputs, len(kalman.fed)
+@loop_part
+def _evaluate(program: Program, kalman: Kalman, values: Floats, inputs: Floats) -> bool:
+    """Evaluate the model under the inputs and their loads; return whether it has diverged."""
+    nx, ny = len(program.next_state), program.outputs
     for j in range(len(inputs)):
         values[nx + ny + j] = inputs[j]
     for k in range(len(kalman.loaded)):
@@ -59,7 +58,14 @@ def _linearise(program: Program, kalman: Kalman, work: Floats, inputs: Floats) -
     lost = evaluate(program, values)
     for output in range(ny):
         lost |= math.isnan(values[nx + output])
-    differentiate(program, values, work[1], by_channel)
+    return lost
+
+
+@loop
+def _fill_slopes(program: Program, kalman: Kalman, work: Floats) -> None:
+    by_channel, slopes = kalman.by_channel, kalman.slopes
+    nx, ny, fed = len(program.next_state), program.outputs, len(kalman.fed)
+    differentiate(program, work[0], work[1], by_channel)
     for channel in range(len(slopes)):
         for i in range(fed):
             slopes[channel, i] = by_channel[channel, kalman.fed[i]]
@@ -69,7 +75,6 @@ def _linearise(program: Program, kalman: Kalman, work: Floats, inputs: Floats) -
             if kalman.load_of_state[state] >= 0:
                 at = fed + 2 * ny + kalman.load_of_state[state]
                 slopes[channel, at] += by_channel[channel, state]
-    return lost
 
 
 @loop_part
@@ -79,7 +84,7 @@ def _add_row(into: Floats, row: int, factor: float, matrix: Floats, source: int)
             into[row, k] += factor * matrix[source, k]
 
 
-@loop
+@loop_part
 def _spread_of(kalman: Kalman, channel: int) -> None:
     """A channel's covariance with every entry, into its row of `rows`."""
     for k in range(len(kalman.covariance)):
@@ -88,7 +93,7 @@ def _spread_of(kalman: Kalman, channel: int) -> None:
         _add_row(kalman.rows, channel, kalman.slopes[channel, k], kalman.covariance, k)
 
 
-@loop
+@loop_part
 def _output_variance(kalman: Kalman, output: int) -> float:
     """That of its innovation. Leaves its covariance with every entry in `rows`."""
     covariance, rows, ny = kalman.covariance, kalman.rows, len(kalman.noise)
@@ -102,7 +107,7 @@ def _output_variance(kalman: Kalman, output: int) -> float:
     return max(variance, kalman.variances[CALM, noise])
 
 
-@loop
+@loop_part
 def _take_in(running: Filter, kalman: Kalman, values: Floats, output: int) -> None:
     """The measurement update for one output. It changes what later outputs have left to tell."""
     covariance, rows, fed = kalman.covariance, kalman.rows, len(kalman.fed)
@@ -135,7 +140,7 @@ def _take_in(running: Filter, kalman: Kalman, values: Floats, output: int) -> No
             values[state] += surprise * rows[output, fed + 2 * ny + kalman.load_of_state[state]]
 
 
-@loop
+@loop_part
 def _let_loads_wander(running: Filter, kalman: Kalman) -> None:
     """Add one sample's variances, and more where the innovations keep their sign.
 
@@ -167,7 +172,8 @@ def correct(
     """Predict this sample's outputs under `inputs`, and take in the MEASURED row."""
     sensors, values, table = running.sensors, work[0], running.gate
     nx, ny, n = len(program.next_state), program.outputs, len(kalman.covariance)
-    lost = _linearise(program, kalman, work, inputs) or sensors[LOST, 0] > 0.0
+    lost = _evaluate(program, kalman, values, inputs) or sensors[LOST, 0] > 0.0
+    _fill_slopes(program, kalman, work)
     sensors[LOST, 0] = lost
     for i in range(ny):
         kalman.covariance[n - ny + i, n - ny + i] = kalman.variances[CALM, n - ny + i]
@@ -212,13 +218,20 @@ def _transform(program: Program, kalman: Kalman) -> None:
 
 @loop
 def predict(
-    program: Program, running: Filter, kalman: Kalman, work: Floats, inputs: Floats
+    program: Program,
+    running: Filter,
+    kalman: Kalman,
+    work: Floats,
+    inputs: Floats,
+    new_slopes: bool,
 ) -> None:
     """The time update: end the sample, during which `inputs` were applied."""
     values, covariance, disturbance = work[0], kalman.covariance, running.disturbance
     nx, ny, fed = len(program.next_state), program.outputs, len(kalman.fed)
-    if _linearise(program, kalman, work, inputs):
+    if _evaluate(program, kalman, values, inputs):
         running.sensors[LOST, 0] = 1.0
+    if new_slopes:
+        _fill_slopes(program, kalman, work)
     shift(program, values)
     for state in range(nx):
         values[state] += np.nan if running.sensors[LOST, 0] else disturbance[ny + state]
@@ -248,7 +261,7 @@ def step(program: Program, running: Filter, kalman: Kalman, work: Floats, inputs
         if not math.isfinite(inputs[j]):
             return np.nan
     correct(program, running, kalman, work, inputs)
-    predict(program, running, kalman, work, inputs)
+    predict(program, running, kalman, work, inputs, False)  # the same inputs, so the same slopes
     return running.sensors[PREDICTED, 0]
 
 

@@ -34,7 +34,8 @@ static model_real model_mpc_known(int place, model_real value, model_real otherw
 }
 
 /* End the last sample, with the inputs that were really applied. */
-static void model_mpc_end_sample(model_mpc_memory *memory, const model_real *applied)
+static void model_mpc_end_sample(model_mpc_memory *memory, model_filter_work *work,
+    const model_real *applied)
 {
     for (int j = 0; j < MODEL_M; ++j) {
         model_real *const last = &memory->applied[model_manipulated[j]];
@@ -46,8 +47,11 @@ static void model_mpc_end_sample(model_mpc_memory *memory, const model_real *app
 #endif
         memory->before[j] = *last;
     }
-    if (memory->has_started)
-        model_predict(&memory->observer, memory->applied);
+    if (memory->has_started) {
+        model_filter_values(&memory->observer, memory->applied, work);
+        model_filter_slopes(work);
+        model_predict(&memory->observer, work);
+    }
     memory->has_started = 1;
 }
 
@@ -156,14 +160,14 @@ int model_mpc_step_preview(model_mpc *c, const model_real *y, const model_real *
 {
     model_mpc_memory *const memory = &c->memory;
     model_observer *const observer = &memory->observer;
+    model_filter_work work;
     model_real predicted[MODEL_NY], innovations[MODEL_NY];
 
-    model_mpc_end_sample(memory, applied);
+    model_mpc_end_sample(memory, &work, applied);
     model_mpc_shift_plan(memory, measured_inputs, measured_rows);
-    model_correct(observer, memory->applied, y, predicted, innovations);
+    model_correct(observer, &work, memory->applied, y, predicted, innovations);
     for (int i = 0; i < MODEL_NY; ++i)
-        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i], innovations[i],
-            model_noise[i]);
+        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i], innovations[i], i);
     if (observer->model.diverged)
         model_mpc_restart(memory, y);
 

@@ -25,6 +25,7 @@
 #define MODEL_MPC_STALE 8         /* no reading of some output has been believed for too long */
 #define MODEL_MPC_FROZEN 16       /* a sensor repeats one value where it should not */
 #define MODEL_MPC_OUTSIDE 32      /* the plan goes well outside the training data */
+#define MODEL_MPC_ERRATIC 64      /* believed readings keep lying far from the predictions */
 
 /* The bits of input_limits and output_limits. */
 #define MODEL_MPC_AT_MIN 1
@@ -36,7 +37,8 @@ typedef struct {
     model_real last, change, resolution; /* the last reading, its last change, the smallest ever */
     model_real jitter;                   /* the recent share of readings that clearly turned round */
     model_real repeats, missed;          /* of the last reading; the prediction errors' sum meanwhile */
-    int stale, frozen;
+    model_real scatter;                  /* the recent size of the believed innovations */
+    int stale, frozen, erratic;
 } model_mpc_sensor;
 
 /* All that one step leaves to the next. */
@@ -107,7 +109,7 @@ typedef struct {
     model_real plan[MODEL_MPC_HORIZON][MODEL_MPC_NU];   /* u(t), u(t+1), ... */
     model_real prediction[MODEL_MPC_HORIZON][MODEL_NY]; /* y(t+1), ...; NaN without a plan */
     long reading_age[MODEL_NY];                         /* samples since one was believed */
-    int frozen[MODEL_NY];
+    int frozen[MODEL_NY], erratic[MODEL_NY];
     int input_limits[MODEL_MPC_NU], output_limits[MODEL_NY]; /* those that are active */
 
     model_mpc_memory memory;

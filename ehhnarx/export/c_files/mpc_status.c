@@ -1,9 +1,9 @@
 /* Whether the controller can be left in charge. */
 
-/* Tell a dead or frozen sensor from one that is merely slow, coarse or free of noise. The
+/* Tell a dead, frozen or erratic sensor from one that is merely slow, coarse or free of noise. The
  * innovation is NaN if the reading was not believed. */
 static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_real predicted,
-    model_real innovation, model_real noise)
+    model_real innovation, int output)
 {
     const model_real patience =
         model_greater(MODEL_MPC_LONGEST_AGE, MODEL_MPC_USUAL_GAPS * sensor->usual_gap);
@@ -14,7 +14,10 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
         sensor->usual_gap =
             model_greater(model_min(sensor->age, patience), MODEL_MPC_GAP_MEMORY * sensor->usual_gap);
         sensor->age = 0;
+        sensor->scatter += MODEL_MPC_FORGETTING * (model_min(model_size_of(innovation)
+            / model_channel_span[output], 2 * MODEL_MPC_MOST_SCATTER) - sensor->scatter);
     }
+    sensor->erratic = sensor->scatter > MODEL_MPC_MOST_SCATTER;
     sensor->stale = sensor->age >= patience;
     if (!model_is_finite(reading))
         return;
@@ -25,15 +28,15 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
         const int is_silent = sensor->jitter > MODEL_MPC_NOISY
             && sensor->repeats * sensor->jitter > MODEL_MPC_MISSING_TURNS;
         const int is_behind = model_size_of(sensor->missed) > model_greater(
-            MODEL_MPC_NOISES_MISSED * noise, MODEL_MPC_RESOLUTIONS_MISSED * sensor->resolution);
+            MODEL_MPC_NOISES_MISSED * model_noise[output], MODEL_MPC_RESOLUTIONS_MISSED * sensor->resolution);
         sensor->frozen |= sensor->repeats >= MODEL_MPC_FEWEST_REPEATS && (is_silent || is_behind);
         return;
     }
     if (sensor->last < MODEL_LARGEST && model_is_finite(change)) {
-        const model_real since = model_min(sensor->repeats + 1, 1 / MODEL_MPC_JITTER_FORGETTING);
+        const model_real since = model_min(sensor->repeats + 1, 1 / MODEL_MPC_FORGETTING);
         sensor->resolution = sensor->resolution > 0 ? model_min(sensor->resolution, size) : size;
         const int turned = change * sensor->change < 0 && size > MODEL_MPC_CLEAR_TURN * sensor->resolution;
-        sensor->jitter += MODEL_MPC_JITTER_FORGETTING * ((turned ? 1 : 0) - since * sensor->jitter);
+        sensor->jitter += MODEL_MPC_FORGETTING * ((turned ? 1 : 0) - since * sensor->jitter);
         sensor->change = change;
     }
     sensor->last = reading;
@@ -63,8 +66,10 @@ static int model_mpc_report(model_mpc *c, int has_outputs)
         const model_mpc_sensor *const sensor = &c->memory.sensors[i];
         c->reading_age[i] = (long)sensor->age;
         c->frozen[i] = sensor->frozen;
+        c->erratic[i] = sensor->erratic;
         c->output_limits[i] = 0;
-        status |= (sensor->stale ? MODEL_MPC_STALE : 0) | (sensor->frozen ? MODEL_MPC_FROZEN : 0);
+        status |= (sensor->stale ? MODEL_MPC_STALE : 0) | (sensor->frozen ? MODEL_MPC_FROZEN : 0)
+            | (sensor->erratic ? MODEL_MPC_ERRATIC : 0);
         for (int t = 0; t < MODEL_T; ++t) {
             const model_real y = has_outputs ? plan->outputs[t][i] : model_nan();
             const int at = model_mpc_y_at(t, i);

@@ -80,27 +80,25 @@ static model_real model_believed(model_gate *gate, int output, model_real readin
         gate->reach = model_min(gate->reach + MODEL_RATE * span, MODEL_FARTHEST * span);
         return model_nan();
     }
+    gate->suspect = 0;
     if (size > gate->reach && model_size_of(reading - model_output_middle[output]) > gate->reach
         && model_size_of(reading - gate->plausible) > gate->reach)
         return model_nan();
     gate->plausible = reading;
     gate->reach = MODEL_ABSURD * span;
-    gate->suspect = 0;
     if (error * error > square * (gate->variance + uncertainty)) {
-        if (error * suspect <= 0 || size > MODEL_NEW_JUMP * model_size_of(suspect)) {
-            const model_real limit = model_square_root(square * (gate->variance + uncertainty), size);
-            const model_real excess = (size - limit) / span;
+        const model_real limit = model_square_root(square * (gate->variance + uncertainty), size);
+        const model_real excess = (size - limit) / span;
+        const int is_new = error * suspect <= 0 || size > MODEL_NEW_JUMP * model_size_of(suspect);
+        if (is_new)
+            gate->wait = excess > MODEL_SLIGHT ? model_min(excess / MODEL_RATE, MODEL_LONGEST_WAIT) : 0;
+        if (is_new || gate->wait > 0)
             gate->suspect = error;
-            if (excess > MODEL_SLIGHT) {
-                gate->wait = model_min(excess / MODEL_RATE, MODEL_LONGEST_WAIT);
-                return model_nan();
-            }
-            gate->wait = 0;
-            error = error < 0 ? -limit : limit;
-        } else if (gate->wait > 0) {
-            gate->suspect = error;
+        if (gate->wait > 0)
             return model_nan();
-        } else
+        if (is_new)
+            error = error < 0 ? -limit : limit;
+        else
             forgetting = 1; /* the plant has changed, so earlier innovations no longer count */
     }
     gate->variance += forgetting * (error * error - gate->variance);
@@ -109,16 +107,22 @@ static model_real model_believed(model_gate *gate, int output, model_real readin
     return error;
 }
 
-/* Evaluate the model under u and the load, with its slopes. */
-static void model_filter_slopes(model_observer *observer, const model_real *u,
+/* Evaluate the model under u and the load. */
+static void model_filter_values(model_observer *observer, const model_real *u,
     model_filter_work *work)
 {
-    model_real loaded[MODEL_INPUT_SIZE] = {0}, by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
+    model_real loaded[MODEL_INPUT_SIZE] = {0};
     model_state *const state = &observer->model;
 
     for (int j = 0; j < MODEL_NU; ++j)
         loaded[j] = u[j] + observer->load[j];
     state->diverged = model_evaluate(state->x, loaded, state->diverged, work->values);
+}
+
+static void model_filter_slopes(model_filter_work *work)
+{
+    model_real by_channel[MODEL_CHANNELS][MODEL_COLUMNS];
+
     model_differentiate(work->values, by_channel);
     for (int c = 0; c < MODEL_CHANNELS; ++c) {
         model_real *const slopes = work->slopes[c];
@@ -224,26 +228,26 @@ static void model_let_loads_wander(model_observer *observer, const model_real *r
 
 /* Predict this sample's outputs under u, and take in the readings. An innovation is NaN if its
  * reading was not believed. */
-static void model_correct(model_observer *observer, const model_real *u, const model_real *readings,
-    model_real *predicted, model_real *innovations)
+static void model_correct(model_observer *observer, model_filter_work *work, const model_real *u,
+    const model_real *readings, model_real *predicted, model_real *innovations)
 {
-    model_filter_work work;
     model_real untold[MODEL_NY];
 
-    model_filter_slopes(observer, u, &work);
+    model_filter_values(observer, u, work);
+    model_filter_slopes(work);
     for (int i = 0; i < MODEL_NY; ++i) {
         const int at = MODEL_NOISE_AT + i;
         const model_real reading = readings ? readings[i] : model_nan();
         model_gate *const gate = &observer->gate[i];
         observer->covariance[at][at] = model_variances[MODEL_CALM][at];
-        predicted[i] = work.values[MODEL_NX + i] + observer->offset[i];
+        predicted[i] = work->values[MODEL_NX + i] + observer->offset[i];
         innovations[i] = untold[i] = model_believed(gate, i, reading, reading - predicted[i],
-            model_output_variance(observer, &work, i) - model_variances[MODEL_CALM][at]);
+            model_output_variance(observer, work, i) - model_variances[MODEL_CALM][at]);
     }
     model_let_loads_wander(observer, readings);
     for (int i = 0; i < MODEL_NY; ++i)
         if (!model_is_nan(innovations[i]))
-            model_take_in(observer, &work, i, untold);
+            model_take_in(observer, work, i, untold);
 }
 
 /* Replace the covariance P by (F P)', where F is the Jacobian of one sample. */
@@ -290,22 +294,20 @@ static model_real model_next_offset(const model_observer *observer, int i)
     return observer->offset[i] + model_noise_gain[MODEL_BIAS_AT + i][i] * observer->noise[i];
 }
 
-/* The time update: end the sample, during which u was applied. */
-static void model_predict(model_observer *observer, const model_real *u)
+/* The time update: end the sample whose values and slopes `work` holds. */
+static void model_predict(model_observer *observer, model_filter_work *work)
 {
-    model_filter_work work;
     model_real scales[MODEL_FILTER_SIZE];
 
-    model_filter_slopes(observer, u, &work);
-    model_shift(work.values, observer->model.x);
+    model_shift(work->values, observer->model.x);
     model_add_scaled(observer->model.x, 1, observer->push, MODEL_NX);
     model_add_noise(observer, observer->model.x);
     for (int i = 0; i < MODEL_NY; ++i)
         observer->offset[i] = model_next_offset(observer, i);
     model_clear(observer->noise, MODEL_NY);
 
-    model_transform(observer, &work);
-    model_transform(observer, &work);
+    model_transform(observer, work);
+    model_transform(observer, work);
     /* No reading tells the kinds of load apart at rest, so their variances need a bound. */
     for (int i = 0; i < MODEL_FILTER_SIZE; ++i) {
         const model_real bound = model_variances[MODEL_BOUND][i];
@@ -345,12 +347,14 @@ int model_observer_init(model_observer *observer, const model_real *x, const mod
 int model_observer_step(model_observer *observer, const model_real *u,
     const model_real *measured, model_real *y)
 {
+    model_filter_work work;
     model_real predicted[MODEL_NY], innovations[MODEL_NY];
 
     if (model_has_bad_input(u))
         return MODEL_BAD_INPUT;
-    model_correct(observer, u, measured, predicted, innovations);
-    model_predict(observer, u);
+    model_correct(observer, &work, u, measured, predicted, innovations);
+    model_filter_values(observer, u, &work); /* the same inputs, so the same slopes */
+    model_predict(observer, &work);
     model_copy(y, predicted, MODEL_NY); /* last, so that y may be the same array as u or measured */
     return model_is_nan(predicted[0]) ? MODEL_DIVERGED : MODEL_OK;
 }
