@@ -29,7 +29,7 @@ def test_the_kalman_gain_is_that_of_scipy():
 
 
 def test_on_a_linear_model_it_is_the_textbook_filter():
-    """Two outputs, correlated noise and gaps. The readings are too tame for the gate or an alert."""
+    """Two outputs, correlated noise and gaps. The readings are too tame to meet the gate."""
     rng, a, b = np.random.default_rng(0), np.array([[0.9, 0.2], [-0.1, 0.7]]), np.array([0.3, 0.1])
     c, gain, offset_gain = np.array([[1, 0.5], [0, 1]]), np.array([[0.2, 0], [0.1, 0.3]]), 0.02
     model = with_noise(state_space(a, b[:, None], c), 0.1, gain, offset_gain)

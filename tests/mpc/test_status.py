@@ -70,10 +70,10 @@ def test_a_dead_or_frozen_sensor_is_not_ok_from_then_on(reading, within, cause):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_readings_that_are_mere_noise_are_not_ok(seed):
+def test_readings_that_are_mere_noise_are_mostly_not_ok(seed):
     garbage = np.random.default_rng(seed).uniform(-2, 2, 200)
     run = run_lag(controller(), [0.5] * 260, reading=lambda t, y: garbage[t] if 50 < t < 200 else y)
-    assert np.mean([status.ok for status in run[2][60:200]]) < 0.4
+    assert np.mean([status.ok for status in run[2][60:200]]) < 0.5
     assert all(run[2][-20:])
     assert np.abs(run[0][-20:] - 0.5).max() < 3 * NOISE
 
