@@ -57,6 +57,8 @@ def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
     if options.directions != "auto":
         only = AXES if options.directions == "axes" else LEARNED
         table = [replace(s, hinges=only) if s.hinges else s for s in table]
+    if len(problem.physics.integrating) == orders.ny:  # an offset is then the level itself
+        table = [replace(settings, offset=False) for settings in table]
     if options.max_order == 1:
         table = [replace(settings, joins=False) for settings in table]
     return [Candidate(NarxStructure.of(orders), settings) for settings in dict.fromkeys(table)]

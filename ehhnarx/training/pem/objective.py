@@ -170,6 +170,8 @@ class Objective:
             sizes[block.weights] = scale.disturbance / np.array(node_spreads)
         sizes *= freedom.networks
         sizes[packed.drift] = freedom.offset * freedom.networks * SPREAD / len(self.record.signals)
+        # An integrator's drift is its bias, which stays with the model in a free run.
+        sizes[packed.drift][list(packed.predictor.structure.integrating)] = 0.0
         sizes[packed.gain] = freedom.gain * _MOVE
         return sizes
 
