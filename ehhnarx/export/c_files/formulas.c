@@ -1,6 +1,7 @@
 /* The formulas of custom regressors and differences, as a list of instructions:
  * values[to] = operation(values[left], values[right]). An operation that needs math.h has a code
- * only if the model uses it. A final instruction gives a formula's value, or NaN if it is infinite. */
+ * only if the model uses it. A final instruction gives a formula's value, or NaN if that is
+ * infinite. */
 #include "tables.inc"
 
 enum { MODEL_CODE, MODEL_LEFT, MODEL_RIGHT, MODEL_TO, MODEL_FINAL };
