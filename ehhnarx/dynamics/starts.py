@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Floats
 from ..data.iddata import IdData
-from .filtering.feedback import plain_feedback, tracking_feedback
+from .filtering.feedback import plain_feedback, safe_feedback, tracking_feedback
 from .filtering.start_fit import Found, find_state
 from .state import State
 from .steady import OperatingPoint
@@ -15,6 +15,8 @@ from .system import NarxSystem, System
 from .vectors import require_finite, vector
 
 Init = IdData | OperatingPoint | ArrayLike
+
+_SUSPECT_ERROR = 0.05  # of the training range
 
 
 def initial_state(system: System, init: Init) -> State:
@@ -86,8 +88,17 @@ def plain_state(system: System, signals: Floats) -> State:
 
 
 def filter_past(system: System, signals: Floats) -> Found:
-    """What the noise model makes of measurements."""
-    return find_state(system, tracking_feedback(system), signals, system.noise_model.offset_spread)
+    """What the noise model makes of measurements.
+
+    Its gain can be unstable on a rare piece of the model. If the record dwells there, a safe gain
+    does far better, and is used instead.
+    """
+    offset_spread = system.noise_model.offset_spread
+    found = find_state(system, tracking_feedback(system), signals, offset_spread)
+    if found.error > _SUSPECT_ERROR:
+        safe = find_state(system, safe_feedback(system), signals, offset_spread)
+        return safe if safe.error < found.error / 2 else found
+    return found
 
 
 def findstates(system: System, past: IdData, name: str = "past") -> Found:

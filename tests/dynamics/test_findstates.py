@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ehhnarx import compare, iddata, merge, resid
+from ehhnarx import EHHNetwork, compare, iddata, merge, resid
+from ehhnarx.data.orders import Orders
 from tests.linear_plants import NOISE, PLANTS, exact_model, log, rms
-from tests.random_models import linear_model, model_around, random_state_space, with_noise
+from tests.mpc.loops import record
+from tests.random_models import linear_model, model_around, model_of, random_state_space, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
 KINDS = ("default", "output error", "state space")
@@ -60,6 +62,28 @@ def test_a_code_in_an_input_counts_as_missing(row):
     assert_allclose(model.findstates(coded), model.findstates(lacking))
     moves = [model.mpc(past, horizon=5, du_max=0.1).step(0, 0.5) for past in (coded, lacking)]
     assert moves[0] == pytest.approx(moves[1])
+
+
+@pytest.mark.parametrize("edge", [0.9, 1.1], ids=["at the end of the range", "beyond it"])
+def test_a_gain_that_is_unstable_on_a_rare_piece_does_not_run_away(edge):
+    """The pole is 0.5, or -0.9 above the edge. The filter's is -1.2 times that."""
+    network = EHHNetwork(
+        lower=np.zeros(3),
+        span=np.ones(3),
+        directions=np.array([[1.0, 0, 0]]),
+        source_directions=np.zeros(1, dtype=int),
+        knots=np.array([edge]),
+        parents=np.zeros((0, 2), dtype=int),
+        weights=np.array([-1.4]),
+        linear=np.array([0.5, 0, 0.5]),
+        bias=0.0,
+    )
+    exact = model_of(Orders.broadcast(2, 1, 1, 1, 1), [network], record())
+    model, u = with_noise(exact, 0.01, gain=[[2.2], [0], [0]]), np.full(600, edge + 0.1)
+    rest = model.findop(u=u[0])
+    past = iddata(rest.y + 0.01 * np.random.default_rng(0).normal(size=600), u)
+    assert_allclose(model.findstates(past), rest.x, atol=0.05)
+    assert_allclose(model.observer(past).step(u[0]), rest.y[0], atol=0.05)
 
 
 def test_a_known_level_is_the_mean_of_its_measurements():

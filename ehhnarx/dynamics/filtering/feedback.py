@@ -58,15 +58,25 @@ def plain_feedback(system: System, *, copies_gaps: bool = False) -> Feedback:
 @per_system
 def tracking_feedback(system: System) -> Feedback:
     """The noise model, with more gain if it would not hold the state to the measurements."""
-    noise, models, nx = system.noise_model, local_models(system), system.nx
-    gain = own_gain(system)
+    models, gain = local_models(system), own_gain(system)
     if not forgets(system, gain):
         entry = measurement_entry(system, models)
         raised = [_raised(system, *piece, gain, entry) for piece in models.to_design_on(gain)]
         gain = min([gain, *raised], key=models.slowest_decay)
+    return _with_gain(system, gain)
+
+
+def safe_feedback(system: System) -> Feedback:
+    """A gain that makes no piece less stable: it copies past outputs, and leaves hidden states."""
+    entry = measurement_entry(system, local_models(system))
+    return _with_gain(system, entry * isinstance(system, NarxSystem))
+
+
+def _with_gain(system: System, gain: Floats) -> Feedback:
+    noise, nx = system.noise_model, system.nx
     gains = np.zeros((1, nx + system.ny, system.ny))
     gains[0, system.fed_back] = _physical(system, gain)
-    gains[0, nx : nx + system.ny] = np.diag(noise.offset_gain)
+    gains[0, nx:] = np.diag(noise.offset_gain)
     return Feedback(CORRECT_IF_SANE, gains, noise.spread)
 
 

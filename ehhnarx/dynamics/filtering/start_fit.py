@@ -31,11 +31,14 @@ _SETTLED = 1e-3  # a fall in the log-likelihood that is not worth another step
 
 class Found(NamedTuple):
     tracker: Tracker  # after the last sample
-    doubt: Floats  # (independent errors, nx + ny): how far each may move the state and offset
+    doubt: Floats  # R, whose RᵀR is the covariance of the state and offset that the start leaves
     feedback: Feedback
     start: State
     believed: Floats  # the signals from `start` on, as far as they were believed
     inputs: Floats  # those of the last sample
+    error: (
+        float  # RMS of the believed innovations in training ranges; infinite if the state is lost
+    )
 
     @property
     def state(self) -> State:
@@ -60,10 +63,12 @@ def find_state(system: System, feedback: Feedback, signals: Floats, offset_sprea
     parameters, scale, doubt = fit.solve()
     gated, start = replace(feedback, mode=CORRECT_IF_SANE, spread=scale), fit.start(parameters)
     tracker, rest = Tracker(system, gated, start), signals[system.history :]
-    tracker.follow(rest)
+    errors = (tracker.follow(rest)[0] - rest[:, : system.ny]) / system.ranges.span[: system.ny]
+    error = np.sqrt(np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1))
+    error = np.inf if np.isnan(tracker.state).any() else float(error)
     doubt = doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0]
     inputs = signals[-1, system.ny :] if len(signals) else np.full(system.nu, np.nan)
-    return Found(tracker, doubt, gated, start, rest, inputs)
+    return Found(tracker, doubt, gated, start, rest, inputs, error)
 
 
 def without_input_codes(system: System, signals: Floats) -> Floats:
@@ -122,7 +127,7 @@ class _StartFit:
         return State(moved[: self._system.nx], moved[self._system.nx :])
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
-        """The parameters, the innovations' scale, and the doubt about the last state."""
+        """The parameters, the innovations' scale, and a factor of the last state's covariance."""
         parameters = np.zeros(len(self._places))
         scale = self._scale(self._run(self._ungated, parameters, self._smooth)[0])
         for _ in range(_MAX_STEPS):
