@@ -143,7 +143,7 @@ class Objective:
 
     def may_bend(self, equation: int) -> Mask:
         """Which of its regressors hinges may read. A constant one must not bend anything."""
-        return self.scales[equation].factor.any(axis=0)
+        return np.asarray(self.scales[equation].factor.any(axis=0))
 
     @cached_property
     def is_weight(self) -> np.ndarray:

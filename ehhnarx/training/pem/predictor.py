@@ -95,14 +95,6 @@ class Structure(Wiring):
         equations[list(self.targets)] = np.arange(len(self.targets))
         return equations
 
-    @cached_property
-    def holds_input(self) -> Mask:
-        """For each channel, whether it is an input, or a formula that reads one."""
-        holds = self.equation_of == len(self.targets)
-        for channel, formula in self.formula_channels.items():
-            holds[channel] = any(read >= self.ny for read, _ in formula.reads)
-        return holds
-
     def usable_rows(self, data: IdData) -> Mask:
         """The samples that have a full history in their experiment, and every input they need."""
         usable = np.zeros(len(data), dtype=bool)
