@@ -28,14 +28,14 @@ SHORT_RUN = 64  # samples; short free runs still tell models apart where drift s
 # Comparison
 
 NEGLIGIBLE = 0.01  # a difference of losses that no user would notice: the least standard error
-LARGEST_ERROR = 0.15  # a model that fails in one batch is not therefore as good as any
+LARGEST_ERROR = 0.2  # a model that fails in one batch is not therefore as good as any
 CLEAR = 2.0  # standard errors, by which a less simple model must lead
 
 # Search
 
 FIRST_ROUNDS = 3  # of growth, or about nine terms: enough to tell structures and losses apart
 HOPELESS = 1.4  # a loss above the best one that growth does not make up: twice the RMS error
-PATIENCE = 2  # rounds without a better held-out score, after which growth stops
+PATIENCE = 3  # rounds without a better held-out score, after which growth stops
 
 # Ensemble
 

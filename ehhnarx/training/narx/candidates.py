@@ -15,10 +15,10 @@ NONE, AXES, LEARNED = Hinges
 
 _FOR_SIMULATION = (
     Settings(LOW, LEARNED),
-    Settings(LOW, AXES, joins=True),
     Settings(HIGH, LEARNED, joins=True),  # disturbances that enter the dynamics
-    Settings(LOW, LEARNED, offset=True),  # drift
     Settings(DEADBEAT, LEARNED, joins=True),  # plants that no free run can follow
+    Settings(LOW, AXES, joins=True),
+    Settings(LOW, LEARNED, offset=True),  # drift
     Settings(ZERO, NONE),  # output error
     Settings(KALMAN, NONE),  # ARMAX
     Settings(KALMAN, NONE, offset=True),

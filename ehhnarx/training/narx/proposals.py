@@ -24,6 +24,8 @@ from .long_lags import LongLags, long_lags
 from .order_family import OrderFamily
 from .starts import REGULARISED_ARX, NarxStructure
 
+_FIRST_TRIED = 3  # rows of the table, the best of which compares the structures
+
 
 class OrderSearch:
     """`family` and `order` are the best so far. One way of training compares all structures."""
@@ -49,8 +51,7 @@ class OrderSearch:
 
     def settled(self) -> Search:
         """Try each proposal, and then enter the whole table on the best structure."""
-        table = self._table()
-        self.search.run([c for c in table if c.settings.hinges] or table, "Trying candidates")
+        self.search.run(self._table()[:_FIRST_TRIED], "Trying candidates")
         if ranking := self.search.ranking():
             self._settings = ranking[0].candidate.settings
         self.try_dead_times()

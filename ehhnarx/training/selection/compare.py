@@ -3,11 +3,11 @@
 The held-out samples are cut into batches of neighbours, which are nearly independent where single
 errors are not. With m_b the mean squared error in batch b,
 
-    loss = 3 · log(mean of ∛m_b)
+    loss = 4 · log(mean of m_b^¼)
 
-averaged over the outputs, so it needs no units. The cube root makes a mean square about normal
-(Wilson and Hilferty, 1931). So the batches give a standard error for the paired difference of two
-losses, and a single batch that lies outside its fold's training data does not decide.
+averaged over the outputs, so it needs no units. The fourth root makes a mean of few independent
+squares about normal (Hawkins and Wixley, 1986). So the batches give a standard error for the paired
+difference of two losses, and a batch that lies outside its fold's training data does not decide.
 """
 
 from __future__ import annotations
@@ -59,36 +59,40 @@ class Score:
     @cached_property
     def losses(self) -> Floats:
         """(measures,)"""
-        sums = np.cbrt(self.squares * self.counts**2).sum(axis=1)
-        return np.log((sums / np.maximum(self.counts.sum(axis=0), 1)) ** 3 + EXACT).mean(axis=-1)
+        sums = self._roots.sum(axis=1)
+        return np.log((sums / np.maximum(self.counts.sum(axis=0), 1)) ** 4 + EXACT).mean(axis=-1)
 
     @cached_property
     def influences(self) -> Floats:
         """(measures, batches): each batch's first-order part in the loss."""
-        roots = np.cbrt(self.squares * self.counts**2)
-        return 3 * (roots / (roots.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=-1)
+        return 4 * (self._roots / (self._roots.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=-1)
+
+    @cached_property
+    def _roots(self) -> Floats:
+        """m_b^¼, times the samples in the batch."""
+        return (self.squares * self.counts**3) ** 0.25
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """The measures that count. Their losses are averaged."""
-
-    measures: tuple[int, ...]
+    weights: tuple[float, float, float]  # of the measures
     name: str
 
     def loss(self, score: Score) -> float:
-        return float(score.losses[list(self.measures)].mean())
+        return float(self.weights @ score.losses)
 
     def mean_squares(self, score: Score) -> Floats:
-        """(ny,): of its longest runs."""
-        return score.mean_squares[self.measures[-1]]
+        """(ny,): by the measure that counts most."""
+        return score.mean_squares[np.argmax(self.weights)]
 
     def lead(self, score: Score, rival: Score) -> float:
         """By how many standard errors `score` is the better one."""
-        differences = (score.influences - rival.influences)[list(self.measures)].mean(axis=0)
+        differences = self.weights @ (score.influences - rival.influences)
         variance = differences @ differences / max(1 - 1 / len(differences), 0.5)
         error = min(math.sqrt(variance + NEGLIGIBLE**2), LARGEST_ERROR)
         return (self.loss(rival) - self.loss(score)) / error
 
 
-FREE_RUN, ONE_STEP = Criterion((SHORT, LONG), "free-run"), Criterion((FILTERED,), "one-step")
+# Short runs count less, as they also judge the observer gain of training, which no model keeps.
+FREE_RUN = Criterion((0, 0.25, 0.75), "free-run")
+ONE_STEP = Criterion((1, 0, 0), "one-step")
