@@ -151,5 +151,7 @@ def _assessed(
         linear_held_out_rmse=trained.linear_held_out_rmse,
     )
     trusted = prepared.problem.data[: len(prepared.data)]
-    baseline = Baseline.of(with_default_noise(system, report), trusted, earlier=earlier)
+    baseline = Baseline.of(
+        with_default_noise(system, report), trusted, measured=prepared.data, earlier=earlier
+    )
     return system, replace(report, baseline=baseline)

@@ -29,7 +29,8 @@ SHORT_RUN = 64  # samples; short free runs still tell models apart where drift s
 
 NEGLIGIBLE = 0.01  # a difference of losses that no user would notice: the least standard error
 LARGEST_ERROR = 0.2  # a model that fails in one batch is not therefore as good as any
-CLEAR = 2.0  # standard errors, by which a less simple model must lead
+TIE = 1.0  # standard errors, by which hinges or an offset must lead: the one-standard-error rule
+CLEAR = 2.0  # and by which a structure must, as a wrong dead time or order costs far more
 
 # Search
 

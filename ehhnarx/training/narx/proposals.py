@@ -1,6 +1,6 @@
 """Finding NARX orders. Tests on the data propose a change, and held-out data decide on it.
 
-A change that makes the model simpler is taken unless it clearly loses; any other must clearly gain.
+A change that makes the model simpler is taken unless it clearly loses; any other must gain.
 Each structure that was tried stays in the table, the neutral one too, so no decision here is final.
 """
 
@@ -18,7 +18,7 @@ from ..problem import Problem
 from ..selection.candidate import Candidate
 from ..selection.compare import Score
 from ..selection.search import Search
-from ..tuning import CLEAR, NEGLIGIBLE
+from ..tuning import CLEAR, FIRST_ROUNDS, NEGLIGIBLE
 from .candidates import candidates, simulates
 from .long_lags import LongLags, long_lags
 from .order_family import OrderFamily
@@ -70,12 +70,12 @@ class OrderSearch:
         return self._try(self.family.coupled(), self.order, CLEAR)
 
     def try_dead_times(self) -> None:
-        """A periodic input makes a false dead time look real, so each long one is tried alone."""
+        """Each long one is tried alone, and must beat the model that has the first lags."""
         is_long = (self._dead_times > np.maximum(self.order, self.family.delays)).any(axis=0)
         for column in np.flatnonzero(is_long):
             delays = self.family.delays.copy()
             delays[:, column] = self._dead_times[:, column]
-            self._try(replace(self.family, delays=delays), self.order, CLEAR)
+            self._try(replace(self.family, delays=delays), self.order, 0)
         short = np.where(self._dead_times > self.order, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
 
@@ -116,7 +116,13 @@ class OrderSearch:
         challenger = self._candidate(family, order)
         holder = self._candidate(self.family, self.order)
         label = f"Trying {family.orders(order)}"
-        if challenger == holder or self.search.lead([challenger], [holder], label) <= least_lead:
+        if challenger == holder:
+            return False
+        lead = self.search.lead([challenger], [holder], label)
+        # A strong nonlinearity can hide a gain until the networks have grown further.
+        if 0 <= least_lead < lead + CLEAR and lead <= least_lead:
+            lead = self.search.lead([challenger], [holder], label, 2 * FIRST_ROUNDS)
+        if lead <= least_lead:
             return False
         self.family, self.order = family, order
         return True

@@ -23,13 +23,10 @@ from ..problem import Problem
 from ..tuning import DOUBLING, NEAR
 from .candidate import Candidate
 from .ensemble import Ensemble
-from .synthetic import FAR, outputs_on, replayed, synthetic_record
+from .readability import with_fewer_bent_regressors
+from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
 
-_RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
-# Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
-_VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _MEASURED_ROWS = 4000
-_SMALL_ENTRIES = (0.2, 0.05)  # of the largest entry of a direction
 _RIDGE = 0.003  # there is no noise to overfit
 
 
@@ -48,9 +45,12 @@ class Distillation:
         cls, problem: Problem, data: Record, ensemble: Ensemble, errors: Floats
     ) -> Distillation | None:
         """None if the runs leave the range at once."""
-        lag, ny = max(member.structure.max_lag for member in ensemble.members), data.ny
-        data = replace(data, usable=data.usable & (np.arange(len(data.usable)) >= lag))
-        record = _synthetic_inputs(data, ensemble, lag, problem.rng())
+        lag, ny, rng = ensemble.max_lag, data.ny, problem.rng()
+        record = varied_inputs(data, lag, rng)
+        if not any(member.n_neurons for member in ensemble.members):
+            # Linear models hold at any level, and a record may never have shown an input's alone.
+            for part in np.split(record.signals, RUNS):
+                part[:, ny:] += rng.normal(0, SPREAD, part.shape[1] - ny)
         if ensemble.by_steps:
             record = _visited_states(problem, data, record, ensemble.members[0], lag)
         runs, targets = record.stretches(record.usable), record.signals[:, :ny].copy()
@@ -121,41 +121,10 @@ class Distillation:
             note()
         _, path.predictor, path.history = tried[-1 - rounds_since_best()]
         path.diverged = False
-        return self._sparse(path) if settings.hinges is Hinges.LEARNED else path
-
-    def _sparse(self, path: Path) -> Path:
-        """Without the small entries of its directions, as far as that costs little."""
+        if settings.hinges is Hinges.AXES:
+            return path
         limit = self.distance(path.predictor) + NEAR / 2
-        spreads = self.record.signals[self.record.usable].std(axis=0)
-        for share in _SMALL_ENTRIES:
-            networks = []
-            for network, (channels, _) in zip(
-                path.predictor.networks, path.predictor.structure.regressors, strict=True
-            ):
-                sizes = np.abs(network.directions) * spreads[channels]
-                kept = sizes >= share * sizes.max(axis=1, keepdims=True)
-                networks.append(replace(network, directions=network.directions * kept))
-            sparse = path.restarted(
-                path.stretches, replace(path.predictor, networks=tuple(networks))
-            )
-            sparse.settings = replace(path.settings, hinges=Hinges.AXES)  # holds the directions
-            sparse.refine()
-            if not sparse.diverged and self.distance(sparse.predictor) < limit:
-                return sparse
-        return path
-
-
-def _synthetic_inputs(
-    data: Record, ensemble: Ensemble, lag: int, rng: np.random.Generator
-) -> Record:
-    length = int(np.clip(_TIME_SCALES_PER_RUN * data.time_scale, *_RUN_LENGTHS))
-    variations = np.resize(_VARIATIONS, (_RUNS, 2))
-    parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
-    if not any(member.n_neurons for member in ensemble.members):
-        # Linear models hold at any level, and a record may never have shown an input's alone.
-        for part in parts:
-            part[:, data.ny :] += rng.normal(0, SPREAD, part.shape[1] - data.ny)
-    return synthetic_record(data, lag, parts)
+        return with_fewer_bent_regressors(path, lambda model: self.distance(model) < limit)
 
 
 def _visited_states(
@@ -166,7 +135,7 @@ def _visited_states(
     Where free runs part too soon to be averaged, single steps are learned from these.
     """
     pieces = data.stretches(problem.estimation)
-    pieces = pieces.cut(pieces.size / _RUNS + 1).openings(_MEASURED_ROWS // _RUNS)
+    pieces = pieces.cut(pieces.size / RUNS + 1).openings(_MEASURED_ROWS // RUNS)
     parts = [
         np.nan_to_num(data.signals[first - lag : first + count])
         for first, count in zip(pieces.firsts, pieces.lengths, strict=True)
@@ -175,6 +144,6 @@ def _visited_states(
         runs = synthetic.stretches(synthetic.usable)
         outputs = np.nan_to_num(outputs_on(synthetic, model.running_free(), runs), nan=FAR)
         synthetic.signals[runs.rows, : data.ny] = outputs.clip(-FAR, FAR)
-        parts += np.split(synthetic.signals, _RUNS)
+        parts += np.split(synthetic.signals, RUNS)
     record = synthetic_record(data, lag, parts)
     return replace(record, shown=record.signals[:, : data.ny].copy())

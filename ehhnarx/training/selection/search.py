@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,19 +93,29 @@ class Search:
         ]
         return sorted(results, key=lambda result: criterion.loss(result.score))
 
-    def lead(self, ours: Sequence[Candidate], rivals: Sequence[Candidate], label: str) -> float:
-        """By how many standard errors the best of `ours` is better, after the first rounds."""
-        self.run([*rivals, *ours], label)
+    def smallest(self, ranking: list[Result], errors: float) -> Result:
+        """The one with the smallest structure, within so many standard errors of the first."""
         criterion = self.criterion
-        # Hinges that only fit noise would blur the comparison, so the first models count too.
-        best, rival = (
-            min(
-                (score for r in self.ranking(among) for score in (r.score, _pooled(r.trials, 0))),
-                key=criterion.loss,
-                default=None,
-            )
-            for among in (ours, rivals)
-        )
+        tied = [r for r in ranking if criterion.lead(ranking[0].score, r.score) < errors]
+        return min(tied, key=lambda result: result.candidate.structure.size)
+
+    def lead(
+        self,
+        ours: Sequence[Candidate],
+        rivals: Sequence[Candidate],
+        label: str,
+        rounds: int = FIRST_ROUNDS,
+    ) -> float:
+        """By how many standard errors the best of `ours` is better, after so many rounds."""
+        self.run([*rivals, *ours], label, rounds)
+        criterion = self.criterion
+
+        def scores(among: Sequence[Candidate]) -> Iterator[Score]:
+            for result in self.ranking(among):
+                yield Score.pooled(trial.best(criterion, rounds).score for trial in result.trials)
+                yield _pooled(result.trials, 0)  # hinges that fit noise would blur the comparison
+
+        best, rival = (min(scores(c), key=criterion.loss, default=None) for c in (ours, rivals))
         if best is None or rival is None:
             return -math.inf if best is None else math.inf
         return criterion.lead(best, rival)

@@ -10,8 +10,19 @@ from ..pem.record import Record, Segments
 from ..pem.runs import Run, RunData
 
 FAR = 3.0  # a distance, in ranges, beyond which a run is simply lost
+RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
+# Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
+_VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _TURNS = 3  # on average, in one record
 _STEP = 0.1  # of an input's range
+
+
+def varied_inputs(data: Record, lag: int, rng: np.random.Generator) -> Record:
+    """Equally long runs on the training inputs, in a new order and at other speeds and sizes."""
+    length = int(np.clip(_TIME_SCALES_PER_RUN * data.time_scale, *_RUN_LENGTHS))
+    variations = np.resize(_VARIATIONS, (RUNS, 2))
+    parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
+    return synthetic_record(data, lag, parts)
 
 
 def replayed(
@@ -21,7 +32,7 @@ def replayed(
 
     The inputs keep their levels and their continuity, but come in a new order.
     """
-    start = rng.choice(np.flatnonzero(record.usable))
+    start = _start(record, lag, rng)
     turns = np.cumsum(rng.random(length) < _TURNS / length)
     travelled = start + speed * np.cumsum(1 - 2 * (turns % 2)) - 1
     last = len(record.signals) - 1
@@ -42,7 +53,11 @@ def shuffled(record: Record, lag: int, length: int, rng: np.random.Generator) ->
     holds = np.minimum(np.diff(firsts), length // _TURNS)
     levels = rng.choice(firsts, length)
     rows = levels[np.searchsorted(np.cumsum(rng.choice(holds, length)), np.arange(length), "right")]
-    return _after(record, rng.choice(np.flatnonzero(record.usable)), lag, record.signals[rows])
+    return _after(record, _start(record, lag, rng), lag, record.signals[rows])
+
+
+def _start(record: Record, lag: int, rng: np.random.Generator) -> int:
+    return lag + int(rng.choice(np.flatnonzero(record.usable[lag:])))
 
 
 def _after(record: Record, start: int, lag: int, played: Floats) -> Floats:

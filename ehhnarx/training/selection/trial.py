@@ -64,8 +64,8 @@ class Trial:
         recent, earlier = losses[-PATIENCE:], losses[:-PATIENCE]
         return len(earlier) > 1 and (recent.min(0) > earlier.min(0) - 2 * NEGLIGIBLE).all()
 
-    def best(self, criterion: Criterion) -> Snapshot:
-        """A larger one must be better by a little."""
-        grown = self.snapshots[_LEAST_ROUNDS:] or self.snapshots[-1:]
+    def best(self, criterion: Criterion, rounds: int | None = None) -> Snapshot:
+        """Within so many rounds. A larger one must be better by a little."""
+        grown = self.snapshots[_LEAST_ROUNDS : rounds and rounds + 1] or self.snapshots[-1:]
         losses = [criterion.loss(snapshot.score) for snapshot in grown]
         return grown[int(np.argmin(losses + NEGLIGIBLE / 5 * np.arange(len(grown))))]
