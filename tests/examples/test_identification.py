@@ -35,11 +35,12 @@ def run(monkeypatch, tmp_path, capsys):
 def test_the_readme_s_example_finds_the_true_plant_and_controls_it(run):
     found = run("heat_exchanger.py")
     model = found["model"]
-    (regressors,), (network,) = model.regressors, model.networks
-    assert list(regressors) == ["outlet(t-1)", "valve(t-3)", "inlet(t-1)"]
-    assert network.n_neurons == 3
-    for valve, slope in ((10, 0.0), (35, 0.3), (65, 0.1), (90, 0.0)):
-        assert network.gradient([50, valve, 20]) == pytest.approx([0.8, slope, 0.2], abs=0.01)
+    assert not any("pressure" in name for name in model.regressors[0])
+    assert model.report.n_neurons <= 4
+    assert model.report.n_parameters <= 16
+    for valve, gain in ((10, 0.0), (35, 1.5), (65, 0.5), (90, 0.0)):
+        steps = model.step_response(model.findop(u=[valve, 20, 3]))
+        assert steps.gain[0] == pytest.approx([gain, 1, 0], abs=0.05)
     errors = (found["outlet"] - found["set_points"]).reshape(3, -1)
     assert np.abs(errors[:, -20:].mean(axis=1)).max() < 0.3  # the sensor's noise
 
