@@ -76,6 +76,19 @@ def test_an_integrator_with_neurons_has_its_pole_at_1_and_ignores_the_level():
     assert model.report.fit_one_step > 98
 
 
+def test_learned_directions_take_what_a_formula_leaves():
+    def plant(seed, noise):
+        rng = np.random.default_rng(seed)
+        u, y = rng.uniform(-1, 1, (400, 2)), np.zeros(400)
+        for t in range(1, 400):
+            y[t] = 0.5 * np.sin(y[t - 1]) + abs(u[t - 1, 0] - u[t - 1, 1])
+        return iddata(y + rng.normal(0, noise, 400), u)
+
+    options = {"method": Growth(max_neurons=3, directions="learned"), "n_jobs": 1}
+    model = ehh_narx(plant(0, 0.02), 1, 1, 1, custom_regressors=["sin(y1(t-1))"], **options)
+    assert error(model, plant(1, 0.0)) < 0.01
+
+
 def test_each_output_has_its_own_knowledge_across_gaps_and_experiments(tmp_path):
     def both(seed):
         level, position = tank(seed, samples=200), stage(seed + 5, samples=200)
