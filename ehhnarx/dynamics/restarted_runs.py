@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Floats, Mask
 from ..data.iddata import IdData
-from .filtering.running import run_free
+from .filtering.running import Tracker, run_free
 from .filtering.start_fit import with_held_inputs, without_input_codes
 from .starts import filter_past
 from .system import System
@@ -49,7 +49,12 @@ def _fill(system: System, signals: Floats, starts: list[int], runs: Runs) -> Non
         run = signals[first:stop].copy()
         run_free(system, tracker.state, run)
         runs.free[first:stop] = run[:, : system.ny]
-        runs.one_step[first:stop] = tracker.follow(signals[first:stop].copy())[0]
+        one_step = tracker.follow(signals[first:stop].copy())[0]
+        if np.isnan(one_step).any():  # given these very samples, the filter takes a safer gain
+            found = filter_past(system, signals[first - lead : stop])
+            tracker = Tracker(system, found.feedback, found.start)
+            one_step = tracker.follow(signals[first - lead + system.history : stop].copy())[0]
+        runs.one_step[first:stop] = one_step[first - stop :]
     for predicted in runs:
         predicted[lead:][np.isnan(predicted[lead:])] = np.inf
 

@@ -45,6 +45,21 @@ def test_it_finds_the_plant_within_an_overgrown_model(tmp_path):
     assert set(load(tmp_path / "small.h5").check(saturating(1)).verdict) == {"ok"}
 
 
+def test_a_pole_and_a_zero_that_cancel_are_removed_with_their_hinge():
+    """Both sides of the plant's equation times 1 - 0.6 q⁻¹."""
+    data = saturating(0)
+    network = EHHNetwork(
+        lower=np.zeros(4), span=np.ones(4), directions=np.eye(4)[2:], source_directions=[0, 1],
+        knots=[0.4, 0.4], parents=np.empty((0, 2)), weights=[-0.2, 0.12],
+        linear=[1.4, -0.48, 0.2, -0.12], bias=0,
+    )  # fmt: skip
+    small = model_of(Orders.broadcast(2, 2, 1, 1, 1), [network], data).simplify(
+        data, tolerance=0.01
+    )
+    assert small.regressors == (("y1(t-1)", "u1(t-1)"),)
+    assert small.step_response().time_constant.item() == pytest.approx(-1 / np.log(0.8), rel=0.01)
+
+
 def test_a_looser_tolerance_buys_a_smaller_model():
     data = saturating(0)
     assert overgrown(data).simplify(data, tolerance=20).report.n_neurons == 0

@@ -62,14 +62,7 @@ class NarxForm:
 
     def shrunk(self, data: IdData, count: int) -> System | None:
         """Without the `count` regressors that the others can best stand in for on `data`."""
-        system, orders = self.system, self.system.orders
-        rows = [orders.regression(data, i)[0] for i in range(system.ny)]
-        if min(map(len, rows)) == 0:
-            return None
-        parts = [
-            _Elimination.of(network, own[:: 1 + len(own) // _SAMPLE_ROWS], _owners(orders, i))
-            for i, (network, own) in enumerate(zip(system.networks, rows, strict=True))
-        ]
+        system, parts = self.system, self._parts(data)
         for _ in range(count):
             options = [
                 (part.loss_without(j) / self.units.span[i], i, j)
@@ -80,6 +73,29 @@ class NarxForm:
                 break
             _, output, regressor = min(options)
             parts[output].kept[regressor] = False
+        return self._of_parts(parts, [part.network_of(part.kept) for part in parts])
+
+    def lowered(self, data: IdData) -> System | None:
+        """Without the oldest lag of every channel, and its hinges: a pole and a zero may cancel."""
+        parts = self._parts(data)
+        for part in parts:
+            channels = part.owners[:, 0]
+            is_oldest = np.append(channels[1:] != channels[:-1], True) & (channels >= 0)
+            part.kept[1:] = ~(is_oldest[1:] & (channels[1:] == channels[:-1]))
+        return self._of_parts(parts, [part.refitted() for part in parts])
+
+    def _parts(self, data: IdData) -> list[_Elimination]:
+        """One for each output, or none if the data lack complete rows."""
+        orders = self.system.orders
+        rows = [orders.regression(data, i)[0] for i in range(orders.ny)]
+        return [
+            _Elimination.of(network, own[:: 1 + len(own) // _SAMPLE_ROWS], _owners(orders, i))
+            for i, (network, own) in enumerate(zip(self.system.networks, rows, strict=True))
+            if all(map(len, rows))
+        ]
+
+    def _of_parts(self, parts: list[_Elimination], networks: list[EHHNetwork]) -> System | None:
+        system, orders = self.system, self.system.orders
         if all(part.kept.all() for part in parts):
             return None
         dropped = [set(map(tuple, part.owners[~part.kept].tolist())) for part in parts]
@@ -88,8 +104,7 @@ class NarxForm:
             for row, gone in zip(orders.lags, dropped, strict=True)
         ]
         fewer = Orders.from_lags(lags, system.ny).with_physics(orders.custom, orders.integrating)
-        networks = tuple(part.network_of(part.kept) for part in parts)
-        return replace(system, orders=fewer, networks=networks, noise=None)
+        return replace(system, orders=fewer, networks=tuple(networks), noise=None)
 
 
 def _owners(orders: Orders, output: int) -> Ints:
@@ -133,6 +148,19 @@ class _Elimination:
     def loss_without(self, regressor: int) -> float:
         kept = self.kept & (np.arange(len(self.kept)) != regressor)
         return float((self.network_of(kept)(self.rows[:, kept]) - self.values).std())
+
+    def refitted(self) -> EHHNetwork:
+        """On the kept regressors, less the hinges on the others, with least-squares weights."""
+        whole = self.network
+        is_lost = np.isin(whole.axes, np.flatnonzero(~self.kept))[whole.source_directions]
+        stays = [not is_lost[list(sources)].any() for sources in whole.node_sources]
+        rest = replace(whole, weights=whole.weights * np.array(stays)).pruned()
+        network = replace(self, network=rest).network_of(self.kept)
+        x, is_term = network.normalise(self.rows[:, self.kept]), network.weights != 0
+        design = np.column_stack([np.ones(len(x)), x, network.node_values(x)[is_term].T])
+        found, weights = np.linalg.lstsq(design, self.values, rcond=1e-9)[0], 0 * network.weights
+        bias, linear, weights[is_term] = np.split(found.astype(float), [1, 1 + x.shape[1]])
+        return replace(network, bias=bias[0], linear=linear, weights=weights)
 
     def network_of(self, kept: Mask) -> EHHNetwork:
         network, mean = self.network, self.network.normalise(self.rows.mean(axis=0))
@@ -192,6 +220,9 @@ class StateSpaceForm:
         return self._system_of(
             balanced(self._realisation(), points, _BALANCING_HORIZON, nx)[0], None, data
         )
+
+    def lowered(self, data: IdData) -> None:
+        """Balanced truncation already removes a pole and a zero that cancel."""
 
     def _system_of(self, model: Realisation, noise: NoiseModel | None, data: IdData) -> System:
         """Hidden states need a gain to be found, so the model's own stands in for `noise`."""

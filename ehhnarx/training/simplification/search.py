@@ -108,6 +108,7 @@ class _Search:
         counts: dict[Removal, int] = {
             self._without_neurons: _terms(best),
             self._shrunk: form_of(best).size // 2,
+            self._lowered: 1,
         }
         while counts := {removal: count for removal, count in counts.items() if count > 0}:
             options = []
@@ -122,6 +123,7 @@ class _Search:
                     counts[removal] = count // 2
             if options:
                 _, excess, best = max(options, key=lambda option: option[0])
+                counts[self._lowered] = 1  # what has gone may have been in its way
         return best
 
     def errors(self, system: System) -> Floats:
@@ -170,6 +172,10 @@ class _Search:
 
     def _shrunk(self, system: System, count: int) -> System | None:
         smaller = form_of(system).shrunk(self._simulated, count)
+        return smaller and self._refitted(smaller)
+
+    def _lowered(self, system: System, count: int) -> System | None:
+        smaller = form_of(system).lowered(self._simulated)
         return smaller and self._refitted(smaller)
 
     def _refitted(self, system: System, predictor: Predictor | None = None) -> System | None:
