@@ -19,7 +19,7 @@ import numpy as np
 
 from ehhnarx import EHHNARX, IdData, ehh_narx, iddata, load
 from ehhnarx.mpc import controller
-from ehhnarx.mpc.problem import Plan, Problem
+from ehhnarx.mpc.problem import ControlProblem, Plan
 
 from .heater import _advance, steps, troubled
 from .table import print_table, verdict
@@ -85,7 +85,7 @@ PLANTS = (
 class Ipopt:
     """Stands in for our search, and solves the same problem."""
 
-    def __init__(self, model: EHHNARX, problem: Problem, limits: dict[str, float]) -> None:
+    def __init__(self, model: EHHNARX, problem: ControlProblem, limits: dict[str, float]) -> None:
         system, weights, length = problem.system, problem.weights, HORIZON + 1
         step, opti = model.to_casadi(smoothing=SMOOTHING), casadi.Opti()
         x, u = opti.variable(system.nx, length + 1), opti.variable(system.nu, length)
@@ -115,7 +115,7 @@ class Ipopt:
         self._guess = None
         self.seconds: list[float] = []
 
-    def best_plan(self, problem: Problem, first: Plan) -> Plan:
+    def best_plan(self, problem: ControlProblem, first: Plan) -> Plan:
         (x, pushes, load, offset, _), (previous, _, reference, terminal) = (
             problem.outlook,
             problem.goal,
@@ -129,7 +129,7 @@ class Ipopt:
         return problem.after(first, step.ravel())
 
 
-def closed_loop(plant: Plant, mpc: controller.Controller) -> tuple[float, np.ndarray]:
+def closed_loop(plant: Plant, mpc: controller.RunningController) -> tuple[float, np.ndarray]:
     """The cost that the true outputs and the moves add up to, and the seconds of each step."""
     rng = np.random.default_rng(1)
     x, u = np.ones(4), mpc.plan[0]

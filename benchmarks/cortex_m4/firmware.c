@@ -1,4 +1,4 @@
-/* Firmware for qemu's board mps2-an386. It replays a recorded closed loop to the controller "plant",
+/* Firmware for qemu's board mps2-an386. It replays a recorded loop to the controller "plant",
  * and prints each step's clock ticks and the bits of its move, then the bytes of stack used. */
 #include <stdint.h>
 #include <string.h>

@@ -17,7 +17,7 @@ from ..dynamics.state import State
 from ..dynamics.steady import resting_state
 from ..dynamics.stepper import Stepper
 from ..dynamics.system import System
-from ..mpc.controller import Controller, Snapshot
+from ..mpc.controller import ControllerSnapshot, RunningController
 from ..mpc.signals import preview
 from .tables import Table, Tabular
 
@@ -118,7 +118,7 @@ def _cells(*values: float) -> list[str]:
 
 
 def rehearse(
-    mpc: Controller,
+    mpc: RunningController,
     reference: Any,
     plant: System | Stepper | None,
     load: Any,
@@ -174,7 +174,7 @@ def rehearse(
 class _Plant:
     """The system that is controlled, with its channels in the controller's order."""
 
-    def __init__(self, start: Snapshot, plant: System | Stepper | None) -> None:
+    def __init__(self, start: ControllerSnapshot, plant: System | Stepper | None) -> None:
         own, tracker = start.filter.system, start.filter
         self._system = system = plant.system if isinstance(plant, Stepper) else plant or own
         if not isinstance(system, System):
@@ -209,7 +209,7 @@ class _Plant:
         self._x = self._system.step(self._x, (inputs + self._load)[self._inputs])[0] + self._push
 
 
-def _rest(system: System, start: Snapshot, order: Any) -> Floats:
+def _rest(system: System, start: ControllerSnapshot, order: Any) -> Floats:
     """Its steady state under the present inputs; if it integrates, the present level."""
     if not system.integrating.any():
         return resting_state(system, start.applied[order])

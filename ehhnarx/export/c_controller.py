@@ -12,7 +12,7 @@ import numpy as np
 from ..dynamics.kernels import gate
 from ..mpc import controller, cost, limits, problem, search, sensor_watch, status, stepped
 from ..mpc import terminal_cost as terminal
-from ..mpc.controller import Snapshot
+from ..mpc.controller import ControllerSnapshot
 from ..mpc.settings import OF_INPUTS, OF_OUTPUTS, is_constant, spectral_radius
 from .c import Extension, write_c
 from .c_observer import filter_in_c
@@ -35,7 +35,7 @@ _SHARED_CONSTANTS: dict[ModuleType, str] = {
 
 
 def write_controller(
-    state: Snapshot, folder: str | os.PathLike[str], name: str, dtype: str
+    state: ControllerSnapshot, folder: str | os.PathLike[str], name: str, dtype: str
 ) -> tuple[Path, Path]:
     """Write `name`.h and `name`.c, which hold the model and its observer too."""
 
@@ -52,7 +52,7 @@ def write_controller(
     return write_c(state.filter.system, folder, name, dtype=dtype, extend=extend)
 
 
-def _check(state: Snapshot, source: CSource) -> None:
+def _check(state: ControllerSnapshot, source: CSource) -> None:
     settings = state.settings
     if (variables := settings.planned * len(settings.manipulated)) > MAX_VARIABLES:
         raise ValueError(
@@ -73,13 +73,13 @@ def _check(state: Snapshot, source: CSource) -> None:
         )
 
 
-def _rows(state: Snapshot) -> int:
+def _rows(state: ControllerSnapshot) -> int:
     """How many rows of each setting the C holds."""
     varies = not all(is_constant(getattr(state.settings, name)) for name in OF_INPUTS + OF_OUTPUTS)
     return min(state.settings.horizon, state.settings.planned + 1) if varies else 1
 
 
-def _channels(state: Snapshot) -> str:
+def _channels(state: ControllerSnapshot) -> str:
     system, settings = state.filter.system, state.settings
     labels = system.channels.labels[system.ny :]
     lines = [" * y and reference hold the outputs. u and applied hold the manipulated inputs:"]
@@ -88,13 +88,13 @@ def _channels(state: Snapshot) -> str:
     return "\n".join(lines)
 
 
-def _source_channels(state: Snapshot) -> list[int]:
+def _source_channels(state: ControllerSnapshot) -> list[int]:
     """The outputs, then the other channels that enter the state."""
     system = state.filter.system
     return [c for c, depth in enumerate(system.wiring.depths) if c < system.ny or depth]
 
 
-def _sizes(state: Snapshot, source: CSource) -> str:
+def _sizes(state: ControllerSnapshot, source: CSource) -> str:
     settings, ny = state.settings, state.filter.system.ny
     length, m, is_stepped = settings.planned + 1, len(settings.manipulated), settings.is_stepped
     has_few_plans = is_stepped.any() and stepped.Levels.of(settings, state.held).has_few_plans
@@ -117,7 +117,7 @@ def _sizes(state: Snapshot, source: CSource) -> str:
     )
 
 
-def _tables(state: Snapshot, source: CSource) -> str:
+def _tables(state: ControllerSnapshot, source: CSource) -> str:
     system, settings, sources = state.filter.system, state.settings, _source_channels(state)
     constants = {
         f"MPC_{name}": getattr(module, name)
@@ -149,7 +149,7 @@ def _tables(state: Snapshot, source: CSource) -> str:
     return "\n".join([source.defines(**constants, **flags), *listed, ""])
 
 
-def _start(state: Snapshot, source: CSource) -> str:
+def _start(state: ControllerSnapshot, source: CSource) -> str:
     """The settings, and the initialiser of `model_mpc_memory`."""
     settings, tracker, none, tables = state.settings, state.filter, source.largest, []
     for name in OF_INPUTS + OF_OUTPUTS:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..mpc import controller
+from ..mpc.controller import RunningController
 
 if TYPE_CHECKING:
     from ..analysis.rehearsal import Rehearsal
 
 
-class Controller(controller.Controller):
+class Controller(RunningController):
     """A model-predictive controller. Build it with `model.mpc(init, horizon=...)`.
 
     It serves one thread; give each its own `copy()`.

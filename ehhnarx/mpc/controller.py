@@ -22,10 +22,10 @@ from ..dynamics.stepper import Stepper
 from ..dynamics.system import System
 from . import sensor_watch
 from .by_channel import ByChannel
-from .problem import Plan, Problem
+from .problem import ControlProblem, Plan
 from .quadratic import SolverFailure
 from .search import MISSED, best_plan
-from .settings import CHANGEABLE, Settings, changed, is_constant
+from .settings import CHANGEABLE, ControllerSettings, changed, is_constant
 from .signals import held_over_gaps, measurement, preview
 from .start import resting_inputs, warn_if_outside_limits
 from .status import Status, active_limits, status_of
@@ -36,13 +36,13 @@ LONG_HELD = 2**30  # samples; a dwell that is certainly over
 # then no reading corrects it. So it fades by this share in each sample whose plan misses its goal.
 LOAD_FORGETTING = 0.03
 _WATCHED_PAST = 200  # samples from which it learns how the sensors usually behave
-_Kind = TypeVar("_Kind", bound="Controller")
+_Kind = TypeVar("_Kind", bound="RunningController")
 
 
-class Snapshot(NamedTuple):
+class ControllerSnapshot(NamedTuple):
     """A copy of all that one step leaves to the next."""
 
-    settings: Settings
+    settings: ControllerSettings
     filter: KalmanTracker  # after the last measurement update, if it has started
     has_started: bool
     sensors: Floats
@@ -54,13 +54,13 @@ class Snapshot(NamedTuple):
     terminal: Floats
 
 
-class Controller:
+class RunningController:
     """The control loop's side of what `model.mpc` returns."""
 
-    def __init__(self, system: System, init: Init | Stepper, settings: Settings) -> None:
+    def __init__(self, system: System, init: Init | Stepper, settings: ControllerSettings) -> None:
         ny, length, places = system.ny, settings.planned + 1, settings.manipulated
         self._system, self._settings = system, settings
-        self._problem = Problem(system, settings)
+        self._problem = ControlProblem(system, settings)
         self._held = np.full(len(places), LONG_HELD)
         self._levels = Levels.of(settings, self._held) if settings.is_stepped.any() else None
         self._moved_names = [system.channels.input_names[j] for j in places]
@@ -305,13 +305,15 @@ class Controller:
         load = self._filter.load_effect(outlook, inputs)
         return status_of(system, self._failure, self._sensors, plan, load, limits)
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self) -> ControllerSnapshot:
         twin = self.copy()
         if twin._problem.has_new_weights:
             twin._prepare()
         memory = twin._sensors, twin._inputs, twin._applied, twin._before, twin._promised
         started, terminal = twin._samples > 0, twin._problem.terminal
-        return Snapshot(twin._settings, twin._filter, started, *memory, twin._held, terminal)
+        return ControllerSnapshot(
+            twin._settings, twin._filter, started, *memory, twin._held, terminal
+        )
 
     def copy(self: _Kind) -> _Kind:
         """An independent controller in the same state."""

@@ -22,7 +22,7 @@ from .._types import Floats, Ints
 from ..dynamics.kernels.loops import loop
 from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.system import System
-from .settings import Settings
+from .settings import ControllerSettings
 
 EXCESS_WEIGHT = 30.0  # relative to the largest other weight
 LEAST_MOVE_WEIGHT = 1e-4  # keeps the quadratic model strictly convex
@@ -45,7 +45,7 @@ class Weights(NamedTuple):
     y_max: Floats
 
     @classmethod
-    def of(cls, system: System, settings: Settings) -> Weights:
+    def of(cls, system: System, settings: ControllerSettings) -> Weights:
         """The user's weights, scaled so that the largest is 1."""
         span, ny, target = system.levels.span, system.ny, settings.of_plan("u_target")
         outputs, moves = settings.of_plan("output_weights"), settings.of_plan("move_weights")

@@ -9,8 +9,8 @@ import numpy as np
 from .._types import Floats, Ints, Mask
 from ..dynamics.kernels.loops import loop
 from ..dynamics.system import System
-from .quadratic import Rows
-from .settings import Settings
+from .quadratic import Constraints
+from .settings import ControllerSettings
 
 # No input changes by more at once, in training ranges: no slope holds further than that.
 TRUST_RADIUS = 1.0
@@ -33,23 +33,23 @@ class Limits(NamedTuple):
     du_max: Floats
 
     @classmethod
-    def of(cls, system: System, settings: Settings) -> Limits:
+    def of(cls, system: System, settings: ControllerSettings) -> Limits:
         span = system.ranges.span[system.ny + settings.manipulated]
         return cls(settings.manipulated, span, *map(settings.of_plan, cls._fields[2:]))
 
     def copy(self) -> Limits:
         return Limits(*self[:2], self.u_min.copy(), self.u_max.copy(), self.du_max.copy())
 
-    def blank_rows(self) -> Rows:
+    def blank_rows(self) -> Constraints:
         """Bounds on each entry of a step, then on each move after the first, if any is limited."""
         m, n = len(self.manipulated), self.u_min.size
         limited = np.arange(m, n if np.isfinite(self.du_max).any() else m)
         moves, rows = np.zeros((len(limited), n)), np.arange(len(limited))
         moves[rows, limited], moves[rows, limited - m] = 1.0, -1.0
-        return Rows(moves, np.zeros(n + len(moves)), np.zeros(n + len(moves)))
+        return Constraints(moves, np.zeros(n + len(moves)), np.zeros(n + len(moves)))
 
 
-class Coverage(NamedTuple):
+class TrainingRanges(NamedTuple):
     """The training ranges, outputs first, which stand in for limits that are not given."""
 
     lower: Floats
@@ -59,7 +59,7 @@ class Coverage(NamedTuple):
     is_stepped: Mask  # of the manipulated inputs; these have their levels for limits
 
     @classmethod
-    def of(cls, system: System, settings: Settings) -> Coverage:
+    def of(cls, system: System, settings: ControllerSettings) -> TrainingRanges:
         ranges = system.ranges
         lower, upper, span = map(np.array, (ranges.lower, ranges.upper, ranges.span))
         return cls(lower, upper, span, system.is_linear, settings.is_stepped)
@@ -67,7 +67,12 @@ class Coverage(NamedTuple):
 
 @loop
 def fill_present(
-    given: Limits, data: Coverage, y: Floats, previous: Floats, inputs: Floats, present: Limits
+    given: Limits,
+    data: TrainingRanges,
+    y: Floats,
+    previous: Floats,
+    inputs: Floats,
+    present: Limits,
 ) -> None:
     """The limits of one sample, whose outputs are `y` and whose first plan is `inputs`."""
     outside = 0.0
@@ -124,7 +129,7 @@ def take_step(limits: Limits, previous: Floats, step: Floats, inputs: Floats) ->
 
 
 @loop
-def fill_room(limits: Limits, previous: Floats, inputs: Floats, rows: Rows) -> None:
+def fill_room(limits: Limits, previous: Floats, inputs: Floats, rows: Constraints) -> None:
     """The steps that the limits leave to a plan which keeps them. The step 0 is always one."""
     _, lower, upper = rows
     m = len(limits.manipulated)

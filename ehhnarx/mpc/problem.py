@@ -12,10 +12,10 @@ from ..dynamics.filtering.kalman import Outlook
 from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.system import System
 from .cost import Goal, Quadratic, Weights, cost_of, fill_quadratic
-from .limits import Coverage, Limits, fill_present, fill_room, take_step
-from .quadratic import Rows, solve
+from .limits import Limits, TrainingRanges, fill_present, fill_room, take_step
+from .quadratic import Constraints, solve
 from .runs import Runner, run_plan
-from .settings import Settings
+from .settings import ControllerSettings
 from .terminal_cost import advance_terminal_cost, has_terminal_cost
 
 NO_SLOPES = np.empty((0, 0, 0))
@@ -33,10 +33,10 @@ class Plan(NamedTuple):
     missed: float  # the largest error at its end, in training ranges
 
 
-class Problem:
+class ControlProblem:
     """`pose` sets it for a sample; the other methods then serve that sample."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, settings: ControllerSettings) -> None:
         self.system, length, m = system, settings.planned + 1, len(settings.manipulated)
         self._quadratic = Quadratic.blank(length, m, system.nx, system.ny)
         self.runner, self._sizes = Runner.of(system, length), (system.nx, system.ny, system.nu)
@@ -45,10 +45,10 @@ class Problem:
         self._last_weights: list[float] = []
         self.configure(settings)
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: ControllerSettings) -> None:
         self.weights = weights = Weights.of(self.system, settings)
         self._given_limits = Limits.of(self.system, settings)
-        self._coverage = Coverage.of(self.system, settings)
+        self._coverage = TrainingRanges.of(self.system, settings)
         self.limits = self._given_limits.copy()
         self._room = self.limits.blank_rows()
         is_limited = np.isfinite(weights.y_min) | np.isfinite(weights.y_max)
@@ -118,11 +118,11 @@ class Problem:
         step, change = solve(model.hessian, model.gradient, self._room, soft)
         return step, -change
 
-    def _soft_rows(self, run: Trajectory) -> Rows:
+    def _soft_rows(self, run: Trajectory) -> Constraints:
         weights, places, scale = self.weights, self._soft_places, self._soft_weights
         y = run.outputs + self.goal.offset
         lower, upper = (
             ((limit - y) / weights.y_span).take(places) * scale
             for limit in (weights.y_min, weights.y_max)
         )
-        return Rows(self._quadratic.slopes[places] * scale[:, None], lower, upper)
+        return Constraints(self._quadratic.slopes[places] * scale[:, None], lower, upper)

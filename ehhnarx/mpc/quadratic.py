@@ -17,7 +17,7 @@ class SolverFailure(Exception):
     """No plan could be found for this sample."""
 
 
-class Rows(NamedTuple):
+class Constraints(NamedTuple):
     """lower ≤ matrix @ step ≤ upper. Further leading limits bound the step's own entries."""
 
     matrix: Floats
@@ -25,7 +25,9 @@ class Rows(NamedTuple):
     upper: Floats
 
 
-def solve(hessian: Floats, gradient: Floats, hard: Rows, soft: Rows | None) -> tuple[Floats, float]:
+def solve(
+    hessian: Floats, gradient: Floats, hard: Constraints, soft: Constraints | None
+) -> tuple[Floats, float]:
     """The step s that minimises sᵀHs + 2gᵀs + ‖excess of the soft rows‖², and that minimum
     less the value at s = 0."""
     if soft is None:
@@ -43,7 +45,7 @@ def solve(hessian: Floats, gradient: Floats, hard: Rows, soft: Rows | None) -> t
 
 
 def _minimise_with_slacks(
-    hessian: Floats, gradient: Floats, hard: Rows, soft: Rows, included: Mask
+    hessian: Floats, gradient: Floats, hard: Constraints, soft: Constraints, included: Mask
 ) -> tuple[Floats, float]:
     n, slacks, general = len(gradient), int(np.count_nonzero(included)), len(hard.matrix)
     if slacks == 0:
@@ -58,11 +60,11 @@ def _minimise_with_slacks(
         for hard_limit, soft_limit in zip(hard[1:], soft[1:], strict=True)
     )
     longer = np.concatenate([gradient, np.zeros(slacks)])
-    step, value = _minimise(wider, longer, Rows(matrix, lower, upper))
+    step, value = _minimise(wider, longer, Constraints(matrix, lower, upper))
     return step[:n], value
 
 
-def _minimise(hessian: Floats, gradient: Floats, rows: Rows) -> tuple[Floats, float]:
+def _minimise(hessian: Floats, gradient: Floats, rows: Constraints) -> tuple[Floats, float]:
     damped = hessian
     for damping in (*_DAMPINGS, 0.0):
         step, half, flag, _ = daqp.solve(

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._types import Floats
-from .problem import Plan, Problem
+from .problem import ControlProblem, Plan
 from .quadratic import SolverFailure
 
 ITERATIONS = 8
@@ -20,7 +20,7 @@ NOTICEABLE = 0.2  # the share of that error by which a jump must move an output
 CLEAR_GAIN = 0.98  # for less, a loop would hop between plans that noise makes better in turn
 
 
-def best_plan(problem: Problem, first: Plan) -> Plan:
+def best_plan(problem: ControlProblem, first: Plan) -> Plan:
     """Improve a plan. If it still misses its goal, it may lie where the model is flat, as in a
     saturated valve. Slopes do not show the way from there, so try from far away too."""
     best = _descend(problem, first)
@@ -33,7 +33,7 @@ def best_plan(problem: Problem, first: Plan) -> Plan:
     return best
 
 
-def _descend(problem: Problem, plan: Plan) -> Plan:
+def _descend(problem: ControlProblem, plan: Plan) -> Plan:
     for iteration in range(ITERATIONS if plan.cost < np.inf else 0):
         try:
             step, promised = problem.best_step(plan)
@@ -51,7 +51,7 @@ def _descend(problem: Problem, plan: Plan) -> Plan:
     return plan
 
 
-def _line_search(problem: Problem, plan: Plan, step: Floats) -> tuple[Plan, bool]:
+def _line_search(problem: ControlProblem, plan: Plan, step: Floats) -> tuple[Plan, bool]:
     """A better plan if there is one, and whether it took the whole step, which kinks can spoil."""
     for halvings in range(HALVINGS):
         trial = problem.after(plan, step)
@@ -61,7 +61,7 @@ def _line_search(problem: Problem, plan: Plan, step: Floats) -> tuple[Plan, bool
     return plan, False
 
 
-def _best_jump(problem: Problem, plan: Plan) -> Plan | None:
+def _best_jump(problem: ControlProblem, plan: Plan) -> Plan | None:
     """The cheapest plan that shifts one input as a whole, and thereby changes the outcome.
 
     One that moves the outputs towards their goal comes first, even if it overshoots. Jumps count

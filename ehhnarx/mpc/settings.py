@@ -28,7 +28,7 @@ CHANGEABLE = (*OF_INPUTS, *OF_OUTPUTS, "u_levels", "min_dwell")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Settings:
+class ControllerSettings:
     """The fields in `OF_OUTPUTS` and `OF_INPUTS` have a row for each sample of the horizon.
 
     The columns for inputs are those of the manipulated ones. Limits are in physical units, and
@@ -67,7 +67,7 @@ def is_constant(rows: Floats) -> bool:
 
 def checked_settings(
     system: System, horizon: Any, measured_inputs: Any, given: Mapping[str, Any]
-) -> Settings:
+) -> ControllerSettings:
     """`given` holds all of `CHANGEABLE` as the user gave them."""
     inputs = system.channels.input_names
     if not inputs:
@@ -88,7 +88,7 @@ def checked_settings(
             f"{system.nx} states; shorten it, or sample more slowly"
         )
     unset: dict[str, Any] = dict.fromkeys(CHANGEABLE)
-    blank = Settings(
+    blank = ControllerSettings(
         horizon=horizon,
         planned=horizon,
         manipulated=np.array(manipulated, dtype=np.int64),
@@ -98,7 +98,9 @@ def checked_settings(
     return replace(changed(system, blank, given), planned=_solvable_horizon(system, horizon))
 
 
-def changed(system: System, settings: Settings, given: Mapping[str, Any]) -> Settings:
+def changed(
+    system: System, settings: ControllerSettings, given: Mapping[str, Any]
+) -> ControllerSettings:
     """A copy with the user's changes. Channels that a dict leaves out stay as they are."""
     outputs, inputs = system.channels.output_names, system.channels.input_names
     moved = [inputs[place] for place in settings.manipulated]
@@ -126,7 +128,7 @@ def changed(system: System, settings: Settings, given: Mapping[str, Any]) -> Set
     return settings
 
 
-def _check(settings: Settings, moved: Sequence[str], outputs: Sequence[str]) -> None:
+def _check(settings: ControllerSettings, moved: Sequence[str], outputs: Sequence[str]) -> None:
     _check_limits("u", settings.u_min, settings.u_max, moved)
     _check_limits("y", settings.y_min, settings.y_max, outputs)
     _require("du_max", settings.du_max, settings.du_max > 0, moved, "a number above 0")
@@ -151,7 +153,7 @@ def _check(settings: Settings, moved: Sequence[str], outputs: Sequence[str]) -> 
             )
 
 
-def _dwells(values: Floats, given: Any, settings: Settings, moved: Sequence[str]) -> Ints:
+def _dwells(values: Floats, given: Any, settings: ControllerSettings, moved: Sequence[str]) -> Ints:
     """One number serves the inputs that have levels."""
     is_whole = (values >= 0) & (values < 2**31) & (values == np.floor(values))
     _require("min_dwell", values[None], is_whole[None], moved, "a whole number of samples")

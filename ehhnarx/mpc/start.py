@@ -8,7 +8,7 @@ from .._checks import warn
 from .._types import Floats
 from ..dynamics.state import State
 from ..dynamics.system import System
-from .settings import Settings
+from .settings import ControllerSettings
 
 _NEWTON_STEPS = 10
 
@@ -31,7 +31,9 @@ def resting_inputs(system: System, state: State, known: Floats) -> Floats:
     return min(tried, key=lambda each: each[0])[1] if tried else inputs
 
 
-def warn_if_outside_limits(settings: Settings, last: Floats, names: Sequence[str]) -> None:
+def warn_if_outside_limits(
+    settings: ControllerSettings, last: Floats, names: Sequence[str]
+) -> None:
     within = np.clip(last, settings.u_min[0], settings.u_max[0])
     for j in np.flatnonzero(np.abs(within - last) > settings.du_max[0]):
         warn(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._types import Floats, Ints, Mask
 from ..dynamics.system import System
 from . import sensor_watch
-from .settings import Settings
+from .settings import ControllerSettings
 
 OUTSIDE_MARGIN = 0.25  # of a training range; a plan that goes further beyond it is not ok
 NEAR_LIMIT = 1e-4  # of a training range
@@ -102,7 +102,7 @@ def status_of(
 
 
 def active_limits(
-    system: System, settings: Settings, u: Floats, move: Floats, outputs: Floats
+    system: System, settings: ControllerSettings, u: Floats, move: Floats, outputs: Floats
 ) -> tuple[tuple[str, str], ...]:
     """Of a step that moved the manipulated inputs to `u`, and predicted `outputs` from y(t+1)."""
     ny, names, channels = system.ny, system.channels.names, system.ny + settings.manipulated

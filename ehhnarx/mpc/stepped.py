@@ -18,11 +18,11 @@ from ..dynamics.filtering.kalman import Outlook
 from ..dynamics.kernels.loops import loop
 from .cost import Goal, Weights, cost_of
 from .limits import Limits
-from .problem import NO_SLOPES, Plan, Problem
+from .problem import NO_SLOPES, ControlProblem, Plan
 from .quadratic import SolverFailure
 from .runs import Runner, run_plan
 from .search import best_plan
-from .settings import Settings
+from .settings import ControllerSettings
 
 FEW_PLANS = 1024
 SWEEPS = 4  # the most passes of the local search
@@ -40,7 +40,7 @@ class Levels(NamedTuple):
     has_few_plans: bool
 
     @classmethod
-    def of(cls, settings: Settings, held: Ints) -> Levels:
+    def of(cls, settings: ControllerSettings, held: Ints) -> Levels:
         counts = np.array([len(levels) for levels in settings.u_levels])
         values = [np.pad(levels, (0, counts.max() - len(levels))) for levels in settings.u_levels]
         pairs = zip(counts.tolist(), settings.min_dwell.tolist(), strict=True)
@@ -70,7 +70,7 @@ class _Scoring(NamedTuple):
     end: Floats
 
 
-def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
+def best_stepped_plan(problem: ControlProblem, levels: Levels, first: Plan) -> Plan:
     """The inputs without levels are optimised around those with them."""
     starts = [first.inputs.copy()]
     if not (levels.has_few_plans and levels.counts.all()):
@@ -91,7 +91,7 @@ def best_stepped_plan(problem: Problem, levels: Levels, first: Plan) -> Plan:
     return best
 
 
-def _best_within(problem: Problem, limits: Limits, plan: Plan) -> Plan:
+def _best_within(problem: ControlProblem, limits: Limits, plan: Plan) -> Plan:
     usual, problem.limits = problem.limits, limits
     try:
         return best_plan(problem, problem.after(plan, np.zeros(limits.u_min.size)))
@@ -99,7 +99,7 @@ def _best_within(problem: Problem, limits: Limits, plan: Plan) -> Plan:
         problem.limits = usual
 
 
-def _relaxed(problem: Problem, levels: Levels) -> Limits:
+def _relaxed(problem: ControlProblem, levels: Levels) -> Limits:
     """Any value from the lowest level to the highest, once the present dwell is over."""
     limits = problem.limits.copy()
     for j in np.flatnonzero(levels.counts):
@@ -113,7 +113,7 @@ def _relaxed(problem: Problem, levels: Levels) -> Limits:
     return limits
 
 
-def _pinned(problem: Problem, levels: Levels, inputs: Floats) -> Limits:
+def _pinned(problem: ControlProblem, levels: Levels, inputs: Floats) -> Limits:
     limits, stepped = problem.limits.copy(), levels.counts > 0
     limits.u_min[:, stepped] = limits.u_max[:, stepped] = inputs[:, limits.manipulated[stepped]]
     return limits

@@ -16,7 +16,7 @@ from .._types import Floats
 from ..dynamics.kernels.slopes import Trajectory
 from ..dynamics.system import System
 from .cost import Weights
-from .settings import Settings
+from .settings import ControllerSettings
 
 # Later samples count for less, so that an error which no input can remove has a finite cost.
 DISCOUNT = 0.995
@@ -24,7 +24,7 @@ DISCOUNT = 0.995
 LARGEST_TERMINAL = 1e7
 
 
-def has_terminal_cost(system: System, settings: Settings) -> bool:
+def has_terminal_cost(system: System, settings: ControllerSettings) -> bool:
     """It counts on fine moves, which stepped inputs cannot make. If all are stepped, it serves only
     a horizon that may end within the dead time, and would otherwise see no effect of any move."""
     lags = system.wiring.depths[system.ny + settings.manipulated]

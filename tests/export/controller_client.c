@@ -44,7 +44,8 @@ int main(void)
         if (t % 3 == 0)
             status = plant_mpc_step_preview(&c, y, reference, 3, measured, 3, applied, u);
         else
-            status = plant_mpc_step(&c, t % 7 ? y : NULL, reference, t % 5 ? measured : NULL, NULL, u);
+            status = plant_mpc_step(&c, t % 7 ? y : NULL, reference, t % 5 ? measured : NULL, NULL,
+                u);
         c.move_weights[0] = move_weight;
         for (int j = 0; j < PLANT_MPC_NU; ++j) {
             const int is_within = u[j] >= c.u_min[j] && u[j] <= c.u_max[j];

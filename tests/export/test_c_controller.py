@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ehhnarx import load
-from ehhnarx.mpc.quadratic import Rows, solve
+from ehhnarx.mpc.quadratic import Constraints, solve
 from tests.export.compiled import STRICT, cc
 from tests.export.compiled_controller import (
     BAD_REFERENCE,
@@ -163,8 +163,8 @@ def test_its_solver_finds_the_optimum_of_daqp(tmp_path):
             upper[:], up[:] = rng.choice([0, 0.1, 0.2, 1], (2, n))
         gained = compiled.library.probe_solve(compiled.memory.ctypes)
         moves, used = (np.eye(n) - np.eye(n, k=-2))[2:], weight > 0
-        hard = Rows(moves, np.r_[lower, down[2:]], np.r_[upper, up[2:]])
-        soft = Rows(*(weight[used] * each[used].T for each in (rows, least, most)))
+        hard = Constraints(moves, np.r_[lower, down[2:]], np.r_[upper, up[2:]])
+        soft = Constraints(*(weight[used] * each[used].T for each in (rows, least, most)))
         whole = np.tril(hessian) + np.tril(hessian, -1).T
         best, change = solve(whole, gradient.copy(), hard, soft._replace(matrix=soft.matrix.T))
         assert gained == pytest.approx(-change, rel=1e-6, abs=1e-9)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
 from scipy.optimize import LinearConstraint, minimize
 
-from ehhnarx.mpc.quadratic import Rows, solve
+from ehhnarx.mpc.quadratic import Constraints, solve
 from ehhnarx.mpc.terminal_cost import DISCOUNT
 from tests.mpc.loops import arx, at_zero, state_space
 from tests.random_models import ALL_KINDS
@@ -75,8 +75,8 @@ def test_a_plan_under_every_kind_of_limit_is_scipys_optimum():
 
 def test_soft_rows_cost_their_squared_excess():
     # s² - 6s + (s - 1)² + (s - 1.5)² has its minimum at 11/6, and the third row holds there.
-    hard = Rows(np.zeros((0, 1)), np.array([-9.0]), np.array([9.0]))
-    soft = Rows(np.ones((3, 1)), np.array([0.5, -np.inf, -np.inf]), np.array([1, 1.5, 2]))
+    hard = Constraints(np.zeros((0, 1)), np.array([-9.0]), np.array([9.0]))
+    soft = Constraints(np.ones((3, 1)), np.array([0.5, -np.inf, -np.inf]), np.array([1, 1.5, 2]))
     step, change = solve(np.eye(1), np.array([-3.0]), hard, soft)
     s = 11 / 6
     assert (step.item(), change) == pytest.approx(

@@ -79,7 +79,8 @@ static void model_mpc_restart(model_mpc_memory *memory, const model_real *y)
     model_real x[MODEL_STATE_SIZE] = {0};
 
     for (int i = 0; i < MODEL_NY; ++i)
-        if (!y || !(model_size_of(y[i] - model_output_middle[i]) <= MODEL_FARTHEST * model_channel_span[i]))
+        if (!y || !(model_size_of(y[i] - model_output_middle[i])
+            <= MODEL_FARTHEST * model_channel_span[i]))
             return;
     for (int i = 0; i < MODEL_NX; ++i) {
         const int channel = model_state_channel[i];
@@ -167,7 +168,8 @@ int model_mpc_step_preview(model_mpc *c, const model_real *y, const model_real *
     model_mpc_shift_plan(memory, measured_inputs, measured_rows);
     model_correct(observer, &work, memory->applied, y, predicted, innovations);
     for (int i = 0; i < MODEL_NY; ++i)
-        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i], innovations[i], i);
+        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i], innovations[i],
+            i);
     if (observer->model.diverged)
         model_mpc_restart(memory, y);
 

@@ -35,8 +35,8 @@
 typedef struct {
     model_real age, usual_gap;           /* samples since a reading was believed; between such */
     model_real last, change, resolution; /* the last reading, its last change, the smallest ever */
-    model_real jitter;                   /* the recent share of readings that clearly turned round */
-    model_real repeats, missed;          /* of the last reading; the prediction errors' sum meanwhile */
+    model_real jitter;                   /* the share of readings that clearly turned round */
+    model_real repeats, missed;          /* of the last reading; the errors' sum meanwhile */
     model_real scatter;                  /* the recent size of the believed innovations */
     int stale, frozen, erratic;
 } model_mpc_sensor;
@@ -98,7 +98,8 @@ typedef struct {
      * or no target, and its negative is no lower limit. */
     model_real u_min[MODEL_MPC_ROWS * MODEL_MPC_NU], u_max[MODEL_MPC_ROWS * MODEL_MPC_NU];
     model_real du_max[MODEL_MPC_ROWS * MODEL_MPC_NU], move_weights[MODEL_MPC_ROWS * MODEL_MPC_NU];
-    model_real u_target[MODEL_MPC_ROWS * MODEL_MPC_NU], input_weights[MODEL_MPC_ROWS * MODEL_MPC_NU];
+    model_real u_target[MODEL_MPC_ROWS * MODEL_MPC_NU];
+    model_real input_weights[MODEL_MPC_ROWS * MODEL_MPC_NU];
     model_real y_min[MODEL_MPC_ROWS * MODEL_NY], y_max[MODEL_MPC_ROWS * MODEL_NY];
     model_real output_weights[MODEL_MPC_ROWS * MODEL_NY];
 #if MODEL_MPC_LEVELS

@@ -68,7 +68,8 @@ static void model_mpc_scale_weights(model_mpc *c)
     for (int p = 0; p < MODEL_N; ++p) {
         const int at = model_mpc_u_at(p / MODEL_M, p % MODEL_M);
         w->move_weights[p] = c->move_weights[at];
-        w->input_weights[p] = model_size_of(c->u_target[at]) < MODEL_LARGEST ? c->input_weights[at] : 0;
+        w->input_weights[p] =
+            model_size_of(c->u_target[at]) < MODEL_LARGEST ? c->input_weights[at] : 0;
         largest = model_greater(largest, model_greater(w->move_weights[p], w->input_weights[p]));
     }
     for (int k = 0; k < MODEL_MPC_ROWS * MODEL_NY; ++k)
@@ -89,7 +90,8 @@ static void model_mpc_scale_weights(model_mpc *c)
  * be reached in time, du_max gives way. */
 static void model_mpc_reconcile(model_mpc_limits *limits, int j, model_real previous)
 {
-    model_real *const u_min = limits->u_min, *const u_max = limits->u_max, *const du = limits->du_max;
+    model_real *const u_min = limits->u_min, *const u_max = limits->u_max,
+        *const du = limits->du_max;
     model_real lowest = previous, highest = previous;
 
     for (int p = j; p < MODEL_N; p += MODEL_M) {
@@ -123,7 +125,8 @@ static void model_mpc_fill_limits(model_mpc *c, const model_real *y)
         model_real least = lower - room, most = upper + room;
         if (!MODEL_MPC_IS_LINEAR && !is_stepped) {
             lower = model_min(lower, c->memory.inputs[MODEL_T - 1][place] - MODEL_MPC_CREEP * span);
-            upper = model_greater(upper, c->memory.inputs[MODEL_T - 1][place] + MODEL_MPC_CREEP * span);
+            upper = model_greater(upper,
+                c->memory.inputs[MODEL_T - 1][place] + MODEL_MPC_CREEP * span);
             for (int t = 0; t < MODEL_T; ++t) {
                 lower = model_min(lower, c->memory.inputs[t][place]);
                 upper = model_greater(upper, c->memory.inputs[t][place]);
@@ -301,7 +304,8 @@ static void model_mpc_pull_back(model_mpc *c, model_real by_channel[][MODEL_COLU
                 slopes[i] * model_channel_span[model_state_channel[i]] * scale, weights[s], SIZE);
         for (int j = 0; j < MODEL_M; ++j)
             model_add_scaled(matrix[MODEL_NZ + j],
-                slopes[MODEL_NX + model_manipulated[j]] * model_mpc_u_span(j) * scale, weights[s], SIZE);
+                slopes[MODEL_NX + model_manipulated[j]] * model_mpc_u_span(j) * scale, weights[s],
+                SIZE);
     }
     for (int i = 0; i < SIZE; ++i)
         for (int k = 0; k < i; ++k) {
@@ -311,7 +315,7 @@ static void model_mpc_pull_back(model_mpc *c, model_real by_channel[][MODEL_COLU
         }
 }
 
-/* Let P follow the local model at a plan's last `values`, by a few steps of the Riccati equation. */
+/* Let P follow the local model at a plan's last `values`, by a few Riccati steps. */
 static void model_mpc_advance_terminal_cost(model_mpc *c, const model_real *values)
 {
     const model_mpc_work *const w = &c->work;
@@ -344,11 +348,13 @@ static void model_mpc_advance_terminal_cost(model_mpc *c, const model_real *valu
         for (int i = 0; i < MODEL_NZ; ++i)
             size += matrix[i][i];
         /* A local model can be unstable where its input is flat. Its cost then has no bound. */
-        const model_real scale = size > MODEL_MPC_LARGEST_TERMINAL ? MODEL_MPC_LARGEST_TERMINAL / size : 1;
+        const model_real scale =
+            size > MODEL_MPC_LARGEST_TERMINAL ? MODEL_MPC_LARGEST_TERMINAL / size : 1;
         for (int i = 0; i < MODEL_RICCATI_SIZE; ++i)
             for (int k = 0; k <= i; ++k) {
                 const int is_kept = i < MODEL_NZ && size >= 0 && size <= MODEL_LARGEST;
-                matrix[i][k] = matrix[k][i] = is_kept ? scale * (matrix[i][k] + matrix[k][i]) / 2 : 0;
+                matrix[i][k] = matrix[k][i] =
+                    is_kept ? scale * (matrix[i][k] + matrix[k][i]) / 2 : 0;
             }
         if (model_size_of(size - size_before) <= MODEL_ROUNDING * size)
             break;
@@ -391,7 +397,8 @@ static void model_mpc_fill_slopes(model_mpc *c, const model_mpc_plan *plan)
                 model_mpc_copy(state[i], next, reached);
             else
                 for (int p = 0; p < MODEL_N; ++p)
-                    state[i][p] = (next[p] - state[i][p]) / model_channel_span[model_state_channel[i]];
+                    state[i][p] =
+                        (next[p] - state[i][p]) / model_channel_span[model_state_channel[i]];
         }
     }
     for (int i = 0; i < MODEL_NY; ++i)
@@ -405,7 +412,8 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
 {
     model_mpc_work *const w = &c->work;
     model_mpc_qp *const qp = &w->qp;
-    model_real squares[MODEL_SOFT_ROWS], factors[MODEL_SOFT_ROWS], end[MODEL_NZ], weighted[MODEL_NZ];
+    model_real squares[MODEL_SOFT_ROWS], factors[MODEL_SOFT_ROWS], end[MODEL_NZ],
+        weighted[MODEL_NZ];
 
     for (int t = 0; t < MODEL_T; ++t)
         for (int i = 0; i < MODEL_NY; ++i) {
@@ -413,7 +421,8 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
             const model_real y = plan->outputs[t][i], span = model_channel_span[i];
             const model_real square = w->output_weights[t][i] * w->output_weights[t][i];
             const int is_limited = c->y_min[at] > -MODEL_LARGEST || c->y_max[at] < MODEL_LARGEST;
-            model_add_scaled(qp->gradient, square * (y - w->reference[t][i]) / span, qp->rows[r], reached);
+            model_add_scaled(qp->gradient, square * (y - w->reference[t][i]) / span, qp->rows[r],
+                reached);
             squares[r] = square;
             qp->row_lower[r] = (c->y_min[at] - y) / span;
             qp->row_upper[r] = (c->y_max[at] - y) / span;
@@ -423,7 +432,8 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
         const int first = p / MODEL_M * MODEL_NY; /* an input cannot change earlier outputs */
         for (int r = first; r < MODEL_SOFT_ROWS; ++r)
             factors[r] = squares[r] * qp->rows[r][p];
-        model_mpc_add_rows(qp->hessian[p], factors + first, qp->rows + first, MODEL_SOFT_ROWS - first,
+        model_mpc_add_rows(qp->hessian[p], factors + first, qp->rows + first,
+            MODEL_SOFT_ROWS - first,
             p + 1);
         for (int i = 0; i < MODEL_NZ; ++i)
             end[i] = w->end_slopes[i][p];

@@ -7,7 +7,7 @@
  * This is a primal active-set method. It starts at s = 0, which is feasible, and each iteration
  * stays feasible and lowers the cost, so it can be cut off at any time. Moves that are at a limit
  * tie consecutive entries of one input into a block, and an entry at a bound fixes its block. The
- * other blocks are the variables of an unconstrained problem. Only the lower triangle of H is read. */
+ * other blocks are the variables of an unconstrained problem. H is stored as a lower triangle. */
 
 enum {
     MODEL_N = MODEL_MPC_VARIABLES,
@@ -215,7 +215,8 @@ static model_qp_obstacle model_qp_advance(model_mpc_qp *qp, const model_real *di
     model_real changes[MODEL_SOFT_ROWS];
 
     for (int p = 0; p < MODEL_N; ++p)
-        model_qp_test(&first, &qp->at_bound[p], qp->step[p], direction[p], qp->lower[p], qp->upper[p]);
+        model_qp_test(&first, &qp->at_bound[p], qp->step[p], direction[p], qp->lower[p],
+            qp->upper[p]);
     for (int p = MODEL_M; p < MODEL_N; ++p)
         model_qp_test(&first, &qp->at_move[p], qp->step[p] - qp->step[p - MODEL_M],
             direction[p] - direction[p - MODEL_M], qp->down[p], qp->up[p]);

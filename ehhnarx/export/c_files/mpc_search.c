@@ -16,7 +16,8 @@ static void model_mpc_try_step(model_mpc *c, const model_mpc_plan *plan, model_r
 /* Improve a plan to a local optimum. Return 0 if the solver failed at once. */
 static int model_mpc_descend(model_mpc *c, model_mpc_plan *plan)
 {
-    for (int iteration = 0; iteration < MODEL_MPC_ITERATIONS && plan->cost < MODEL_LARGEST; ++iteration) {
+    for (int iteration = 0; iteration < MODEL_MPC_ITERATIONS && plan->cost < MODEL_LARGEST;
+        ++iteration) {
         const model_real promised = model_mpc_best_step(c, plan), before = plan->cost;
         model_real share = 1;
         if (!model_is_finite(promised))
@@ -47,7 +48,8 @@ static int model_mpc_best_jump(model_mpc *c, const model_mpc_plan *plan)
     int found = 0, best_is_towards = 0;
 
     for (int jump = 0; jump < MODEL_M * 2 * MODEL_MPC_JUMP_SIZES; ++jump) {
-        const int moved = jump / (2 * MODEL_MPC_JUMP_SIZES), is_down = jump / MODEL_MPC_JUMP_SIZES % 2;
+        const int moved = jump / (2 * MODEL_MPC_JUMP_SIZES),
+            is_down = jump / MODEL_MPC_JUMP_SIZES % 2;
         const model_real size = (is_down ? -1 : 1) / (model_real)(1 << jump % MODEL_MPC_JUMP_SIZES);
         model_real along_errors = 0;
         int is_noticeable = plan->cost == MODEL_LARGEST;
@@ -61,7 +63,8 @@ static int model_mpc_best_jump(model_mpc *c, const model_mpc_plan *plan)
         if (w->trial.cost == MODEL_LARGEST)
             continue;
         for (int i = 0; i < MODEL_NY && plan->cost < MODEL_LARGEST; ++i) {
-            const model_real change = (w->trial.outputs[MODEL_T - 1][i] - plan->outputs[MODEL_T - 1][i])
+            const model_real change =
+                (w->trial.outputs[MODEL_T - 1][i] - plan->outputs[MODEL_T - 1][i])
                 / model_channel_span[i];
             along_errors += change * plan->end[MODEL_NX + i];
             is_noticeable |= model_size_of(change) >= MODEL_MPC_NOTICEABLE * plan->missed;

@@ -12,7 +12,8 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
     sensor->age = model_min(sensor->age + 1, (model_real)MODEL_MPC_LONG_HELD);
     if (!model_is_nan(innovation)) {
         sensor->usual_gap =
-            model_greater(model_min(sensor->age, patience), MODEL_MPC_GAP_MEMORY * sensor->usual_gap);
+            model_greater(model_min(sensor->age, patience),
+            MODEL_MPC_GAP_MEMORY * sensor->usual_gap);
         sensor->age = 0;
         sensor->scatter += MODEL_MPC_FORGETTING * (model_min(model_size_of(innovation)
             / model_channel_span[output], 2 * MODEL_MPC_MOST_SCATTER) - sensor->scatter);
@@ -28,14 +29,16 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
         const int is_silent = sensor->jitter > MODEL_MPC_NOISY
             && sensor->repeats * sensor->jitter > MODEL_MPC_MISSING_TURNS;
         const int is_behind = model_size_of(sensor->missed) > model_greater(
-            MODEL_MPC_NOISES_MISSED * model_noise[output], MODEL_MPC_RESOLUTIONS_MISSED * sensor->resolution);
+            MODEL_MPC_NOISES_MISSED * model_noise[output],
+            MODEL_MPC_RESOLUTIONS_MISSED * sensor->resolution);
         sensor->frozen |= sensor->repeats >= MODEL_MPC_FEWEST_REPEATS && (is_silent || is_behind);
         return;
     }
     if (sensor->last < MODEL_LARGEST && model_is_finite(change)) {
         const model_real since = model_min(sensor->repeats + 1, 1 / MODEL_MPC_FORGETTING);
         sensor->resolution = sensor->resolution > 0 ? model_min(sensor->resolution, size) : size;
-        const int turned = change * sensor->change < 0 && size > MODEL_MPC_CLEAR_TURN * sensor->resolution;
+        const int turned =
+            change * sensor->change < 0 && size > MODEL_MPC_CLEAR_TURN * sensor->resolution;
         sensor->jitter += MODEL_MPC_FORGETTING * ((turned ? 1 : 0) - since * sensor->jitter);
         sensor->change = change;
     }
@@ -53,7 +56,8 @@ static int model_mpc_is_outside(int channel, model_real value)
 static int model_mpc_limits_at(int channel, model_real value, model_real lower, model_real upper)
 {
     const model_real near = MODEL_MPC_NEAR_LIMIT * model_channel_span[channel];
-    return (value <= lower + near ? MODEL_MPC_AT_MIN : 0) | (value >= upper - near ? MODEL_MPC_AT_MAX : 0);
+    return (value <= lower + near ? MODEL_MPC_AT_MIN : 0)
+        | (value >= upper - near ? MODEL_MPC_AT_MAX : 0);
 }
 
 /* Fill the results of a step from its plan, and return the causes that they show. */

@@ -9,7 +9,8 @@ static int model_mpc_nearest(int j, model_real value)
 {
     int best = 0;
     for (int k = 0; k < model_level_count[j]; ++k)
-        if (model_size_of(model_levels[j][k] - value) < model_size_of(model_levels[j][best] - value))
+        if (model_size_of(model_levels[j][k] - value)
+            < model_size_of(model_levels[j][best] - value))
             best = k;
     return best;
 }
@@ -55,11 +56,13 @@ static int model_mpc_round(const model_mpc *c, model_mpc_plan *plan, int carry)
             int best = current, fewest_faults = 3;
             for (int k = 0; k < model_level_count[j]; ++k) {
                 const model_real value = model_levels[j][k];
-                const model_real slack = MODEL_ROUNDING * (model_size_of(value) + model_size_of(last));
+                const model_real slack =
+                    MODEL_ROUNDING * (model_size_of(value) + model_size_of(last));
                 const int faults = (k != current && held < c->min_dwell[j])
                     + (model_size_of(value - last) > limits->du_max[p] + slack);
                 const model_real distance = model_size_of(value - (faults ? last : wanted));
-                if (limits->u_min[p] <= value && value <= limits->u_max[p] && (faults < fewest_faults
+                if (limits->u_min[p] <= value && value <= limits->u_max[p]
+                    && (faults < fewest_faults
                     || (faults == fewest_faults && distance < least_distance))) {
                     best = k;
                     fewest_faults = faults;
@@ -102,7 +105,8 @@ static void model_mpc_lower_from(model_mpc_plan *plan, int first)
 {
     for (int p = first; p < MODEL_N; ++p)
         if (model_level_count[p / MODEL_T] > 0)
-            plan->inputs[p % MODEL_T][model_manipulated[p / MODEL_T]] = model_levels[p / MODEL_T][0];
+            plan->inputs[p % MODEL_T][model_manipulated[p / MODEL_T]] =
+                model_levels[p / MODEL_T][0];
 }
 
 /* Count upwards through the plans; return 0 after the last. */
@@ -159,7 +163,8 @@ static void model_mpc_search_levels(model_mpc *c)
     for (int sweep = 0; sweep < MODEL_MPC_SWEEPS && helped; ++sweep) {
         helped = 0;
         for (int j = 0; j < MODEL_M; ++j)
-            for (int first = 0; first < MODEL_T && model_level_count[j] > 0; first += 1 + first / 16)
+            for (int first = 0; first < MODEL_T && model_level_count[j] > 0;
+                first += 1 + first / 16)
                 for (int stop = first; stop < MODEL_T;) {
                     stop += 1 + (stop - first) / 2;
                     stop = stop < MODEL_T ? stop : MODEL_T;
@@ -206,7 +211,8 @@ static int model_mpc_improve_stepped(model_mpc *c)
         has_smooth_input |= model_level_count[j] == 0;
     w->usual_limits = w->limits;
     w->first = w->plan;
-    for (int is_relaxed = 0; is_relaxed < (MODEL_MPC_ALL_PLANS && !has_smooth_input ? 1 : 2); ++is_relaxed) {
+    for (int is_relaxed = 0; is_relaxed < (MODEL_MPC_ALL_PLANS && !has_smooth_input ? 1 : 2);
+        ++is_relaxed) {
         w->plan = w->first;
         if (is_relaxed && !model_mpc_improve_without_levels(c, 0))
             break;

@@ -91,7 +91,8 @@ static model_real model_believed(model_gate *gate, int output, model_real readin
         const model_real excess = (size - limit) / span;
         const int is_new = error * suspect <= 0 || size > MODEL_NEW_JUMP * model_size_of(suspect);
         if (is_new)
-            gate->wait = excess > MODEL_SLIGHT ? model_min(excess / MODEL_RATE, MODEL_LONGEST_WAIT) : 0;
+            gate->wait =
+                excess > MODEL_SLIGHT ? model_min(excess / MODEL_RATE, MODEL_LONGEST_WAIT) : 0;
         if (is_new || gate->wait > 0)
             gate->suspect = error;
         if (gate->wait > 0)
@@ -102,7 +103,8 @@ static model_real model_believed(model_gate *gate, int output, model_real readin
             forgetting = 1; /* the plant has changed, so earlier innovations no longer count */
     }
     gate->variance += forgetting * (error * error - gate->variance);
-    gate->variance = model_greater(gate->variance, model_variances[MODEL_CALM][MODEL_NOISE_AT + output]);
+    gate->variance =
+        model_greater(gate->variance, model_variances[MODEL_CALM][MODEL_NOISE_AT + output]);
     gate->mean += forgetting * (error - gate->mean);
     return error;
 }

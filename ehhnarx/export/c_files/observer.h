@@ -4,7 +4,7 @@
 typedef struct {
     model_real variance, mean;   /* of the recent innovations */
     model_real suspect, wait;    /* the last rejected innovation, or 0; samples until it counts */
-    model_real plausible, reach; /* the last reading that was not absurd; how far the next may lie */
+    model_real plausible, reach; /* the last reading that was sane; how far the next may lie */
 } model_gate;
 
 /* A model that filters its measurements, and estimates an unmeasured load. Assign it to copy it. */
