@@ -38,6 +38,9 @@ def real_array(name: str, values: Any) -> Floats:
             raw = np.ma.filled(values.astype(float), np.nan)
         elif raw.dtype.kind == "O" and hasattr(values, "to_numpy"):
             raw = values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+        elif raw.dtype.kind == "O" and (pandas := sys.modules.get("pandas")):
+            is_missing = np.reshape([each is pandas.NA for each in raw.flat], raw.shape)
+            raw = np.where(is_missing, np.nan, raw)
         return np.array(raw, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None

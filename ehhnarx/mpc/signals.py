@@ -1,6 +1,5 @@
 """What the user hands to a controller at each sample."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ def measurement(argument: str, values: Any, names: Sequence[str]) -> Floats:
         return np.full(len(names), np.nan)
     sample = _plain_sample(values, len(names))
     if sample is None:
-        sample = vector(argument, _without_na(in_channel_order(values, names)), names)
+        sample = vector(argument, values, names)
     sample[np.isinf(sample)] = np.nan
     return sample
 
@@ -32,14 +31,14 @@ def preview(argument: str, values: Any, names: Sequence[str]) -> Floats:
         values = _columns(values, names)
     if isinstance(values, Mapping):
         listed = in_channel_order(values, names)
-        columns = [real_array(argument, _without_na(each)).ravel() for each in listed]
+        columns = [real_array(argument, each).ravel() for each in listed]
         length = max(map(len, columns))
         if not all(map(len, columns)):
             raise ValueError(f"{argument} is empty for a channel; give at least one value")
         return np.column_stack([np.pad(each, (0, length - len(each)), "edge") for each in columns])
     is_sample = len(names) > 1 or np.size(values) == 1
     values = in_channel_order(values, names) if is_sample else values
-    array = real_array(argument, _without_na(values))
+    array = real_array(argument, values)
     if array.ndim == 0:
         return np.full((1, len(names)), array)
     if array.ndim == 1:
@@ -68,13 +67,6 @@ def _columns(table: Any, names: Sequence[str]) -> Any:
         return {label: table[label] for label in labels}
     ordered = match_names("values", tuple(names), tuple(map(str, labels)))
     return {name: table[labels[place]] for name, place in zip(names, ordered, strict=True)}
-
-
-def _without_na(values: Any) -> Any:
-    """pandas's missing value as NaN, alone or in lists."""
-    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
-        return [_without_na(each) for each in values] if np.iterable(values) else values
-    return np.nan if values is getattr(sys.modules.get("pandas"), "NA", np.nan) else values
 
 
 def _plain_sample(values: Any, count: int) -> Floats | None:

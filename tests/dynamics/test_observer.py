@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import solve_discrete_are
@@ -76,6 +77,11 @@ def test_it_rides_through_missing_and_wild_measurements(plant):
     measured[470:474] -= 2
     predicted = predictions(exact_model(plant).observer(data[:50]), data.u[50:], measured[50:])
     assert abs(predicted - y[50:]).max() < 3 * NOISE
+
+
+def test_pandas_missing_value_is_a_missing_measurement():
+    told, untold = (exact_model("stable").observer([0.5, 0.4, 0]) for _ in range(2))
+    assert [told.step(1, y=pd.NA) for _ in range(3)] == [untold.step(1) for _ in range(3)]
 
 
 def test_a_lasting_jump_and_a_growing_error_are_believed():

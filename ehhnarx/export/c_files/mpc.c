@@ -168,8 +168,8 @@ int model_mpc_step_preview(model_mpc *c, const model_real *y, const model_real *
     model_mpc_shift_plan(memory, measured_inputs, measured_rows);
     model_correct(observer, &work, memory->applied, y, predicted, innovations);
     for (int i = 0; i < MODEL_NY; ++i)
-        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i], innovations[i],
-            i);
+        model_mpc_watch(&memory->sensors[i], y ? y[i] : model_nan(), predicted[i],
+            innovations[i], i);
     if (observer->model.diverged)
         model_mpc_restart(memory, y);
 

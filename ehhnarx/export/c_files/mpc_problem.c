@@ -90,8 +90,8 @@ static void model_mpc_scale_weights(model_mpc *c)
  * be reached in time, du_max gives way. */
 static void model_mpc_reconcile(model_mpc_limits *limits, int j, model_real previous)
 {
-    model_real *const u_min = limits->u_min, *const u_max = limits->u_max,
-        *const du = limits->du_max;
+    model_real *const u_min = limits->u_min, *const u_max = limits->u_max;
+    model_real *const du = limits->du_max;
     model_real lowest = previous, highest = previous;
 
     for (int p = j; p < MODEL_N; p += MODEL_M) {
@@ -412,8 +412,8 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
 {
     model_mpc_work *const w = &c->work;
     model_mpc_qp *const qp = &w->qp;
-    model_real squares[MODEL_SOFT_ROWS], factors[MODEL_SOFT_ROWS], end[MODEL_NZ],
-        weighted[MODEL_NZ];
+    model_real squares[MODEL_SOFT_ROWS], factors[MODEL_SOFT_ROWS];
+    model_real end[MODEL_NZ], weighted[MODEL_NZ];
 
     for (int t = 0; t < MODEL_T; ++t)
         for (int i = 0; i < MODEL_NY; ++i) {
@@ -433,8 +433,7 @@ static void model_mpc_add_outputs(model_mpc *c, const model_mpc_plan *plan)
         for (int r = first; r < MODEL_SOFT_ROWS; ++r)
             factors[r] = squares[r] * qp->rows[r][p];
         model_mpc_add_rows(qp->hessian[p], factors + first, qp->rows + first,
-            MODEL_SOFT_ROWS - first,
-            p + 1);
+            MODEL_SOFT_ROWS - first, p + 1);
         for (int i = 0; i < MODEL_NZ; ++i)
             end[i] = w->end_slopes[i][p];
         for (int i = 0; i < MODEL_NZ; ++i)

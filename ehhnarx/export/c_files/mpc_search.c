@@ -48,8 +48,8 @@ static int model_mpc_best_jump(model_mpc *c, const model_mpc_plan *plan)
     int found = 0, best_is_towards = 0;
 
     for (int jump = 0; jump < MODEL_M * 2 * MODEL_MPC_JUMP_SIZES; ++jump) {
-        const int moved = jump / (2 * MODEL_MPC_JUMP_SIZES),
-            is_down = jump / MODEL_MPC_JUMP_SIZES % 2;
+        const int moved = jump / (2 * MODEL_MPC_JUMP_SIZES);
+        const int is_down = jump / MODEL_MPC_JUMP_SIZES % 2;
         const model_real size = (is_down ? -1 : 1) / (model_real)(1 << jump % MODEL_MPC_JUMP_SIZES);
         model_real along_errors = 0;
         int is_noticeable = plan->cost == MODEL_LARGEST;

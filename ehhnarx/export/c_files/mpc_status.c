@@ -11,8 +11,7 @@ static void model_mpc_watch(model_mpc_sensor *sensor, model_real reading, model_
 
     sensor->age = model_min(sensor->age + 1, (model_real)MODEL_MPC_LONG_HELD);
     if (!model_is_nan(innovation)) {
-        sensor->usual_gap =
-            model_greater(model_min(sensor->age, patience),
+        sensor->usual_gap = model_greater(model_min(sensor->age, patience),
             MODEL_MPC_GAP_MEMORY * sensor->usual_gap);
         sensor->age = 0;
         sensor->scatter += MODEL_MPC_FORGETTING * (model_min(model_size_of(innovation)

@@ -61,9 +61,9 @@ static int model_mpc_round(const model_mpc *c, model_mpc_plan *plan, int carry)
                 const int faults = (k != current && held < c->min_dwell[j])
                     + (model_size_of(value - last) > limits->du_max[p] + slack);
                 const model_real distance = model_size_of(value - (faults ? last : wanted));
-                if (limits->u_min[p] <= value && value <= limits->u_max[p]
-                    && (faults < fewest_faults
-                    || (faults == fewest_faults && distance < least_distance))) {
+                const int is_better = faults < fewest_faults
+                    || (faults == fewest_faults && distance < least_distance);
+                if (is_better && limits->u_min[p] <= value && value <= limits->u_max[p]) {
                     best = k;
                     fewest_faults = faults;
                     least_distance = distance;
@@ -211,8 +211,8 @@ static int model_mpc_improve_stepped(model_mpc *c)
         has_smooth_input |= model_level_count[j] == 0;
     w->usual_limits = w->limits;
     w->first = w->plan;
-    for (int is_relaxed = 0; is_relaxed < (MODEL_MPC_ALL_PLANS && !has_smooth_input ? 1 : 2);
-        ++is_relaxed) {
+    const int starts = MODEL_MPC_ALL_PLANS && !has_smooth_input ? 1 : 2;
+    for (int is_relaxed = 0; is_relaxed < starts; ++is_relaxed) {
         w->plan = w->first;
         if (is_relaxed && !model_mpc_improve_without_levels(c, 0))
             break;
