@@ -138,7 +138,7 @@ def _output_anova(
         input_importance=_ranked(system.channels.input_names, of_inputs),
         unexplained=unexplained,
         directions={
-            variable: dict(zip(regressor_names, row.tolist(), strict=True))
+            variable: {n: c for n, c in zip(regressor_names, row.tolist(), strict=True) if c}
             for variable, row in learned.items()
         },
         _spelled={

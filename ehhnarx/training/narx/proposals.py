@@ -71,12 +71,16 @@ class OrderSearch:
 
     def try_dead_times(self) -> None:
         """Each long one is tried alone, and must beat the model that has the first lags."""
-        is_long = (self._dead_times > np.maximum(self.order, self.family.delays)).any(axis=0)
+        neutral = self.order
+        is_long = (self._dead_times > np.maximum(neutral, self.family.delays)).any(axis=0)
         for column in np.flatnonzero(is_long):
             delays = self.family.delays.copy()
             delays[:, column] = self._dead_times[:, column]
-            self._try(replace(self.family, delays=delays), self.order, 0)
-        short = np.where(self._dead_times > self.order, 1, self._dead_times)
+            delayed = replace(self.family, delays=delays)
+            # Spare lags stand in for a dead time, and slow a network's growth once it is known.
+            for order in range(1, neutral + 1):
+                self._try(delayed, order, 0)
+        short = np.where(self._dead_times > neutral, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
 
     def _try_without_idle_inputs(self) -> None:
@@ -120,7 +124,7 @@ class OrderSearch:
             return False
         lead = self.search.lead([challenger], [holder], label)
         # A strong nonlinearity can hide a gain until the networks have grown further.
-        if 0 <= least_lead < lead + CLEAR and lead <= least_lead:
+        if least_lead >= 0 and least_lead - CLEAR < lead <= least_lead:
             lead = self.search.lead([challenger], [holder], label, 2 * FIRST_ROUNDS)
         if lead <= least_lead:
             return False

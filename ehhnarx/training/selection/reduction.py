@@ -53,13 +53,12 @@ def _forms(
         for result in dict.fromkeys([smallest, best]):
             yield Candidate(result.candidate.structure, settings), budget, None
         return
-    settings = replace(settings, joins=True)
     hinges = Hinges.LEARNED if search.problem.options.directions == "learned" else Hinges.AXES
     small = replace(budget, neurons=min(budget.neurons, READABLE))
-    yield Candidate(smallest.candidate.structure, replace(settings, hinges=hinges)), small, None
+    yield Candidate(smallest.candidate.structure, replace(settings, hinges=hinges, joins=False)), small, None
     for result in dict.fromkeys([_tied_on_axes(search, ranking) or best, best]):
         nearest = min((model.predictor for model in result.snapshots), key=distillation.distance)
-        own = replace(settings, hinges=result.candidate.settings.hinges)
+        own = replace(settings, hinges=result.candidate.settings.hinges, joins=True)
         yield Candidate(result.candidate.structure, own), result.trials[0].path.budget, nearest
 
 
