@@ -28,6 +28,7 @@ from .system import System
 _RUNS = 256
 _RECENT_SAMPLES = 1000  # of the past, on which the band is checked
 _OPENING = 60  # samples to which the start of a member is fitted
+_ASTRAY = 0.1  # of the range: an error at which that start is fitted again, to the latest samples
 _GAP_MEMORY = 100  # samples after which the filter has made up for missing readings
 _LATEST_SAMPLES = 50  # these show a change in the plant
 _CHANCE = 2.0  # the factor by which chance alone may raise the variance of so few
@@ -102,7 +103,10 @@ def _state_after(member: System, signals: Floats) -> State:
     recent = without_input_codes(member, signals[-(_RECENT_SAMPLES + member.max_lag) :])
     opening, rest = np.split(with_held_inputs(member, recent), [member.max_lag + _OPENING])
     tracker = filter_past(member, opening).tracker
-    tracker.follow(rest)
+    errors = np.abs(tracker.follow(rest.copy())[0] - rest[:, : member.ny])[-_OPENING:]
+    is_astray = (errors > _ASTRAY * member.ranges.span[: member.ny]).any()
+    if is_astray or np.isnan(tracker.state).any():  # its gain may be unstable just here
+        tracker = filter_past(member, recent[-(member.max_lag + 2 * _OPENING) :]).tracker
     return tracker.state
 
 
