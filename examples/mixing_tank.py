@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from ehhnarx import Growth, IdData, compare, ehh_narx, iddata
+from ehhnarx import Growth, IdData, compare, ehh_narx, iddata, idinput
 
 TS = 10.0  # s
 AREA = 100.0  # litres per metre of level
@@ -18,9 +18,7 @@ SUPPLY = np.array([70.0, 10.0])  # °C, hot and cold
 
 def experiment(samples: int, seed: int) -> IdData:
     rng = np.random.default_rng(seed)
-    flows = np.column_stack(
-        [np.repeat(rng.uniform(0.1, 1.5, samples), hold)[:samples] for hold in (11, 14)]
-    )
+    flows = idinput(samples, [(0.1, 1.5), (0.1, 1.5)], hold=12, seed=seed)
     level, temperature, outputs = 1.0, 40.0, []
     for flow in flows:
         outputs.append((level, temperature))
@@ -47,7 +45,7 @@ linear = ehh_narx(training, **orders, method=Growth(max_neurons=0))
 result = compare(test, model, linear, names=["EHH-NARX", "linear"])
 print(result)
 for part in model.anova(training):
-    print(f"Regressors of {part.output}, by importance: {', '.join(part.importance)}")
+    print(f"Inputs of {part.output}, by importance: {', '.join(part.input_importance)}")
 
 picture = sys.argv[1] if len(sys.argv) > 1 else "mixing_tank.png"
 result.plot()[0].figure.savefig(picture, dpi=120)

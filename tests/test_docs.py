@@ -144,9 +144,12 @@ def test_readme_links_to_every_page():
     assert [page.name for page in PAGES[1:] if page not in linked] == []
 
 
-def test_reference_names_every_export_and_argument():
+def names_in_reference():
     reference = read(ROOT / "docs" / "reference.md")
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
+
+
+def test_reference_names_every_export_and_argument():
     models = [ehhnarx.EHHNARX, ehhnarx.EHHStateSpace]
     public = (pair for model in models for pair in inspect.getmembers(model))
     members = {key: value for key, value in public if not key.startswith("_")}
@@ -157,4 +160,15 @@ def test_reference_names_every_export_and_argument():
         + [function for function in functions if inspect.isfunction(function)]
         for argument in inspect.signature(function).parameters
     }
-    assert {*ehhnarx.__all__, *members, *arguments} - {"self"} - words == set()
+    assert {*ehhnarx.__all__, *members, *arguments} - {"self"} - names_in_reference() == set()
+
+
+def test_reference_names_every_member_of_the_controller_and_the_report():
+    model = ehhnarx.load(ROOT / "models" / "two_tank.h5")
+    mpc = model.mpc(model.findop(u=3.0), horizon=5)
+    mpc.step(None, 10.0)
+    results = [model.report, model.step_response(), mpc, mpc.status, mpc.sim([10.0] * 3)]
+    members = {key for result in results for key in dir(result) if not key.startswith("_")}
+    calls = [mpc.step, mpc.sim, mpc.to_c]
+    arguments = {argument for call in calls for argument in inspect.signature(call).parameters}
+    assert (members | arguments) - names_in_reference() == set()
