@@ -1,4 +1,4 @@
-"""Real plant logs, split as docs/benchmarks.md states, and the careful ARX beside them."""
+"""Real plant logs, split as docs/benchmarks.md states, and the linear models beside them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +9,16 @@ from scipy.io import loadmat
 from scipy.signal import lfilter, lfiltic
 
 from ehhnarx import IdData, iddata
+from ehhnarx.data.orders import Orders
+from ehhnarx.data.ranges import Ranges
+from ehhnarx.training.pem.predictor import Structure
+from ehhnarx.training.pem.record import Record
+from ehhnarx.training.pem.regularised_arx import regularised_arx
+from ehhnarx.training.units import physical_networks
 
 WARM_UP = 50
 _BAD_CODE = -9999
-_ARX_LAGS = (1, 2, 4, 8)
+_ARX_LAGS, _REGULARISED_LAGS = (1, 2, 4, 8), 30
 _FIELD_RECORDS = (
     *("sulphur_recovery", "radiator_room", "river_flow", "race_car", "battery", "throttle"),
     *("ship", "steering_mirror", "rf_amplifier", "office_co2", "wind_turbine", "soft_robot"),
@@ -47,6 +53,22 @@ class Log:
 
     def model_error(self, model) -> float:
         return self.error(model.sim(self.future.u, init=model.findstates(self.past)))
+
+    def linear_error(self) -> float:
+        """Of the better, in hindsight, of the careful ARX and a regularised one."""
+        train = iddata(*_mended(self.train))
+        lags = min(_REGULARISED_LAGS, len(train) // 10)
+        orders = Orders.broadcast(lags * np.eye(train.ny), lags + 1, 0, train.ny, train.nu)
+        structure, ranges = Structure.narx(orders), Ranges.of(train.signals)
+        record = Record.of(train, ranges, structure)
+        networks = physical_networks(regularised_arx(record, structure, record.usable), ranges)
+        signals = np.vstack(
+            [np.hstack(_mended(self.past))[-lags:], np.hstack(_mended(self.future))]
+        )
+        for t in range(lags, len(signals)):
+            for output, (channels, ages) in enumerate(orders.regressors):
+                signals[t, output] = networks[output](signals[t - ages, channels])
+        return min(self.arx_error(), self.error(signals[lags:, : train.ny]))
 
     def arx_error(self) -> float:
         y, u = _mended(self.train)

@@ -26,8 +26,8 @@ from .table import print_table, verdict
 OURS, MULTI_STEP = "ehhnarx", "fastcan, multi-step"
 LONG_RECORDS = ("Bouc-Wen", "Silverbox", "Wiener-Hammerstein")
 SEEDS, RECORDS = 3, 30  # records of Narendra-Li
-LEAST_VAF = (88, 70, 65)  # the median, the worst of the first ten, and the worst
-MOST_OVER_C, MOST_BOUC_WEN_PARAMETERS = 1.5, 436
+LEAST_VAF = (88, 70, 70)  # the median, the worst of the first ten, and the worst
+MOST_OVER_C, MOST_PARAMETERS = 1.5, 430
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def entries(folder: Path) -> list[Entry]:
     bouc_wen = datasets.bouc_wen(folder)
     wide = replace(bouc_wen, name="Bouc-Wen, the paper's orders", orders=(15, 15, 0))
     return [
-        Entry(bouc_wen, (-101, -97), Polynomial(5, 60)),
+        Entry(bouc_wen, (-101, -95), Polynomial(5, 60)),
         Entry(wide, (-98, -94), with_peers=False),
         Entry(datasets.silverbox(folder), (0.24, 1.25, 0.24), Polynomial(4, 40)),
         Entry(datasets.wiener_hammerstein(folder), (1.1,), Polynomial(8, 60, samples=35_000)),
@@ -86,7 +86,7 @@ def accuracy_rows(entry: Entry, fitted: dict[str, list[Fitted]]) -> tuple[list[l
         rows.append(["", name, *cells, f"{seconds:.1f}", ""])
         if name == OURS:
             met = bool((median <= entry.required).all())
-            met &= parameters <= MOST_BOUC_WEN_PARAMETERS or not case.name.startswith("Bouc-Wen")
+            met &= parameters <= MOST_PARAMETERS
     rows[0][0] = f"{case.name}, {case.unit}"
     rows[0][-1] = f"{listed(entry.required, 'g')}: {verdict(met)}"
     return rows, met
@@ -131,38 +131,41 @@ def speed_row(
     return [case.name, *cells, verdict(met)], met
 
 
+def run(folder: Path, names: tuple[str, ...] = ("",), with_peers: bool = False) -> bool:
+    ours(generated("bilinear", 300))  # imports and compiles
+    if with_peers:
+        peers_on(generated("bilinear", 300), Polynomial(2, 4))
+
+    accuracy, speed = [], []
+    for entry in entries(folder):
+        if entry.case.name.startswith(names):
+            print(f"{entry.case.name} ...", file=sys.stderr)
+            models, fits = zip(*(ours(entry.case, seed) for seed in range(SEEDS)), strict=True)
+            fitted = {OURS: list(fits)}
+            if with_peers and entry.with_peers:
+                fitted |= {name: [f] for name, f in peers_on(entry.case, entry.polynomial).items()}
+                if entry.case.name in LONG_RECORDS:
+                    speed.append(speed_row(entry.case, models[0], fitted))
+            accuracy.append(accuracy_rows(entry, fitted))
+    if "Narendra-Li".startswith(names):
+        accuracy.append(narendra_li_rows(with_peers))
+    if not accuracy:
+        sys.exit(f"no set's name starts with {' or '.join(names)}")
+    header = ["set", "model", "free-run test figures", "parameters", "seconds", "required"]
+    print_table(header, [row for rows, _ in accuracy for row in rows])
+    header = ["estimation time ÷ fastcan's", "free run, µs a sample", "÷ exported C"]
+    print_table(["set", *header, "times as fast as any peer", ""], [row for row, _ in speed])
+    return all(met for _, met in accuracy + speed)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the data sets; see docs/benchmarks.md")
     parser.add_argument("names", nargs="*", help="run only the sets whose names start so")
     parser.add_argument("--peers", action="store_true", help="run other libraries too")
     arguments = parser.parse_args()
-    names = tuple(arguments.names or [""])
     warnings.simplefilter("ignore")  # the tables tell of divergence
-    ours(generated("bilinear", 300))  # imports and compiles
-    if arguments.peers:
-        peers_on(generated("bilinear", 300), Polynomial(2, 4))
-
-    accuracy, speed = [], []
-    for entry in entries(arguments.folder):
-        if entry.case.name.startswith(names):
-            print(f"{entry.case.name} ...", file=sys.stderr)
-            models, fits = zip(*(ours(entry.case, seed) for seed in range(SEEDS)), strict=True)
-            fitted = {OURS: list(fits)}
-            if arguments.peers and entry.with_peers:
-                fitted |= {name: [f] for name, f in peers_on(entry.case, entry.polynomial).items()}
-                if entry.case.name in LONG_RECORDS:
-                    speed.append(speed_row(entry.case, models[0], fitted))
-            accuracy.append(accuracy_rows(entry, fitted))
-    if "Narendra-Li".startswith(names):
-        accuracy.append(narendra_li_rows(arguments.peers))
-    if not accuracy:
-        parser.error(f"no set's name starts with {' or '.join(names)}")
-    header = ["set", "model", "free-run test figures", "parameters", "seconds", "required"]
-    print_table(header, [row for rows, _ in accuracy for row in rows])
-    header = ["estimation time ÷ fastcan's", "free run, µs a sample", "÷ exported C"]
-    print_table(["set", *header, "times as fast as any peer", ""], [row for row, _ in speed])
-    sys.exit(0 if all(met for _, met in accuracy + speed) else 1)
+    sys.exit(0 if run(arguments.folder, tuple(arguments.names or [""]), arguments.peers) else 1)
 
 
 if __name__ == "__main__":

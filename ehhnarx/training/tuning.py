@@ -27,6 +27,7 @@ SHORT_RUN = 64  # samples; short free runs still tell models apart where drift s
 
 # Comparison
 
+ROOT = 4  # of a batch's mean square, which makes it about normal
 NEGLIGIBLE = 0.01  # a difference of losses that no user would notice: the least standard error
 LARGEST_ERROR = 0.2  # a model that fails in one batch is not therefore as good as any
 TIE = 1.0  # standard errors, by which hinges or an offset must lead: the one-standard-error rule

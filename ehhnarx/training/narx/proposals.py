@@ -107,14 +107,13 @@ class OrderSearch:
         return idle & (reads & ~idle).any(axis=1, keepdims=True)  # each output keeps some input
 
     def _try_orders(self) -> None:
-        """Up while that pays, or else down while nothing is lost."""
+        """Up while that pays, or else down as far as nothing is lost."""
         first, supported = self.order, self.family.supported(self._problem.data)
         for order in [order for order in supported if first < order <= self._highest]:
             if not self._try(self.family, order, CLEAR):
                 break
         for order in [order for order in reversed(supported) if order < first == self.order]:
-            if not self._try(self.family, order):
-                break
+            self._try(self.family, order)
 
     def _try(self, family: OrderFamily, order: int, least_lead: float = -CLEAR) -> bool:
         challenger = self._candidate(family, order)

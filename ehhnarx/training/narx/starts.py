@@ -37,6 +37,9 @@ class NarxStructure:
     def size(self) -> int:
         return int(self.orders.counts.sum())
 
+    def usable_rows(self, problem: Problem) -> Mask:
+        return problem.structure(self.orders).usable_rows(problem.data)
+
     def start(
         self,
         problem: Problem,
@@ -46,8 +49,6 @@ class NarxStructure:
         rng: np.random.Generator,
     ) -> Path:
         structure = problem.structure(self.orders)
-        if len(record.signals) == len(problem.data):  # it trains on all the rows that it can use
-            record = replace(record, usable=structure.usable_rows(problem.data))
         regressors = max(len(lags) for _, lags in structure.regressors)
         budget = problem.budget(problem.rows(structure), regressors, self.orders.ny)
         return start_path(record, structure, chosen, settings, budget, rng)

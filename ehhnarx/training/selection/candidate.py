@@ -21,6 +21,9 @@ class ModelStructure(Protocol):
     def size(self) -> int:
         """Smaller is simpler."""
 
+    def usable_rows(self, problem: Problem) -> Mask:
+        """The samples at which such a model can be run."""
+
     def start(
         self,
         problem: Problem,

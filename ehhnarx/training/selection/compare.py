@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._types import Floats, Mask
 from ..pem.record import EXACT
-from ..tuning import LARGEST_ERROR, NEGLIGIBLE
+from ..tuning import LARGEST_ERROR, NEGLIGIBLE, ROOT
 
 # The measures: the predictor's own errors, short free runs, and free runs through whole blocks.
 FILTERED, SHORT, LONG = range(3)
@@ -60,17 +60,19 @@ class Score:
     def losses(self) -> Floats:
         """(measures,)"""
         sums = self._roots.sum(axis=1)
-        return np.log((sums / np.maximum(self.counts.sum(axis=0), 1)) ** 4 + EXACT).mean(axis=-1)
+        return np.log((sums / np.maximum(self.counts.sum(axis=0), 1)) ** ROOT + EXACT).mean(axis=-1)
 
     @cached_property
     def influences(self) -> Floats:
         """(measures, batches): each batch's first-order part in the loss."""
-        return 4 * (self._roots / (self._roots.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=-1)
+        return ROOT * (self._roots / (self._roots.sum(axis=1, keepdims=True) + 1e-300)).mean(
+            axis=-1
+        )
 
     @cached_property
     def _roots(self) -> Floats:
         """m_b^¼, times the samples in the batch."""
-        return (self.squares * self.counts**3) ** 0.25
+        return (self.squares * self.counts ** (ROOT - 1)) ** (1 / ROOT)
 
 
 @dataclass(frozen=True)

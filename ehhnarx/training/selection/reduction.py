@@ -55,7 +55,11 @@ def _forms(
         return
     hinges = Hinges.LEARNED if search.problem.options.directions == "learned" else Hinges.AXES
     small = replace(budget, neurons=min(budget.neurons, READABLE))
-    yield Candidate(smallest.candidate.structure, replace(settings, hinges=hinges, joins=False)), small, None
+    yield (
+        Candidate(smallest.candidate.structure, replace(settings, hinges=hinges, joins=False)),
+        small,
+        None,
+    )
     for result in dict.fromkeys([_tied_on_axes(search, ranking) or best, best]):
         nearest = min((model.predictor for model in result.snapshots), key=distillation.distance)
         own = replace(settings, hinges=result.candidate.settings.hinges, joins=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -170,7 +170,9 @@ class _Entry:
 def _grown(job: Trial | _Entry, rounds: float) -> Trial:
     if isinstance(job, _Entry):
         structure, settings = job.candidate.structure, job.candidate.settings
-        path = structure.start(job.problem, job.record, job.fold.training, settings, job.rng)
+        # All are scored on the same samples, but each trains on all that it can use.
+        record = replace(job.record, usable=structure.usable_rows(job.problem))
+        path = structure.start(job.problem, record, job.fold.training, settings, job.rng)
         job = Trial(path, job.fold, job.swaps)
         if path.diverged:
             return job

@@ -57,6 +57,10 @@ class StateStructure:
     def size(self) -> int:
         return self.nx
 
+    def usable_rows(self, problem: Problem) -> Mask:
+        present = Orders.broadcast(1, 1, 0, problem.data.ny, problem.data.nu)
+        return Structure.narx(present).usable_rows(problem.data)
+
     def start(
         self,
         problem: Problem,
