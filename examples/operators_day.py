@@ -12,7 +12,7 @@ import numpy as np
 
 from ehhnarx import Growth, ehh_narx, iddata, idinput
 
-VALVE_RANGE, LARGEST_MOVE = (0.1, 1.5), 0.05  # l/s
+VALVE_RANGE, LARGEST_MOVE = (0.3, 1.5), 0.05  # l/s
 NOISE = np.array([0.005, 0.1])  # m, °C
 # From and to, in hours
 MANUAL, COOL_SUPPLY, FROZEN_SENSOR = (4.0, 6.0), (8.0, 24.0), (11.0, 12.5)
