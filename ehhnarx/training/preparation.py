@@ -24,7 +24,7 @@ from .outliers import find_outliers
 from .physics import Physics
 from .problem import Problem
 
-_WORTH_A_WARNING = 0.005  # of an output's samples
+_NOTABLE = 0.005  # of an output's samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def prepare(
         first = physics.as_lags(_first_orders(orders, dead_times, calm))
         found, levels = find_outliers(tame, doubtful, first)
     trusted = hiding(tame, found)
-    if (found != doubtful).any():
+    if (found != doubtful).mean() > _NOTABLE:
         dead_times = _dead_times(orders, trusted[: len(data)])
 
     suspect = (wild[:, : data.ny] | found)[: len(data)]
@@ -126,7 +126,7 @@ def _distrust(data: IdData, wild: Mask, suspect: Mask) -> list[str]:
     messages = []
     for channel, name in enumerate(data.channels.names):
         samples = np.flatnonzero(suspect[:, channel] if channel < data.ny else wild[:, channel])
-        if wild[:, channel].any() or len(samples) > _WORTH_A_WARNING * len(data) + 1:
+        if wild[:, channel].any() or len(samples) > _NOTABLE * len(data) + 1:
             first = f"{data.signals[samples[0], channel]:g} at {data.describe_sample(samples[0])}"
             messages.append(
                 f"{len(samples)} samples of {name!r} look like faults, such as {first}, and were "

@@ -13,13 +13,14 @@ from .starts import REGULARISED_ARX, NarxStructure
 ZERO, LOW, HIGH, KALMAN, DEADBEAT = ObserverGain
 NONE, AXES, LEARNED = Hinges
 
+OUTPUT_ERROR = Settings(ZERO, NONE)
 _FOR_SIMULATION = (
     Settings(LOW, LEARNED),
     Settings(HIGH, LEARNED, joins=True),  # disturbances that enter the dynamics
     Settings(DEADBEAT, LEARNED, joins=True),  # plants that no free run can follow
     Settings(LOW, AXES, joins=True),
     Settings(LOW, LEARNED, offset=True),  # drift
-    Settings(ZERO, NONE),  # output error
+    OUTPUT_ERROR,
     Settings(KALMAN, NONE),  # ARMAX
     Settings(KALMAN, NONE, offset=True),
     REGULARISED_ARX,

@@ -19,7 +19,7 @@ from ..selection.candidate import Candidate
 from ..selection.compare import Score
 from ..selection.search import Search
 from ..tuning import CLEAR, FIRST_ROUNDS, NEGLIGIBLE
-from .candidates import candidates, simulates
+from .candidates import OUTPUT_ERROR, candidates, simulates
 from .long_lags import LongLags, long_lags
 from .order_family import OrderFamily
 from .starts import REGULARISED_ARX, NarxStructure
@@ -51,7 +51,9 @@ class OrderSearch:
 
     def settled(self) -> Search:
         """Try each proposal, and then enter the whole table on the best structure."""
-        self.search.run(self._table()[:_FIRST_TRIED], "Trying candidates")
+        neutral = self._table()
+        output_error = [candidate for candidate in neutral if candidate.settings == OUTPUT_ERROR]
+        self.search.run(neutral[:_FIRST_TRIED], "Trying candidates")
         if ranking := self.search.ranking():
             self._settings = ranking[0].candidate.settings
         self.try_dead_times()
@@ -61,7 +63,7 @@ class OrderSearch:
         self._try_orders()
         families = (self._neutral, self.family)
         arx = [self._candidate(family, self._highest, REGULARISED_ARX) for family in families]
-        self.search.run([*self._table(), *arx], "Trying candidates")
+        self.search.run([*self._table(), *output_error, *arx], "Trying candidates")
         return self.search
 
     def couples(self) -> bool:

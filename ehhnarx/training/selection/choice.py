@@ -96,8 +96,12 @@ def _is_undetermined(search: Search, ensemble: Ensemble, linear: Result) -> bool
     """
     if ensemble.by_steps:
         return False
-    spread = ensemble.disagreement(search.record, search.problem.rng())
-    return bool(np.mean(spread / (FREE_RUN.mean_squares(linear.score) + EXACT)) > 1)
+    fits = [snapshot.predictor for snapshot in linear.snapshots]
+    ours, theirs = (
+        models.disagreement(search.record, search.problem.rng())
+        for models in (ensemble, Ensemble(fits, np.ones(len(fits)), False))
+    )
+    return bool(np.mean(ours / (theirs + FREE_RUN.mean_squares(linear.score) + EXACT)) > 1)
 
 
 def _soundness_test(search: Search, best: Result, linear: list[Result]) -> Callable[[Path], bool]:
