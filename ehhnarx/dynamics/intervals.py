@@ -1,7 +1,7 @@
 """Where future measurements will lie.
 
 A band's variance is that of the noise model's innovations, run through the system from an
-uncertain start, plus the model's own. Where the past shows larger errors, those decide.
+uncertain start. It is raised where the past, or the spread of the members, shows larger errors.
 """
 
 from collections.abc import Iterable, Sequence
@@ -71,9 +71,10 @@ def forecast_band(
     if not (far_channels(system, centre.signals) or np.isnan(outputs).any()):  # warned of already
         warn_if_uncovered(system, uncertainty.coverage, centre.signals, "the forecast")
     of_noise, excess = _noise_variances(found, past, inputs, level, uncertainty.optimism)
-    # The past's errors hold those of the model too, so only the larger of the two counts.
     of_model = _model_variances(system, uncertainty.members, past, centre.signals)
-    widths = _normal_quantile(level) * np.sqrt(of_noise + np.fmax(excess, of_model))
+    # What builds up over the horizon was fitted to errors that held the model's own, so the
+    # members are a second estimate of it, and only the larger counts.
+    widths = _normal_quantile(level) * np.sqrt(np.fmax(of_noise + excess, of_noise[0] + of_model))
     return Band(past, centre, outputs - widths, outputs + widths, level)
 
 
