@@ -1,8 +1,9 @@
 """The state-space estimator: python -m benchmarks.state_space DATA_FOLDER [NAME ...]
 
-Prints free-run test figures on the laboratory sets, on generated block-structured plants beside
-`ehh_narx` ("blocks"), and on generated linear plants beside SIPPY's N4SID ("linear"). Only the
-laboratory sets read the folder. The status is 1 if a required figure is missed.
+Prints free-run test figures on the laboratory sets, on the real records with one output
+("records"), on generated block-structured plants beside `ehh_narx` ("blocks"), and on generated
+linear plants beside SIPPY's N4SID ("linear"). The last two do not read the folder.
+The status is 1 if a required figure is missed.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from ehhnarx import IdData, compare, ehh_narx, ehh_ss
 from . import datasets
 from .block_plants import FAMILIES, SKIP, block_plant, linear_plant
 from .datasets import Case
+from .plant_logs import plant_logs
 from .table import print_table, verdict
 
 SEEDS = range(3)
@@ -27,12 +29,13 @@ SEEDS = range(3)
 SETS = {
     "Bouc-Wen": (datasets.bouc_wen, 3, (-99, -96)),
     "Wiener-Hammerstein": (datasets.wiener_hammerstein, 8, (0.29,)),
-    "Cascaded Tanks": (datasets.cascaded_tanks, 2, (0.42,)),
+    "Cascaded Tanks": (datasets.cascaded_tanks, 2, (0.32,)),
     "EMPS": (datasets.emps, 2, (8,)),
 }
 BLOCK_SEEDS = (0, 2, 3)  # a seed picks the filters and the curve: tanh, a limiter, a cubic
 LINEAR_SIZES = ((2, 1, 1), (4, 1, 1), (3, 2, 2), (6, 2, 2))  # states, inputs, outputs
 LINEAR_PLANTS = 16
+MOST_MEAN_RATIO, MOST_TIME_OVER_MEDIAN = 0.8, 10  # on the real records
 
 
 def measured(case: Case, estimate: Callable[..., Any], *orders: int, seed: int = 0) -> list[float]:
@@ -66,6 +69,26 @@ def laboratory_row(name: str, folder: Path) -> list[str]:
         f"{seconds:.0f}",
         verdict(bool((np.array(figures) <= required).all())),
     ]
+
+
+def record_rows(folder: Path) -> list[list[str]]:
+    """`ehh_ss` with no option on each record, and then their geometric mean."""
+    logs, results = [log for log in plant_logs(folder) if log.train.ny == 1], []
+    for log in logs:
+        print(f"{log.name} ...", file=sys.stderr)
+        started = time.process_time()
+        model = ehh_ss(log.train, n_jobs=1, progress=False)
+        seconds = time.process_time() - started
+        ratio = log.model_error(model) / log.linear_error()
+        results.append((ratio, model.nx, model.report.n_neurons, seconds))
+    ratios, *_, times = np.transpose(results)
+    is_met = np.isfinite(ratios) & (times <= MOST_TIME_OVER_MEDIAN * np.median(times))
+    rows = [
+        [log.name, f"{ratio:.2f}", str(nx), str(neurons), f"{seconds:.0f}", verdict(bool(met))]
+        for log, (ratio, nx, neurons, seconds), met in zip(logs, results, is_met, strict=True)
+    ]
+    mean = np.exp(np.log(ratios).mean())
+    return [*rows, ["geometric mean", f"{mean:.2f}", "", "", "", verdict(mean <= MOST_MEAN_RATIO)]]
 
 
 def block_row(family: str) -> list[str]:
@@ -103,7 +126,11 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="run only the parts whose names start so")
     arguments = parser.parse_args()
     starts = tuple(arguments.names or [""])
-    if not (parts := [part for part in (*SETS, "blocks", "linear") if part.startswith(starts)]):
+    if not (
+        parts := [
+            part for part in (*SETS, "records", "blocks", "linear") if part.startswith(starts)
+        ]
+    ):
         parser.error(f"no part's name starts with {' or '.join(starts)}")
     warnings.simplefilter("ignore")  # the tables tell of divergence
     ehh_ss(block_plant("Wiener", 0, 100).train, 1, max_neurons=2, progress=False)  # compiles
@@ -111,6 +138,10 @@ def main() -> None:
     size = ["parameters", "CPU seconds"]
     rows = [laboratory_row(part, arguments.folder) for part in parts if part in SETS]
     print_table(["set", "nx", "median", "worst", "required", *size, ""], rows)
+    if "records" in parts:
+        records = record_rows(arguments.folder)
+        print_table(["record", "error ÷ linear", "nx", "neurons", "CPU seconds", ""], records)
+        rows += records
     if "blocks" in parts:
         errors = [f"{name}: median; worst error ÷ noise" for name in ("ehh_ss", "ehh_narx")]
         header = ["plant", "nx", errors[0], *size, errors[1], *size]
