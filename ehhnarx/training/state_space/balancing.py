@@ -29,11 +29,11 @@ def balanced(
     slopes = model.slopes(points)
     a, c = model.mean_linearisation(slopes)
     a, c = forward @ a @ back, c @ back
-    seen = _gramian(a, c.T @ c, horizon)
+    observability = _gramian(a, c.T @ c, horizon)
     # A state that only bends a network has no effect on average, and yet it matters.
     for entry, slope in zip(model.entries.T, slopes @ back, strict=True):
         on_states, on_outputs = forward @ entry[: model.nx], entry[model.nx :]
-        effect = np.sqrt(abs(on_states @ seen @ on_states) + on_outputs @ on_outputs)
+        effect = np.sqrt(abs(on_states @ observability @ on_states) + on_outputs @ on_outputs)
         c = np.vstack([c, effect * (slope - slope.mean(axis=0)) / np.sqrt(len(slope))])
     kept = np.linalg.eigh(_gramian(a, c.T @ c, horizon))[1][:, ::-1][:, :nx]
     forward, back = kept.T @ forward, back @ kept
@@ -42,7 +42,7 @@ def balanced(
 
 
 def _gramian(a: Floats, first: Floats, horizon: int) -> Floats:
-    """Σ (aᵀ)ᵏ · first · aᵏ, by doubling. Unstable modes count as if they only lasted."""
+    """Σ (aᵀ)ᵏ · first · aᵏ, by doubling. An unstable `a` is scaled to be marginally stable."""
     power, total = a / max(np.abs(np.linalg.eigvals(a)).max(), 1.0), first
     for _ in range(max(horizon, 2 * len(a)).bit_length()):
         power, total = power @ power, total + power.T @ total @ power

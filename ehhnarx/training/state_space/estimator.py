@@ -21,6 +21,7 @@ from ..pem.predictor import Structure
 from ..pem.record import Record
 from ..priors.signs import with_gain_signs
 from ..problem import Problem
+from ..selection.candidate import Candidate
 from ..selection.choice import choose
 from ..selection.search import Search
 from ..trained import Trained
@@ -47,8 +48,7 @@ def train_state_space(
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
     record = problem.record(Structure.narx(present))
     search = Search(problem, record, simulates=data.nu > 0)
-    for order in _promising_orders(search, family, nx):
-        search.run(candidates(problem, family, order), "Trying candidates")
+    search.run(_table(search, family, nx), "Trying candidates")
     if (choice := choose(search, distil=False)) is None:
         raise ValueError("every state-space model diverges on these data; try ehh_narx")
     used = len(choice.predictor.gain)
@@ -86,28 +86,32 @@ def train_state_space(
     )
 
 
-def _promising_orders(search: Search, family: OrderFamily, nx: int | None) -> list[int]:
-    """The numbers of states on which the whole table is tried."""
-    problem, waiting = search.problem, delay_states(family)
+def _table(search: Search, family: OrderFamily, nx: int | None) -> list[Candidate]:
+    """Spare states can spoil every fit, so a given order also competes with about half of it."""
+    problem = search.problem
+    if nx is None or problem.options.max_neurons == 0:
+        return candidates(problem, family, nx or _chosen_order(search, family))
+    fewer = min((nx + delay_states(family) + 1) // 2, nx)
+    return [*candidates(problem, family, fewer)[:_COMPARED], *candidates(problem, family, nx)]
+
+
+def _chosen_order(search: Search, family: OrderFamily) -> int:
+    """Upwards, while more states gain clearly on held-out data."""
+    problem, for_delays = search.problem, delay_states(family)
 
     def lead(more: int, fewer: int) -> float:
         ours, rivals = (candidates(problem, family, order)[:_COMPARED] for order in (more, fewer))
         return search.lead(ours, rivals, f"Trying nx={more}")
 
-    if nx is not None:
-        # On a short or slow record spare states can spoil every fit.
-        fewer = (nx + waiting + 1) // 2
-        is_doubtful = 2 <= fewer < nx and problem.options.max_neurons != 0
-        return [nx, fewer] if is_doubtful and lead(nx, fewer) < CLEAR else [nx]
     most = most_states(int(search.record.scored[problem.estimation].sum()), problem.data)
-    best, *higher = sorted({min(waiting + order, most) for order in STATES})
+    best, *higher = sorted({min(for_delays + order, most) for order in STATES})
     misses = 0
     for order in higher:
         if lead(order, best) > CLEAR:
             best, misses = order, 0
         elif (misses := misses + 1) == _PATIENCE:
             break
-    return [best]
+    return best
 
 
 def _noise_model(

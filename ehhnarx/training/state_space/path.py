@@ -1,4 +1,4 @@
-"""The path of a state-space model, which also opens networks and keeps its states balanced."""
+"""The path of a state-space model, which also adds networks and keeps its states balanced."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from ..pem.predictor import Predictor
 from ..pem.record import Record, Segments
 from ..pem.starts import SegmentFit
 from .balancing import balanced
-from .opening import opened
+from .new_network import with_new_network
 from .realisation import Realisation
 
-# A few samples tell a fast state poorly. Its errors there cross kinks, and would stall training.
+# Unscored samples at a segment's start, where a fast state's error would stall training.
 SETTLING = 12
 _HIGH_OVER_LOW = 8.0  # of the observer gains
-_STEPS = 12  # a round: states settle slowly, and hinges that are added too soon only patch them
+_STEPS = 12  # a round: states converge slowly, and early hinges would only fit their errors
 _ROWS_PER_PARAMETER = 40
 _LEAST_ROWS, MOST_ROWS = 4000, 24_000  # in a round; each costs far more than a NARX row
-_PRICE = 5.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
-_PATIENCE = 2  # rounds of thinning without a gain
-_POINTS = 4000  # that tell how the states spread
+_PENALTY = 5.0  # of a parameter, in squared σ: AIC's 2, and more since hinges are picked by search
+_PATIENCE = 2  # rounds of pruning without a gain
+_POINTS = 4000  # for the states' covariance
 
 
 def enough_rows(record: Record, parameters: int = 0) -> float:
@@ -70,17 +70,17 @@ class StatePath(Path):
         super().refine(steps, rows)
 
     def advance(self) -> None:
-        """Open a network if that pays, and then add terms to all."""
+        """Add a network if that pays, and then add terms to all."""
         (nx, ny), rooms = self.predictor.gain.shape, self.budget.rooms(self.predictor, True)
         smallest = 3 + 2 * (nx + self.predictor.structure.nu)  # a network with one hinge
-        # More networks than equations would add no new way in.
+        # With a network for each equation, the matrix E already has full rank.
         if len(rooms) < nx + ny and all(r.neurons >= 1 and r.parameters >= smallest for r in rooms):
-            self._open()
+            self._add_network()
         if self.predictor.n_neurons and not self.diverged:
             super().advance()
 
     def polish(self) -> None:
-        """First without the terms that only stood in for others while those were settling."""
+        """Prune first: early terms often only made up for states that had not converged."""
         if self.predictor.n_neurons:
             self.refine()
         if self.predictor.n_neurons and not self.diverged:
@@ -105,7 +105,7 @@ class StatePath(Path):
         def criterion() -> float:
             loss = objective_on(record, path.predictor, segments).loss
             size = Realisation.of(path.predictor).predictor.n_parameters
-            return self.stretches.size * record.ny * loss + _PRICE * size
+            return self.stretches.size * record.ny * loss + _PENALTY * size
 
         best, least, misses = path.predictor, criterion(), 0
         while path.predictor.n_neurons and not path.diverged and misses < _PATIENCE:
@@ -116,11 +116,13 @@ class StatePath(Path):
                 misses += 1
         return Realisation.of(best).predictor
 
-    def _open(self) -> None:
+    def _add_network(self) -> None:
         objective = self.objective(enough_rows(self.record))
         if objective.diverged:
             return
-        if wider := opened(objective, self.damping, not self.budget.adds_directions, self.rng):
+        if wider := with_new_network(
+            objective, self.damping, not self.budget.adds_directions, self.rng
+        ):
             self.predictor = wider.predictor
             self.refine(_STEPS // 2)
 
@@ -140,7 +142,7 @@ class StatePath(Path):
         if objective.diverged or earlier is None:
             self.scales = earlier or self.scales
             return objective
-        # Terms stay sized by the errors of the first model, which the outputs' scales tell.
+        # The prior size of a weight stays that of the first model, as the outputs' scales give it.
         before, now = (
             np.log([scale.disturbance for scale in scales[-record.ny :]])
             for scales in (earlier, objective.scales)

@@ -21,7 +21,7 @@ from .path import StatePath, enough_rows, objective_on, with_gain
 from .realisation import Realisation, affine, narx_states
 
 _HIGH_ORDER = 3  # times the lags that the states need
-_OVERRATED = 2  # samples by which a dead time may be too long
+_DELAY_TOLERANCE = 2  # samples by which an estimated dead time may be too long
 _NARX_ROUNDS = 3
 _SPARE_SHARE = 0.25  # of the states
 
@@ -37,13 +37,13 @@ class Start(Enum):
 
 def delay_states(family: OrderFamily) -> int:
     """The fewest states that hold the dead times, at the inputs or at the outputs."""
-    waits = np.maximum(_sure_delays(family) - 1, 0)
+    waits = np.maximum(_least_delays(family) - 1, 0)
     return int(min(waits.max(axis=axis, initial=0).sum() for axis in (0, 1)))
 
 
-def _sure_delays(family: OrderFamily) -> Ints:
-    """A dead time may be overrated, and balancing drops the lags that are idle."""
-    return np.maximum(family.delays - _OVERRATED, np.minimum(family.delays, 1))
+def _least_delays(family: OrderFamily) -> Ints:
+    """Too short a dead time does no harm, since balancing drops the lags that are idle."""
+    return np.maximum(family.delays - _DELAY_TOLERANCE, np.minimum(family.delays, 1))
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class StateStructure:
         return path
 
     def _narx_orders(self, problem: Problem) -> Orders:
-        data, delays = problem.data, _sure_delays(self.family)
+        data, delays = problem.data, _least_delays(self.family)
         order = -(-max(self.nx - delay_states(self.family), 1) // data.ny)
         if self.first in (Start.REDUCED, Start.SPARE):
             order = max(_HIGH_ORDER * order, 4)
@@ -112,8 +112,8 @@ class StateStructure:
         stretches = record.stretches(chosen)
         segments = stretches.cut(record.segment_length).sample(enough_rows(record), rng)
         # A filter's run shows the states that noise moves too; a free one, those that inputs do.
-        light = replace(narx, gain=narx.structure.level_gain(record.low_gain))
-        runs = [narx] if self.first in (Start.ARMAX, Start.NARX) else [light, narx]
+        low = replace(narx, gain=narx.structure.level_gain(record.low_gain))
+        runs = [narx] if self.first in (Start.ARMAX, Start.NARX) else [low, narx]
         for run in runs:
             if (points := _narx_points(record, run, segments)) is not None:
                 break
@@ -140,15 +140,15 @@ def _narx_points(record: Record, narx: Predictor, segments: Segments) -> Floats 
     structure = narx.structure
     pairs = narx_states(structure) + [(structure.ny + i, 0) for i in range(structure.nu)]
     channels, lags = np.array(pairs).T
-    # A run notes all that its equations read, so one more equation reads the whole state.
-    watched = replace(
+    # A run records all that its equations read, so one more equation reads the whole state.
+    extended = replace(
         structure,
         targets=(*structure.targets, len(structure.depths)),
         regressors=(*structure.regressors, (channels, lags)),
     )
     networks = (*narx.networks, affine(np.zeros(len(pairs))))
-    objective = objective_on(record, replace(narx, structure=watched, networks=networks), segments)
-    return None if objective.diverged else objective.run.fed[:, watched.fed[-1]]
+    objective = objective_on(record, replace(narx, structure=extended, networks=networks), segments)
+    return None if objective.diverged else objective.run.fed[:, extended.fed[-1]]
 
 
 def _padded(

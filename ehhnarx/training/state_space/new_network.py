@@ -1,4 +1,4 @@
-"""Opening a network: its first hinge, and the vector along which it enters the equations."""
+"""A new network: its first hinge, and the vector along which it enters the equations."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ _ALIKE = 0.99  # a correlation
 _COLUMNS = 300  # hinges × equations that get an exact score
 _THINNING = 3  # the best by the cheap score are much alike, so only one in so many is kept
 _BY_CHANCE = 3.0  # the most that a parameter of its entry or its direction gains, in squared σ
-_PRICE = 1.5  # a new network must gain so many times what the best hinge does in a present one
+_LEAST_ADVANTAGE = 1.5  # a new network's gain, over that of the best hinge in a present one
 
 
-def opened(
-    objective: Objective, damping: float, has_blocks: bool, rng: np.random.Generator
+def with_new_network(
+    objective: Objective, damping: float, are_curves: bool, rng: np.random.Generator
 ) -> Realisation | None:
     """The model with one more network, at zero weight. None if the present ones do as well.
 
@@ -41,26 +41,26 @@ def opened(
     quadratic = objective.quadratic_model(extra) if len(extra.equations) else None
     if quadratic is None:
         return None
-    novelty, adjoints = beyond_own(quadratic, len(objective.sizes), damping)
+    reduced, adjoints = beyond_own(quadratic, len(objective.sizes), damping)
     sizes = np.array([objective.scales[equation].weight_size for equation in equations])
 
-    best, best_gain, rival_gain = None, 0.0, 0.0
+    best, best_gain, present_gain = None, 0.0, 0.0
     singles = [listed.subset(np.array([k])) for listed in hinges for k in range(len(listed))]
     for number, hinge in enumerate(singles):
         reaches = not hinge.directions[hinge.operands[0, 0], ~model.seen_by_outputs].any()
         own = number * rows + np.arange(rows if reaches else model.nx)
-        curvature, adjoint = novelty[np.ix_(own, own)], adjoints[own]
+        curvature, adjoint = reduced[np.ix_(own, own)], adjoints[own]
         weights = solve_damped(curvature, adjoint, max(damping, 1.0))
         if weights @ adjoint > best_gain:
             entry = np.pad(weights, (0, rows - len(own))) * sizes
             best, best_gain = (hinge, entry, reaches), float(weights @ adjoint)
-        takers = reaches | ~model.reaches_outputs
-        if has_blocks:  # a curve takes hinges on its own direction only
-            takers &= _alike(model, hinge, objective.scales[len(model.networks)])
-        for entry in (model.entries.T / sizes)[takers, : len(own)]:
+        eligible = reaches | ~model.reaches_outputs
+        if are_curves:  # a curve takes hinges on its own direction only
+            eligible &= _alike(model, hinge, objective.scales[len(model.networks)])
+        for entry in (model.entries.T / sizes)[eligible, : len(own)]:
             cost = entry @ curvature @ entry + max(damping, 1.0) * entry @ entry
-            rival_gain = max(rival_gain, (entry @ adjoint) ** 2 / cost)
-    least_gain = _PRICE * rival_gain + _BY_CHANCE * sum(model.linear.shape)
+            present_gain = max(present_gain, (entry @ adjoint) ** 2 / cost)
+    least_gain = _LEAST_ADVANTAGE * present_gain + _BY_CHANCE * sum(model.linear.shape)
     if best is None or (model.networks and best_gain < least_gain):
         return None
     hinge, entry, reaches = best
@@ -78,7 +78,7 @@ def _alike(model: Realisation, hinge: Candidates, scale: Scale) -> Mask:
 
 
 def _hinges(objective: Objective, model: Realisation, rng: np.random.Generator) -> list[Candidates]:
-    """For each state and output, those that its equation's errors ask for."""
+    """For each state and output, the hinges that correlate best with its equation's adjoint."""
     structure, adjoints = objective.packed.predictor.structure, objective.run.adjoints()
     if not (np.abs(adjoints) < 1e100).all():
         return []
