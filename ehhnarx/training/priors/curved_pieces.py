@@ -13,16 +13,20 @@ import numpy as np
 
 from ..._types import Floats, Ints, Mask
 from ..pem.predictor import PackedPredictor, Predictor
-from .pieces import Resting
+from .pieces import SteadyEquations
 
 _PROBE = 1e-6  # of the difference quotients, in ranges
 
 
-def resting_form(predictor: Predictor) -> Resting:
-    return CurvedResting(predictor) if predictor.structure.physics else Resting(predictor)
+def steady_equations(predictor: Predictor) -> SteadyEquations:
+    return (
+        CurvedSteadyEquations(predictor)
+        if predictor.structure.physics
+        else SteadyEquations(predictor)
+    )
 
 
-class CurvedResting(Resting):
+class CurvedSteadyEquations(SteadyEquations):
     def __init__(self, predictor: Predictor) -> None:
         super().__init__(predictor)
         self._measured = self.structure.ny + self.structure.nu
@@ -56,8 +60,8 @@ class CurvedResting(Resting):
         full = np.hstack([levels[:, : self._measured], self._formulas(levels)])
         return np.hstack([full, super().patterns(full)])
 
-    def drifts(self, patterns: Any) -> Floats:
-        rows = super().drifts(self._nodes(patterns))
+    def residuals(self, patterns: Any) -> Floats:
+        rows = super().residuals(self._nodes(patterns))
         by_formulas = rows[..., self._measured : -1].copy()
         rows[..., self._measured : -1] = 0.0
         return rows + by_formulas @ self._tangents(patterns)
@@ -66,18 +70,18 @@ class CurvedResting(Resting):
         return np.zeros((len(patterns), self.n_nodes))
 
     def depths(
-        self, packed: PackedPredictor, patterns: Any, counted: Mask, walls: Floats
+        self, packed: PackedPredictor, patterns: Any, counted: Mask, bounds: Floats
     ) -> tuple[Floats, Floats]:
-        """A single steady state cannot be squeezed out, so its gain has to turn."""
+        """A single steady state cannot shrink away, so its gain has to change sign."""
         return np.full(len(patterns), np.inf), np.zeros((len(patterns), len(packed.theta)))
 
     def by_theta(
         self,
         packed: PackedPredictor,
         patterns: Any,
-        by_drifts: Floats,
+        by_residuals: Floats,
         by_borders: Floats | None = None,
     ) -> Floats:
-        lifted = by_drifts.copy()
-        lifted[..., self._measured : -1] = by_drifts @ self._tangents(patterns).swapaxes(1, 2)
+        lifted = by_residuals.copy()
+        lifted[..., self._measured : -1] = by_residuals @ self._tangents(patterns).swapaxes(1, 2)
         return super().by_theta(packed, self._nodes(patterns), lifted)

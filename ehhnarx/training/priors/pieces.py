@@ -46,7 +46,7 @@ class _Equation(NamedTuple):
         return np.asarray(sums, float).reshape(count, width)
 
 
-class Resting:
+class SteadyEquations:
     def __init__(self, predictor: Predictor) -> None:
         self.structure = structure = predictor.structure
         self.targets = list(structure.targets)
@@ -78,7 +78,7 @@ class Resting:
                 own[:, node] = np.where(values[points, left] <= values[points, right], left, right)
         return patterns
 
-    def drifts(self, patterns: Ints) -> Floats:
+    def residuals(self, patterns: Ints) -> Floats:
         """(pieces, equations, channels + 1): each equation less its own channel; 0 when steady."""
         rows = np.stack([e.base + e.carried(patterns) @ e.hinges for e in self._equations], axis=1)
         rows[:, np.arange(len(self.targets)), self.targets] -= 1 + _LEAK
@@ -93,22 +93,29 @@ class Resting:
         return np.concatenate(rows, axis=1)
 
     def gains(self, patterns: Ints) -> Gains:
-        drifts = self.drifts(patterns)
-        restoring = -drifts[:, :, self.targets]
+        residuals = self.residuals(patterns)
+        restoring = -residuals[:, :, self.targets]
         inverses = np.asarray(np.linalg.inv(restoring), float)
         moves = np.zeros((len(patterns), len(self.structure.depths), len(self.inputs)))
-        moves[:, self.targets] = inverses @ drifts[:, :, self.inputs]
+        moves[:, self.targets] = inverses @ residuals[:, :, self.inputs]
         moves[:, self.inputs] = np.eye(len(self.inputs))
         return Gains(moves, inverses, np.linalg.det(restoring))
 
     def sensitivities(self, patterns: Ints, outputs: Ints, inputs: Ints) -> Floats:
-        """The slopes by the entries of `drifts` of one output's numerator for one input a piece."""
+        """For each piece, the slopes of one gain's numerator by the entries of `residuals`."""
         gains, pieces = self.gains(patterns), np.arange(len(patterns))
         moves, rows = gains.moves[pieces, :, inputs], self.structure.equation_of[outputs]
         of_gain = gains.inverses[pieces, rows][:, :, None] * moves[:, None]
         of_denominator = -moves[pieces, outputs, None, None] * gains.inverses.swapaxes(1, 2)
         of_gain[:, :, self.targets] += of_denominator
         return np.pad(of_gain * gains.denominators[:, None, None], [(0, 0), (0, 0), (0, 1)])
+
+    def denominator_sensitivities(self, patterns: Ints) -> Floats:
+        """The same for each piece's denominator."""
+        gains = self.gains(patterns)
+        slopes = np.zeros((len(patterns), len(self.targets), len(self.structure.depths) + 1))
+        slopes[:, :, self.targets] = -gains.inverses.swapaxes(1, 2)
+        return slopes * gains.denominators[:, None, None]
 
     def jumps(self, patterns: Ints, sensitivities: Floats) -> Floats:
         """(pieces, nodes): the largest jump across each border of a gain with these slopes."""
@@ -122,54 +129,54 @@ class Resting:
         return np.hstack(jumps)
 
     def depths(
-        self, packed: PackedPredictor, patterns: Ints, counted: Mask, walls: Floats
+        self, packed: PackedPredictor, patterns: Ints, counted: Mask, bounds: Floats
     ) -> tuple[Floats, Floats]:
         """How far within its `counted` borders each piece can rest, and its slopes by theta.
 
-        It is negative for a piece that has no steady state within the `walls`. One linear programme
-        finds the levels of all the pieces, and its multipliers give the slopes.
+        It is negative for a piece that has no steady state within the `bounds`. One linear
+        programme finds the levels of all the pieces, and its multipliers give the slopes.
         """
-        count, drifts = len(patterns), self.drifts(patterns)
+        count, residuals = len(patterns), self.residuals(patterns)
         borders = self.borders(patterns) * counted[..., None]
         borders[~counted, -1] = _FAR
-        borders = np.concatenate([borders, np.tile(walls, (count, 1, 1))], axis=1)
+        borders = np.concatenate([borders, np.tile(bounds, (count, 1, 1))], axis=1)
 
         def rows(functions: Floats, on_depth: float) -> tuple[Any, Floats]:
             blocks = -functions
             blocks[..., -1] = on_depth
             return block_diag(list(blocks)), functions[..., -1].ravel()
 
-        costs = np.tile(-np.eye(walls.shape[1])[-1], count)
-        found = linprog(costs, *rows(borders, 1.0), *rows(drifts, 0.0), bounds=(None, None))
+        costs = np.tile(-np.eye(bounds.shape[1])[-1], count)
+        found = linprog(costs, *rows(borders, 1.0), *rows(residuals, 0.0), bounds=(None, None))
         if not found.success:
             return np.full(count, np.inf), np.zeros((count, len(packed.theta)))
         points = found.x.reshape(count, 1, -1)
         depths, points[..., -1] = points[:, 0, -1].copy(), 1.0
-        on_drifts, on_borders = (
+        on_residuals, on_borders = (
             -part.marginals.reshape(count, -1, 1) * points for part in (found.eqlin, found.ineqlin)
         )
-        return depths, self.by_theta(packed, patterns, on_drifts, on_borders)
+        return depths, self.by_theta(packed, patterns, on_residuals, on_borders)
 
     def by_theta(
         self,
         packed: PackedPredictor,
         patterns: Ints,
-        by_drifts: Floats,
+        by_residuals: Floats,
         by_borders: Floats | None = None,
     ) -> Floats:
-        """The chain rule, from slopes by the entries of `drifts` and `borders`."""
+        """The chain rule, from slopes by the entries of `residuals` and `borders`."""
         slopes, pieces = np.zeros((len(patterns), len(packed.theta))), np.arange(len(patterns))
-        for equation, block, by_drift in zip(
-            self._equations, packed.blocks, by_drifts.swapaxes(0, 1), strict=True
+        for equation, block, by_residual in zip(
+            self._equations, packed.blocks, by_residuals.swapaxes(0, 1), strict=True
         ):
             network, nodes, reads, _, hinges = equation
-            by_hinges = equation.carried(patterns)[..., None] * by_drift[:, None]
+            by_hinges = equation.carried(patterns)[..., None] * by_residual[:, None]
             if by_borders is not None:
                 for rows, sign in zip(equation.sides(patterns), (1, -1), strict=True):
                     np.add.at(by_hinges, (pieces[:, None], rows), sign * by_borders[:, nodes])
-            slopes[:, block.bias] = by_drift[:, -1]
-            slopes[:, block.linear] = by_drift[:, :-1] @ reads.T
-            slopes[:, block.weights] = (by_drift @ hinges.T)[pieces[:, None], patterns[:, nodes]]
+            slopes[:, block.bias] = by_residual[:, -1]
+            slopes[:, block.linear] = by_residual[:, :-1] @ reads.T
+            slopes[:, block.weights] = (by_residual @ hinges.T)[pieces[:, None], patterns[:, nodes]]
             slopes[:, block.knots] = -by_hinges[:, :-1, -1]
             if block.directions.stop > block.directions.start:
                 sources = np.eye(len(network.directions))[:, network.source_directions]

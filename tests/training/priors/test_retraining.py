@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.prior_knowledge import experiment, lag, rmse, saturating, steady_gains
 from ehhnarx import Growth, ehh_narx, iddata, load
-from ehhnarx.training.priors.evidence import likely_changes
+from ehhnarx.training.priors.subset_selection import likely_changes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TESTS = Path(__file__).parents[2]
@@ -99,6 +99,30 @@ def test_a_file_of_version_1_is_a_start(name):
 def test_data_of_another_plant_get_a_warning(old):
     with pytest.warns(UserWarning, match="earlier model does not describe these data"):
         ehh_narx(experiment(lambda u: -saturating(u), 1, 600, 1), old, n_jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("y_scale", "y_shift", "u_scale"),
+    [(1, 273.15, 1), (1e3, 0, 1), (1e-3, 0, 1), (1, 0, 1e-3)],
+    ids=["kelvin", "larger output", "smaller output", "smaller input"],
+)
+def test_data_in_other_units_get_a_warning(old, y_scale, y_shift, u_scale):
+    data = experiment(saturating, 1, 200, 1)
+    other = iddata(y_scale * data.y + y_shift, u_scale * data.u, output_names="y", input_names="u")
+    with pytest.warns(UserWarning, match="of 'y', so trust.*check the channels and their units"):
+        ehh_narx(other, old, n_jobs=1)
+
+
+def test_a_plant_near_rest_gets_no_warning(old):
+    model = ehh_narx(experiment(saturating, 1, 200, 1, lowest=1.4)[40:], old, n_jobs=1)
+    assert model.findop(u=1.45).y[0] == pytest.approx(np.tanh(2.9), abs=0.02)
+
+
+def test_the_members_follow_the_change_and_give_the_gain_a_band(old):
+    model = ehh_narx(upper_half(lambda u: 0.7 * saturating(u)), old, n_jobs=1)
+    assert len(model.report.members) == len(old.report.members)
+    before, after = (m.step_response(m.findop(u=0.0)) for m in (old, model))
+    assert after.gain_lower < 0.7 * before.gain < after.gain_upper < before.gain
 
 
 def test_a_channel_that_the_model_lacks_gets_a_warning(old):

@@ -83,6 +83,25 @@ def test_a_sliver_of_wrong_gain_is_closed_and_the_inverse_response_stays(offset_
     assert (step[1] - step[0], step[-1] - step[0]) == pytest.approx((-1, 1), abs=0.03)
 
 
+def test_a_cancelled_pole_is_not_slowed_to_meet_a_sign():
+    """The model has the plant's pole 0.8, and a pole at 0.9 that a zero cancels."""
+    data = experiment(lambda u: lag(u[:, 0] - 0.02 * u[:, 1]), 2, 400, 0)
+    numerator = np.array([0.2, -0.18])
+    linear = np.concatenate([[1.7, -0.72], numerator, -0.02 * numerator])
+    network = EHHNetwork.affine(np.zeros(6), np.ones(6), linear, 0.0)
+    orders, ranges = Orders.broadcast(2, 2, 1, 1, 2), Ranges.of(data.signals)
+    structure = Structure.narx(orders)
+    networks = training_networks((network,), structure, ranges)
+    predictor = Predictor.free(structure, networks).running_free()
+    wanted = signs.GainSigns(np.ones((1, 2), int), box_of(ranges, ranges), data.channels)
+    record = Record.of(data, ranges, structure)
+    signed, _ = signs.keep_signs(record, record.usable, predictor, wanted)
+    model = model_of(orders, physical_networks(signed, ranges), data)
+    local = model.linearize(model.findop(u=[0.0, 0.0]))
+    assert local.dcgain().min() >= 0
+    assert np.abs(local.poles()).max() < 0.94
+
+
 def test_a_model_that_meets_its_signs_stays_as_it_is():
     data, linear = experiment(inverse_response, 1, 300, 0), Growth(max_neurons=0)
     free, signed = (

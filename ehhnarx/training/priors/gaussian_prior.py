@@ -1,4 +1,4 @@
-"""Refining a finished model without losing it."""
+"""Refining a finished model under a Gaussian prior that is centred on it."""
 
 from __future__ import annotations
 
@@ -19,13 +19,13 @@ from ..pem.starts import SegmentFit
 from ..problem import Problem
 
 _ROWS = 12_000
-_LOST = 2 * np.log(0.8 * SPREAD)  # the loss of runs that tell little more than the mean
+_USELESS_LOSS = 2 * np.log(0.8 * SPREAD)  # the loss of runs that tell little more than the mean
 _OFFSET_GAIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
-    """A penalty for leaving the parameters at which `origin` was set up.
+class GaussianPrior:
+    """A quadratic penalty for leaving the parameters at which `origin` was set up.
 
     It serves any objective with the same first networks, freedom and scales.
     """
@@ -35,7 +35,7 @@ class Anchor:
     centre: Floats | float = 0.0  # the step from those parameters to the ones that it holds
 
     @classmethod
-    def of(cls, origin: Objective, precision: Floats) -> Anchor:
+    def of(cls, origin: Objective, precision: Floats) -> GaussianPrior:
         # Rounding must not make it indefinite.
         root = np.linalg.cholesky(precision + 1e-9 * np.diag(precision.diagonal())).T
         return cls(origin, np.asarray(root, float))
@@ -44,10 +44,10 @@ class Anchor:
     def precision(self) -> Floats:
         return self.root.T @ self.root
 
-    def at(self, theta: Floats) -> Anchor:
+    def at(self, theta: Floats) -> GaussianPrior:
         return replace(self, centre=self.origin.step_from_first(theta))
 
-    def times(self, factor: float) -> Anchor:
+    def times(self, factor: float) -> GaussianPrior:
         return replace(self, root=np.sqrt(factor) * self.root)
 
     def residuals(self, theta: Floats) -> Floats:
@@ -66,16 +66,16 @@ def objective_around(
     return Objective(record, fit, Freedom(directions=learned), scales)
 
 
-def corrected(
+def with_observer(
     problem: Problem,
     record: Record,
     predictor: Predictor,
     has_offset: Mask,
     low_gain: Floats | None = None,
 ) -> tuple[ObserverGain, Predictor]:
-    """With the corrections under which to refine it.
+    """The predictor with the observer gain under which to refine it, and the kind of that gain.
 
-    Light ones show what matters in a free run. Unstable plants and feedback need a filter.
+    A low gain shows what matters in a free run. Unstable plants and feedback need a Kalman filter.
     Hidden states need a `low_gain`.
     """
     structure, chosen = predictor.structure, problem.estimation
@@ -84,9 +84,9 @@ def corrected(
     if problem.options.focus != "simulation" or not has_input:
         return ObserverGain.DEADBEAT, replace(predictor, gain=structure.copying_gain)
     gain = structure.level_gain(record.low_gain) if low_gain is None else low_gain
-    light = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
-    if not problem.has_feedback and objective_around(record, chosen, light).loss < _LOST:
-        return ObserverGain.LOW, light
+    low = replace(predictor, gain=gain, offset_gain=np.where(has_offset, _OFFSET_GAIN, 0.0))
+    if not problem.has_feedback and objective_around(record, chosen, low).loss < _USELESS_LOSS:
+        return ObserverGain.LOW, low
     guesses = () if low_gain is None else (low_gain, predictor.gain)
     noise = fit_noise_model(record, chosen, predictor, has_offset, guesses)
     return ObserverGain.KALMAN, replace(predictor, gain=noise.gain, offset_gain=noise.offset_gain)

@@ -1,6 +1,7 @@
-"""Which few of several possible changes the data show, where the model may also be a little wrong.
+"""Bayesian subset selection: which few of several possible changes the data show.
 
-All is linear and Gaussian here: −2 log likelihood = xᵀ curvature x − 2 gradientᵀ x.
+The model's own parameters may be a little wrong too. All is linear and Gaussian here:
+−2 log likelihood = xᵀ curvature x − 2 gradientᵀ x.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..._types import Floats
 
-_PRICE = 4.0  # of one more change, in −2 log probability: odds of about 1 to 7
+_PENALTY = 4.0  # of one more change, in −2 log probability: odds of about 1 to 7
 _BEAM = 8
 _NEGLIGIBLE = 12.0
 
@@ -53,7 +54,7 @@ def _likely_subsets(curvature: Floats, gradient: Floats) -> tuple[Floats, Floats
         precisions = curvature[subsets[:, :, None], subsets[:, None]] + np.eye(size)
         solved = np.linalg.solve(precisions, gradient[subsets, None])[..., 0]
         cost = np.linalg.slogdet(precisions)[1] - np.sum(solved * gradient[subsets], axis=1)
-        cost += _PRICE * size
+        cost += _PENALTY * size
         if cost.min() > min(map(np.min, costs)) + _NEGLIGIBLE:
             break
         mean = np.zeros((len(subsets), count))

@@ -4,7 +4,7 @@ Each channel can be stretched about its zero, stretched about its mean, and shif
 can get faster or slower, with its steady states unchanged.
 
 A formula is a law in the channels' own units, so what it reads stays as it is. So does an
-integrating output, whose wear shows in the gains of its inputs.
+integrating output, whose change shows in the gains of its inputs.
 """
 
 from __future__ import annotations
@@ -24,14 +24,14 @@ _WORTH_A_NOTE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Wear:
+class PlantChange:
     """`amounts` are in typical changes: three rows of one per channel, then one per output."""
 
     system: NarxSystem
     amounts: Floats
 
     @classmethod
-    def none(cls, system: NarxSystem) -> Wear:
+    def none(cls, system: NarxSystem) -> PlantChange:
         return cls(system, np.zeros(3 * (system.ny + system.nu) + system.ny))
 
     @property
@@ -60,8 +60,8 @@ class Wear:
 
     @property
     def networks(self) -> Networks:
-        """The system's, after this wear."""
-        (a, b), worn = self._maps, []
+        """The system's, after this change."""
+        (a, b), networks = self._maps, []
         count = len(self.system.formulas)
         a, b = np.append(a, np.ones(count)), np.append(b, np.zeros(count))
         for output, (network, speed) in enumerate(
@@ -75,7 +75,7 @@ class Wear:
             linear *= speed
             linear[own] += (1 - speed) * network.span[own]
             bias = speed * bias + (1 - speed) * network.lower[own].sum()
-            worn.append(
+            networks.append(
                 replace(
                     network,
                     lower=a[channels] * network.lower + b[channels],
@@ -85,7 +85,7 @@ class Wear:
                     bias=a[output] * bias + b[output],
                 )
             )
-        return tuple(worn)
+        return tuple(networks)
 
     def __str__(self) -> str:
         (a, b), ranges, ny = self._maps, self.system.ranges, self.system.ny
