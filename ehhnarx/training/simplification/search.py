@@ -123,7 +123,9 @@ class _Search:
                     counts[removal] = count // 2
             if options:
                 _, excess, best = max(options, key=lambda option: option[0])
-                counts[self._lowered] = 1  # what has gone may have been in its way
+                # A lag cannot go while a hinge reads it, so try the lags again after each removal.
+                for removal in (self._shrunk, self._lowered):
+                    counts[removal] = counts.get(removal) or 1
         return best
 
     def errors(self, system: System) -> Floats:
