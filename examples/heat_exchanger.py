@@ -48,7 +48,8 @@ print("Estimating. The first run after installing also waits while numba compile
 model = ehh_narx(training).simplify(training)
 linear = ehh_narx(training, method=Growth(max_neurons=0))
 result = compare(test, model, linear, names=["EHH", "linear"])
-print(model, model.step_response(), result, sep="\n\n")
+steps = model.step_response(model.findop(u=[35, 20, 3]))  # with the valve at 35 %
+print(model, steps, result, sep="\n\n")
 
 # Control the true plant, from where the test left it.
 mpc = model.mpc(
