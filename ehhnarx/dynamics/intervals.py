@@ -125,7 +125,7 @@ def _noise_variances(
 
     one_step = (system.noise_model.spread * min(optimism, _MOST_OPTIMISM)) ** 2
     one_step += _excess(errors_at(1), one_step, level, _PRIOR_SAMPLES)
-    variances = _variances(found, found.doubt, inputs, np.sqrt(one_step))
+    variances = _variances(found, found.covariance_root, inputs, np.sqrt(one_step))
     excess = np.zeros_like(variances)
     horizon = min(steps, min(len(found.believed), _RECENT_SAMPLES) // _PRIOR_STRETCHES)
     at_horizon = np.zeros(system.ny)
@@ -134,7 +134,9 @@ def _noise_variances(
         at_horizon = _excess(errors_at(horizon), expected, level, _PRIOR_STRETCHES * horizon)
         excess = np.outer(np.minimum(np.arange(steps) / (horizon - 1), 1), at_horizon)
     if len(lost := _start_errors_from_gaps(found, measured, np.sqrt(one_step))):
-        variances = _variances(found, np.vstack([found.doubt, lost]), inputs, np.sqrt(one_step))
+        variances = _variances(
+            found, np.vstack([found.covariance_root, lost]), inputs, np.sqrt(one_step)
+        )
         # The forecast has in effect begun at the last reading.
         ages = np.arange(steps)[:, None] + np.isnan(measured[::-1, : system.ny]).argmin(axis=0)
         excess = np.minimum(ages / max(horizon - 1, 1), 1) * at_horizon

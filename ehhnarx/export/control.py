@@ -66,13 +66,15 @@ class _Dynamics:
         self._diverged_at = self._latest = -math.inf
 
     def output(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
-        # A model with a state is judged in `update`, whose inputs are final.
-        return self._step(t, x, u, judge=self._system.nx == 0)[1]
+        # A model with a state is checked in `update`, whose inputs are final.
+        return self._step(t, x, u, check_divergence=self._system.nx == 0)[1]
 
     def update(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
-        return self._step(t, x, u, judge=True)[0]
+        return self._step(t, x, u, check_divergence=True)[0]
 
-    def _step(self, t: float, x: Floats, u: Floats, *, judge: bool) -> tuple[Floats, Floats]:
+    def _step(
+        self, t: float, x: Floats, u: Floats, *, check_divergence: bool
+    ) -> tuple[Floats, Floats]:
         system, nx = self._system, self._system.nx
         if t < self._latest:  # another run has begun
             self._diverged_at = -math.inf
@@ -86,7 +88,7 @@ class _Dynamics:
         run(self._program, values, np.empty(0), row, 0, 1)
         channels, (lowest, highest) = values[nx : nx + system.limits.shape[1]], system.limits
         is_outside = (channels < lowest) | (channels > highest)
-        if judge and is_outside.any() and not has_diverged:
+        if check_divergence and is_outside.any() and not has_diverged:
             self._diverged_at = t
             warn(f"the model diverged at t = {t}; later outputs mean nothing", DivergenceWarning)
         values.clip(-_CEILING, _CEILING, out=values)

@@ -15,7 +15,7 @@ from .running import Feedback
 
 _LONGEST_MEMORY = 200  # samples; a filter that takes longer to forget an error gets more gain
 _LONGEST_ROUNDS = 30  # the same in rounds of the longest lag, for a seasonal model
-_STABILISING_PRICE = 1.02  # the factor by which that gain may raise the innovations' variance
+_STABILISING_FACTOR = 1.02  # the factor by which that gain may raise the innovations' variance
 _LEAST_NOISE = 1e-3  # of an output's range, where outputs are weighed against each other
 
 FREQUENCIES = np.geomspace(1e-4, np.pi, 64)
@@ -85,7 +85,7 @@ def _raised(system: System, a: Floats, c: Floats, gain: Floats, entry: Floats) -
     spread = system.noise_model.spread / system.ranges.span[: system.ny]
     spread = np.maximum(spread, _LEAST_NOISE)
     spread, closed = spread / spread.max(), a - gain @ c
-    variances = intensities(responses(closed, c, entry) / spread[:, None], _STABILISING_PRICE)
+    variances = intensities(responses(closed, c, entry) / spread[:, None], _STABILISING_FACTOR)
     return gain + kalman_gain(closed, c, variances * entry @ entry.T, np.diag(spread**2))[0]
 
 
@@ -95,16 +95,16 @@ def responses(a: Floats, c: Floats, entry: Floats) -> Any:
     return np.array([c @ np.linalg.solve(z * unit - a, entry) for z in turns])
 
 
-def intensities(response: Any, price: float) -> Floats:
-    """For each column, the variance of white noise that raises the innovations' by `price`.
+def intensities(response: Any, factor: float) -> Floats:
+    """For each column, the variance of white noise that raises the innovations' by `factor`.
 
     `response` is (frequencies, outputs, columns), in standard deviations of the innovations. By
-    Szegő's formula, the logarithm of the price is the mean logarithm of their spectrum.
+    Szegő's formula, the logarithm of the factor is the mean logarithm of their spectrum.
     """
     power = (np.abs(response) ** 2).sum(axis=1)
     shares = np.gradient(FREQUENCIES) / np.gradient(FREQUENCIES).sum()
-    log_prices = shares @ np.log1p(_INTENSITIES[:, None, None] * power)
-    return np.exp([np.interp(np.log(price), each, np.log(_INTENSITIES)) for each in log_prices.T])
+    log_factors = shares @ np.log1p(_INTENSITIES[:, None, None] * power)
+    return np.exp([np.interp(np.log(factor), each, np.log(_INTENSITIES)) for each in log_factors.T])
 
 
 def own_gain(system: System) -> Floats:

@@ -1,7 +1,7 @@
 """How fast the observer takes each kind of load to wander.
 
-A load's variance is set by its price: the factor by which such a load would raise the variance of
-the innovations. That is also what guarding against it costs while there is none.
+Each load is a random walk. Its variance is chosen so that it would raise the variance of the
+innovations by a fixed factor. While there is no load, the filter loses accuracy by that factor.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,11 @@ from ..local_models import design_units, measurement_entry
 from ..system import System
 from .feedback import FREQUENCIES, intensities, local_models, own_gain, responses
 
-# Prices when calm and at full alert. Together the calm ones add about 5 % to the one-step error.
-_BIAS_PRICES = 1.005, 2.0
-_MAIN_PRICES = 1.1, 3.0  # of the loads at the inputs if there are any, else of the other load
-_MINOR_PRICES = 1.03, 1.5
+# The factors in normal running (CALM), and after a load change (ALERT). Together the normal ones
+# add about 5 % to the one-step error.
+_BIAS_FACTORS = 1.005, 2.0
+_MAIN_FACTORS = 1.1, 3.0  # of the loads at the inputs if there are any, else of the other load
+_MINOR_FACTORS = 1.03, 1.5
 _LARGEST = 1e3  # times the noise's variance; more would drown the noise in a C float
 _INPUT_LEVELS = 5  # at which an input's steepest effect is sought
 
@@ -28,24 +29,24 @@ def load_variances(system: System, noise: Floats, loaded: Sequence[int]) -> Floa
     (a, c), gain, units = models.mean(), own_gain(system), design_units(system)
     spread = np.sqrt(noise) / units[-ny:]
 
-    def wandering(entry: Floats, direct: Floats, prices: tuple[float, float]) -> Floats:
+    def wandering(entry: Floats, direct: Floats, factors: tuple[float, float]) -> Floats:
         """(2, columns), for random walks that add to the next state and to the outputs."""
         response = responses(a - gain @ c, c, entry - gain @ direct) + direct
         walk = response / (np.exp(1j * FREQUENCIES) - 1)[:, None, None]
-        return np.array([intensities(walk / spread[:, None], price) for price in prices])
+        return np.array([intensities(walk / spread[:, None], factor) for factor in factors])
 
     input_spans = system.ranges.span[ny:][list(loaded)]
     units = np.concatenate([units, units[-ny:], input_spans, units[-ny:]])
     variances = np.zeros((3, len(units)))
     variances[LARGEST] = _LARGEST * spread.max() ** 2
-    load_prices = _MINOR_PRICES if loaded else _MAIN_PRICES
+    load_factors = _MINOR_FACTORS if loaded else _MAIN_FACTORS
     walks = [
-        wandering(np.zeros((fed, ny)), np.eye(ny), _BIAS_PRICES),
-        wandering(measurement_entry(system, models), np.eye(ny), load_prices),
+        wandering(np.zeros((fed, ny)), np.eye(ny), _BIAS_FACTORS),
+        wandering(measurement_entry(system, models), np.eye(ny), load_factors),
     ]
     for place in loaded:
         effects = _input_effects(system, place)
-        walks.append(wandering(effects[:fed], effects[fed:], _MAIN_PRICES).min(axis=1)[:, None])
+        walks.append(wandering(effects[:fed], effects[fed:], _MAIN_FACTORS).min(axis=1)[:, None])
     variances[[CALM, ALERT], fed:-ny] = np.minimum(np.hstack(walks), variances[LARGEST, 0] / 10)
     variances[CALM, -ny:] = spread**2
     return variances * units**2

@@ -31,7 +31,9 @@ _SETTLED = 1e-3  # a fall in the log-likelihood that is not worth another step
 
 class Found(NamedTuple):
     tracker: Tracker  # after the last sample
-    doubt: Floats  # R, whose RᵀR is the covariance of the state and offset that the start leaves
+    covariance_root: (
+        Floats  # R, whose RᵀR is the covariance of the state and offset that the start leaves
+    )
     feedback: Feedback
     start: State
     believed: Floats  # the signals from `start` on, as far as they were believed
@@ -60,15 +62,15 @@ def find_state(system: System, feedback: Feedback, signals: Floats, offset_sprea
     """`signals` has at least `max_lag` rows. A missing or absurd input is the last known one."""
     signals = with_held_inputs(system, without_input_codes(system, signals))
     fit = _StartFit(system, feedback, signals[: system.history + _FITTED_SAMPLES], offset_spread)
-    parameters, scale, doubt = fit.solve()
+    parameters, scale, covariance_root = fit.solve()
     gated, start = replace(feedback, mode=CORRECT_IF_SANE, spread=scale), fit.start(parameters)
     tracker, rest = Tracker(system, gated, start), signals[system.history :]
     errors = (tracker.follow(rest)[0] - rest[:, : system.ny]) / system.ranges.span[: system.ny]
     error = np.sqrt(np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1))
     error = np.inf if np.isnan(tracker.state).any() else float(error)
-    doubt = doubt if len(rest) <= _FITTED_SAMPLES else doubt[:0]
+    covariance_root = covariance_root if len(rest) <= _FITTED_SAMPLES else covariance_root[:0]
     inputs = signals[-1, system.ny :] if len(signals) else np.full(system.nu, np.nan)
-    return Found(tracker, doubt, gated, start, rest, inputs, error)
+    return Found(tracker, covariance_root, gated, start, rest, inputs, error)
 
 
 def without_input_codes(system: System, signals: Floats) -> Floats:
