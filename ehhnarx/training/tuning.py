@@ -43,6 +43,7 @@ PATIENCE = 3  # rounds without a better held-out score, after which growth stops
 
 ENSEMBLE = 4  # candidates at most, of those within FAR_BEHIND standard errors of the best
 FAR_BEHIND = 3.0  # the weight is then a twentieth
+DISAGREEMENT = 4.0  # twice the RMS, since synthetic inputs are harder than those met in use
 # Distances from the ensemble are mean squares, as shares of the held-out error.
 NEAR = 0.03  # a distance that held-out data could not show
 DOUBLING = 0.015  # the fall in the distance that is worth twice the neurons

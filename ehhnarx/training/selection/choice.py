@@ -12,7 +12,7 @@ from ..._types import Floats
 from ..growth.path import Path
 from ..pem.predictor import Predictor
 from ..pem.record import EXACT
-from ..tuning import CLEAR, ENSEMBLE, TIE
+from ..tuning import CLEAR, DISAGREEMENT, ENSEMBLE, TIE
 from .compare import FREE_RUN, LONG, Score
 from .ensemble import Ensemble
 from .reduction import distilled
@@ -89,7 +89,7 @@ def _simplest_kind(search: Search, ranking: list[Result]) -> list[Result]:
 
 
 def _is_undetermined(search: Search, ensemble: Ensemble, linear: Result) -> bool:
-    """Whether the networks differ more among themselves, on new inputs, than a linear model errs.
+    """Whether the networks differ far more on new inputs than the linear models err.
 
     An input that repeats itself makes the held-out blocks copies of the training ones. A network
     can then score well without having learned the plant.
@@ -101,7 +101,9 @@ def _is_undetermined(search: Search, ensemble: Ensemble, linear: Result) -> bool
         models.disagreement(search.record, search.problem.rng())
         for models in (ensemble, Ensemble(fits, np.ones(len(fits)), False))
     )
-    return bool(np.mean(ours / (theirs + FREE_RUN.mean_squares(linear.score) + EXACT)) > 1)
+    return bool(
+        np.mean(ours / (theirs + FREE_RUN.mean_squares(linear.score) + EXACT)) > DISAGREEMENT
+    )
 
 
 def _soundness_test(search: Search, best: Result, linear: list[Result]) -> Callable[[Path], bool]:
