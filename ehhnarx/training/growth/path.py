@@ -20,7 +20,6 @@ from .settings import Hinges, ObserverGain, Settings
 _GROWTH_RATE = 0.3  # of the present terms, added in each round
 _SWAP_RATE = 0.2  # of the present terms, removed in each round at full size
 _FULL = 0.95  # of the budget
-_STEPS_PER_ROUND = 5
 FIRST_OFFSET_GAIN = 0.1
 _ROWS_PER_PARAMETER = 60
 _TIME_SCALES_PER_ROUND = 60  # an oversampled record needs more rows to show as much
@@ -52,8 +51,8 @@ class Path:
     def is_full(self) -> bool:
         return self.share_used > _FULL
 
-    def refine(self, steps: int = _STEPS_PER_ROUND, rows: int = 0) -> None:
-        """Without growing; on about `rows` rows, if given."""
+    def refine(self, steps: int = 0, rows: int = 0) -> None:
+        """Without growing. By default with the steps and the rows of a round."""
         self._refine(self.objective(rows), steps)
 
     def advance(self) -> None:
@@ -115,11 +114,11 @@ class Path:
             return objective
         return objective.of(prune(objective, 1 + int(_SWAP_RATE * self._terms)))
 
-    def _refine(self, objective: Objective, steps: int = _STEPS_PER_ROUND) -> None:
+    def _refine(self, objective: Objective, steps: int = 0) -> None:
         self.diverged = objective.diverged
         if self.diverged:
             return
-        self.damping = minimise(objective, steps, self.damping)
+        self.damping = minimise(objective, steps or self.settings.steps, self.damping)
         self.predictor, self.history = objective.fit.predictor, objective.history
         if self.settings.offset:  # only its mean of zero ties the model's level to the data
             self.predictor = self.predictor.shifted(objective.run.offsets.mean(axis=0))

@@ -37,6 +37,7 @@ class Settings:
     joins: bool = False  # whether intermediate nodes are allowed; knots settle better without
     offset: bool = False  # whether a slow offset takes up drift and loads
     ridge: float = 0.1  # 1 holds new weights to the size of the present ones
+    steps: int = 3  # of refinement in a round; few, as later rounds go on from there
     settling: int = 0  # samples that open a segment and are not scored
 
     @property

@@ -27,7 +27,7 @@ from .readability import with_fewer_bent_regressors
 from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
 
 _MEASURED_ROWS = 4000
-_RIDGE = 0.003  # there is no noise to overfit
+_RIDGE, _STEPS = 0.003, 6  # there is no noise to overfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Distillation:
         # A correction steadies a network's training, at the cost of its slowest responses.
         gain = ObserverGain.LOW if settings.hinges else ObserverGain.ZERO
         gain = ObserverGain.DEADBEAT if self.ensemble.by_steps else gain
-        settings = replace(settings, gain=gain, offset=False, ridge=_RIDGE)
+        settings = replace(settings, gain=gain, offset=False, ridge=_RIDGE, steps=_STEPS)
         rng = self.problem.rng()
         path = candidate.structure.start(self.problem, self.record, self.training, settings, rng)
         path.budget = budget

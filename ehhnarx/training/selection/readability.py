@@ -66,7 +66,7 @@ def without_outer_hinges(predictor: Predictor, data: Record) -> Predictor:
         rows = network.directions[network.source_directions]
         is_active = fed[:, own] @ rows.T > network.knots
         linear = network.weights[: network.n_sources] * is_active.all(axis=0)
-        is_silent = (~is_active.any(axis=0)).tolist()
+        is_silent = [not column.any() for column in is_active.T]
         for left, right in network.parents.tolist():
             is_silent.append(is_silent[left] or is_silent[right])
         weights = np.where(is_silent, 0.0, network.weights)
