@@ -45,9 +45,8 @@ def has_true_structure(name: str, model: EHHNARX, data: IdData) -> bool:
     """Whether every visible ANOVA term reads only regressors that act together in the plant."""
     result = model.anova(data)[0]
     for term in result.terms:
-        read = {
-            r for variable in term.variables for r in result.directions.get(variable, [variable])
-        }
+        parts = (result.directions.get(variable, {variable: 1}) for variable in term.variables)
+        read = {regressor for part in parts for regressor, size in part.items() if size}
         if term.sigma > _VISIBLE * data.y.std() and not any(read <= p for p in PLANTS[name].parts):
             return False
     return True

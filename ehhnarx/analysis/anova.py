@@ -138,7 +138,7 @@ def _output_anova(
         input_importance=_ranked(system.channels.input_names, of_inputs),
         unexplained=unexplained,
         directions={
-            variable: {n: c for n, c in zip(regressor_names, row.tolist(), strict=True) if c}
+            variable: dict(zip(regressor_names, row.tolist(), strict=True))
             for variable, row in learned.items()
         },
         _spelled={

@@ -18,8 +18,8 @@ _FOR_SIMULATION = (
     Settings(LOW, LEARNED),
     Settings(HIGH, LEARNED, joins=True),  # disturbances that enter the dynamics
     Settings(DEADBEAT, LEARNED, joins=True),  # plants that no free run can follow
-    Settings(LOW, AXES, joins=True),
     Settings(LOW, LEARNED, offset=True),  # drift
+    Settings(LOW, AXES, joins=True),
     OUTPUT_ERROR,
     Settings(KALMAN, NONE),  # ARMAX
     Settings(KALMAN, NONE, offset=True),

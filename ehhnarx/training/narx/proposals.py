@@ -24,7 +24,7 @@ from .long_lags import LongLags, long_lags
 from .order_family import OrderFamily
 from .starts import REGULARISED_ARX, NarxStructure
 
-_FIRST_TRIED = 3  # rows of the table, the best of which compares the structures
+_FIRST_TRIED = 4  # rows of the table, the best of which compares the structures
 
 
 class OrderSearch:

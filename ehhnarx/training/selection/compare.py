@@ -84,8 +84,8 @@ class Criterion:
         return float(self.weights @ score.losses)
 
     def mean_squares(self, score: Score) -> Floats:
-        """(ny,): by the measure that counts most."""
-        return score.mean_squares[np.argmax(self.weights)]
+        """(ny,): of the longest runs that count."""
+        return score.mean_squares[np.flatnonzero(self.weights)[-1]]
 
     def lead(self, score: Score, rival: Score) -> float:
         """By how many standard errors `score` is the better one."""
@@ -95,6 +95,6 @@ class Criterion:
         return (self.loss(rival) - self.loss(score)) / error
 
 
-# Short runs count less, as they also judge the observer gain of training, which no model keeps.
-FREE_RUN = Criterion((0, 0.25, 0.75), "free-run")
+# Under drift, long runs alone would reward a model that has learned the drift as dynamics.
+FREE_RUN = Criterion((0, 0.5, 0.5), "free-run")
 ONE_STEP = Criterion((1, 0, 0), "one-step")

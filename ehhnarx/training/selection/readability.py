@@ -26,9 +26,9 @@ def with_fewer_bent_regressors(path: Path, is_close: Callable[[Predictor], bool]
     scales, uses = path.scales, []
     for equation, (network, scale) in enumerate(zip(path.predictor.networks, scales, strict=True)):
         sizes = np.abs(network.directions) * np.linalg.norm(scale.factor, axis=0)
-        weights = np.abs(network.weights + network.interaction @ np.abs(network.weights))
+        weights = np.abs(network.weights) + network.interaction @ np.abs(network.weights)
         shares = weights[: network.n_sources] @ sizes[network.source_directions]
-        weakest = np.argsort(shares)[:-1] if shares.any() else []
+        weakest = np.argsort(shares)[:-1].tolist() * bool(shares.any())
         uses += [(shares[column] / shares.max(), equation, column) for column in weakest]
     for _, equation, column in sorted(uses):
         networks = list(path.predictor.networks)
@@ -71,7 +71,7 @@ def without_outer_hinges(predictor: Predictor, data: Record) -> Predictor:
             is_silent.append(is_silent[left] or is_silent[right])
         weights = np.where(is_silent, 0.0, network.weights)
         weights[: network.n_sources] -= linear
-        bias = network.bias - linear @ network.knots
+        bias = network.bias - float(linear @ network.knots)
         changed = replace(
             network, weights=weights, linear=network.linear + linear @ rows, bias=bias
         )
