@@ -61,7 +61,7 @@ def estimate(
         )
         problem = prepared.problem
         if start is not None:
-            trained = retrain_narx(problem, start[0], gain_signs)
+            trained = retrain_narx(problem, start[0], gain_signs, start[1])
         elif isinstance(method, Descent):
             trained = _by_descent(prepared, validation, method)
         else:

@@ -26,16 +26,16 @@ _DRIFT_WINDOW = 101
 _ROUNDS = 3  # before each of the two looks at the errors
 
 
-def find_outliers(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, Floats]:
+def find_outliers(data: IdData, spiky: Mask, orders: Orders) -> tuple[Mask, Floats]:
     """The suspect outputs (samples, ny), and the RMS errors of the rest (experiments, ny).
 
-    Doubtful readings correct no run. They stay targets under Huber's loss, though, so the model
+    Spiky readings correct no run. They stay targets under Huber's loss, though, so the model
     can learn those that the inputs cause, and so clear them.
     """
-    structure, calm = Structure.narx(orders), hiding(data, doubtful)
-    ranges = Ranges.of(calm.signals)
+    structure, despiked = Structure.narx(orders), hiding(data, spiky)
+    ranges = Ranges.of(despiked.signals)
     measured = ((data.signals - ranges.mean) / ranges.span)[:, : data.ny]
-    record = replace(Record.of(calm, ranges, structure), targets=measured)
+    record = replace(Record.of(despiked, ranges, structure), targets=measured)
     middle = (((ranges.lower + ranges.upper) / 2 - ranges.mean) / ranges.span)[: data.ny]
     everything = np.ones(len(data), dtype=bool)
     # Unstable plants and series have no free run to compare with.
@@ -43,7 +43,7 @@ def find_outliers(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, F
     budget = Budget(np.inf, max(record.scored.sum() / 10, 2 * orders.counts.max() + 5), 1)
     rng = np.random.default_rng(0)
     paths = (start_path(record, structure, everything, Settings(g), budget, rng) for g in gains)
-    found, levels = np.zeros_like(doubtful), np.ones((len(data.bounds) - 1, data.ny))
+    found, levels = np.zeros_like(spiky), np.ones((len(data.bounds) - 1, data.ny))
     if (path := next((path for path in paths if not path.diverged), None)) is None:
         return found, levels
 
@@ -52,7 +52,7 @@ def find_outliers(data: IdData, doubtful: Mask, orders: Orders) -> tuple[Mask, F
             path.advance()
         errors = measured - _predictions(record, path.predictor)
         # Where no run goes, as at the very start, only a value outside all others is a fault.
-        unjudged = doubtful & ~np.isfinite(errors) & (np.abs(measured - middle) > 0.5 + SPREAD)
+        unjudged = spiky & ~np.isfinite(errors) & (np.abs(measured - middle) > 0.5 + SPREAD)
         found = unjudged | suspects(measured, errors, data.bounds, _DRIFT_WINDOW)
         record = path.record = Record.of(hiding(data, found), ranges, structure)
         if not found.any() and len(levels) == 1:

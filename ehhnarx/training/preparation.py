@@ -59,10 +59,10 @@ def prepare(
     physics = physics or Physics()
     everything = data if validation is None else merge(data, validation)
     wild = wild_values(everything)
-    tame = without(everything, wild)
-    doubtful = spikes(tame)
-    calm = hiding(tame, doubtful)[: len(data)]
-    findings = Findings.of(calm)
+    in_range = without(everything, wild)
+    spiky = spikes(in_range)
+    despiked = hiding(in_range, spiky)[: len(data)]
+    findings = Findings.of(despiked)
     if has_start:  # the earlier model supplies what a step or two cannot show
         findings = replace(findings, barely_moved=np.zeros_like(findings.barely_moved))
     orders = (
@@ -70,14 +70,14 @@ def prepare(
         if isinstance(given, Orders)
         else OrderFamily.neutral(given, data.ny, findings.controlled)
     )
-    dead_times = _dead_times(orders, calm)
+    dead_times = _dead_times(orders, despiked)
 
-    found, levels = np.zeros_like(doubtful), np.ones((len(tame.bounds) - 1, data.ny))
+    found, levels = np.zeros_like(spiky), np.ones((len(in_range.bounds) - 1, data.ny))
     if len(data) >= FEWEST_ROWS:
-        first = physics.as_lags(_first_orders(orders, dead_times, calm))
-        found, levels = find_outliers(tame, doubtful, first)
-    trusted = hiding(tame, found)
-    if (found != doubtful).mean() > _NOTABLE:
+        first = physics.as_lags(_first_orders(orders, dead_times, despiked))
+        found, levels = find_outliers(in_range, spiky, first)
+    trusted = hiding(in_range, found)
+    if (found != spiky).mean() > _NOTABLE:
         dead_times = _dead_times(orders, trusted[: len(data)])
 
     suspect = (wild[:, : data.ny] | found)[: len(data)]
@@ -105,7 +105,7 @@ def prepare(
         is_step_test,
         physics,
     )
-    signals = np.hstack([data.signals[:, : data.ny], tame.signals[: len(data), data.ny :]])
+    signals = np.hstack([data.signals[:, : data.ny], in_range.signals[: len(data), data.ny :]])
     return Prepared(problem, orders, dead_times, findings, replace(data, signals=signals), suspect)
 
 

@@ -26,14 +26,14 @@ def free_run_fit(model, data):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", build.RECIPES)
+@pytest.mark.parametrize("name", build.MODELS)
 def test_a_ready_model_is_small_and_simulates_fresh_data(name):
     path, (make_data, least_fit) = FOLDER / f"{name}.h5", FRESH[name]
     model, data = load(path), make_data()
     assert path.stat().st_size < 300_000
     is_narx = isinstance(model, EHHNARX)
     orders = (model.na.item(), model.nb.item(), model.nk.item()) if is_narx else (model.nx,)
-    assert orders == build.RECIPES[name][1]
+    assert orders == build.MODELS[name][1]
     assert model.input_names + model.output_names == data.input_names + data.output_names
     assert free_run_fit(model, data) > least_fit
 

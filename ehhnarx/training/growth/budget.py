@@ -8,14 +8,14 @@ from ...network.network import EHHNetwork
 from ..pem.predictor import Predictor
 
 
-def direction_price(network: EHHNetwork, learns_directions: bool) -> int:
+def direction_size(network: EHHNetwork, learns_directions: bool) -> int:
     """The parameters of one more direction."""
     return network.n_regressors * learns_directions
 
 
 def stored_size(network: EHHNetwork, learns_directions: bool) -> int:
     """All the numbers that training can move, zeros included."""
-    rows = len(network.directions) * direction_price(network, learns_directions)
+    rows = len(network.directions) * direction_size(network, learns_directions)
     return 1 + network.n_regressors + network.n_neurons + network.n_sources + rows
 
 
@@ -49,7 +49,7 @@ class Budget:
         shares, rooms = [], self.rooms(predictor, learns_directions)
         for equation, room in zip(predictor.structure.bendable, rooms, strict=True):
             network = predictor.networks[equation]
-            smallest_addition = 2 + direction_price(network, learns_directions)
+            smallest_addition = 2 + direction_size(network, learns_directions)
             if room.neurons <= 0 or smallest_addition > room.parameters:
                 shares.append(1.0)
             else:

@@ -12,7 +12,7 @@ from ..pem.minimise import solve_damped
 from ..pem.objective import Objective
 from ..pem.predictor import Predictor
 from ..pem.runs import ExtraColumns, NormalEquations
-from .budget import Budget, Room, direction_price
+from .budget import Budget, Room, direction_size
 from .candidates import Candidates, shortlist
 from .directions import new_directions
 
@@ -43,25 +43,27 @@ def grow(
 
     learns = objective.freedom.directions
     rooms = budget.rooms(predictor, learns)
-    ledgers = [_Ledger(listed, room, learns) for listed, room in zip(lists, rooms, strict=True)]
+    additions = [
+        _Additions(listed, room, learns) for listed, room in zip(lists, rooms, strict=True)
+    ]
     firsts = np.searchsorted(owners, np.arange(len(lists)))
     unexplained = novelty.diagonal().copy()
     cholesky = np.zeros((count, len(owners)))
     for taken in range(count):
         gains = np.divide(adjoint**2, unexplained, np.zeros_like(adjoint), where=unexplained > 0)
-        # New directions and knots earn more than their first score, so they pay only the root.
-        merits = gains / np.sqrt(np.concatenate([ledger.prices() for ledger in ledgers]))
-        best = int(np.argmax(merits))
-        if not merits[best] > 0:
+        # New directions and knots earn more than their first score, so size counts by its root.
+        scores = gains / np.sqrt(np.concatenate([added.sizes() for added in additions]))
+        best = int(np.argmax(scores))
+        if not scores[best] > 0:
             break
-        ledgers[owners[best]].take(best - firsts[owners[best]])
+        additions[owners[best]].take(best - firsts[owners[best]])
         norm = np.sqrt(unexplained[best])
         cholesky[taken] = (novelty[best] - cholesky[:, best] @ cholesky) / norm
         adjoint = adjoint - cholesky[taken] * adjoint[best] / norm
         unexplained -= cholesky[taken] ** 2
     networks = list(predictor.networks)
-    for equation, ledger in zip(bendable, ledgers, strict=True):
-        networks[equation] = ledger.network()
+    for equation, added in zip(bendable, additions, strict=True):
+        networks[equation] = added.network()
     return replace(predictor, networks=tuple(networks))
 
 
@@ -95,7 +97,7 @@ def _shortlists(
     return lists
 
 
-class _Ledger:
+class _Additions:
     """Counts the neurons and parameters that the chosen candidates add to one network."""
 
     def __init__(self, candidates: Candidates, room: Room, learns_directions: bool) -> None:
@@ -103,23 +105,23 @@ class _Ledger:
         self._candidates = candidates
         self._taken: list[int] = []
         self._room = room
-        self._operand_prices = np.zeros(len(candidates.table))
+        self._operand_sizes = np.zeros(len(candidates.table))
         unused = slice(len(network.directions), len(candidates.directions))
-        self._operand_prices[unused] = direction_price(network, learns_directions)
+        self._operand_sizes[unused] = direction_size(network, learns_directions)
 
-    def prices(self) -> Floats:
+    def sizes(self) -> Floats:
         """The parameters that each candidate would add; infinite if it may not be added."""
         neurons, is_join = self._candidates.new_neurons, ~self._candidates.is_source
-        left, right = self._operand_prices[self._candidates.operands.T]
-        prices = 2 * neurons - is_join + left + right * is_join  # a join has no knot
-        prices[(neurons > self._room.neurons) | (prices > self._room.parameters)] = np.inf
-        prices[self._taken] = np.inf
-        return prices
+        left, right = self._operand_sizes[self._candidates.operands.T]
+        sizes = 2 * neurons - is_join + left + right * is_join  # a join has no knot
+        sizes[(neurons > self._room.neurons) | (sizes > self._room.parameters)] = np.inf
+        sizes[self._taken] = np.inf
+        return sizes
 
     def take(self, candidate: int) -> None:
-        self._room.parameters -= self.prices()[candidate]
+        self._room.parameters -= self.sizes()[candidate]
         self._room.neurons -= self._candidates.new_neurons[candidate]
-        self._operand_prices[self._candidates.operands[candidate]] = 0
+        self._operand_sizes[self._candidates.operands[candidate]] = 0
         self._taken.append(candidate)
 
     def network(self) -> EHHNetwork:

@@ -80,10 +80,18 @@ class OrderSearch:
             delays[:, column] = self._dead_times[:, column]
             delayed = replace(self.family, delays=delays)
             # Spare lags stand in for a dead time, and slow a network's growth once it is known.
-            for order in range(1, neutral + 1):
-                self._try(delayed, order, 0)
+            if not any([self._try(delayed, order, 0) for order in range(1, neutral + 1)]):
+                self._try_other_settings(delayed, neutral)
         short = np.where(self._dead_times > neutral, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
+
+    def _try_other_settings(self, family: OrderFamily, order: int) -> None:
+        """The way of training that did best without the right lags may stall with them."""
+        orders = family.orders(order)
+        challengers, label = candidates(self._problem, orders)[:_FIRST_TRIED], f"Trying {orders}"
+        if self.search.lead(challengers, [self._candidate(self.family, self.order)], label) > 0:
+            self.family, self.order = family, order
+            self._settings = self.search.ranking(challengers)[0].candidate.settings
 
     def _try_without_idle_inputs(self) -> None:
         """Each time that some go, the model gets better, and so does the test of the rest."""

@@ -29,5 +29,7 @@ def test_the_lead_of_one_equal_model_over_another_has_unit_spread(pole):
     assert np.std(leads) == pytest.approx(1, abs=0.2)
 
 
-def test_a_model_that_fails_in_one_batch_does_not_tie_with_a_sound_one():
-    assert FREE_RUN.lead(score_of(np.ones(16)), score_of([30.0, *np.ones(15)])) > 2
+def test_one_bad_batch_counts_by_its_fourth_root_and_its_standard_error_is_capped():
+    sound, spoilt = score_of(np.ones(16)), score_of([81.0, *np.ones(15)])
+    assert FREE_RUN.loss(spoilt) - FREE_RUN.loss(sound) == pytest.approx(4 * math.log(18 / 16))
+    assert FREE_RUN.lead(sound, spoilt) == pytest.approx(4 * math.log(18 / 16) / 0.2)

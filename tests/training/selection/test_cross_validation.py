@@ -58,7 +58,7 @@ def test_a_score_is_the_error_on_the_held_out_rows_alone():
         free_run[t] = arx.networks[0]([free_run[t - 1], u[t - 1], u[t - 2]])
     assert first > 2 + LEAD_IN
     expected = [np.mean((y - run)[~fold.training] ** 2) for run in (one_step, free_run)]
-    np.testing.assert_allclose(np.exp(fold.score(record, arx).losses[[FILTERED, LONG]]), expected)
+    np.testing.assert_allclose(fold.score(record, arx).mean_squares[[FILTERED, LONG], 0], expected)
 
 
 @pytest.mark.parametrize(("samples", "count"), [(2000, 4), (5000, 2), (20_000, 1)])
