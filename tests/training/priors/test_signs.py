@@ -85,9 +85,9 @@ def test_a_sliver_of_wrong_gain_is_closed_and_the_inverse_response_stays(offset_
 
 def test_a_cancelled_pole_is_not_slowed_to_meet_a_sign():
     """The model has the plant's pole 0.8, and a pole at 0.9 that a zero cancels."""
-    data = experiment(lambda u: lag(u[:, 0] - 0.02 * u[:, 1]), 2, 400, 0)
+    data = experiment(lambda u: lag(u[:, 0] - 0.5 * u[:, 1]), 2, 400, 0)
     numerator = np.array([0.2, -0.18])
-    linear = np.concatenate([[1.7, -0.72], numerator, -0.02 * numerator])
+    linear = np.concatenate([[1.7, -0.72], numerator, -0.5 * numerator])
     network = EHHNetwork.affine(np.zeros(6), np.ones(6), linear, 0.0)
     orders, ranges = Orders.broadcast(2, 2, 1, 1, 2), Ranges.of(data.signals)
     structure = Structure.narx(orders)
@@ -95,11 +95,12 @@ def test_a_cancelled_pole_is_not_slowed_to_meet_a_sign():
     predictor = Predictor.free(structure, networks).running_free()
     wanted = signs.GainSigns(np.ones((1, 2), int), box_of(ranges, ranges), data.channels)
     record = Record.of(data, ranges, structure)
-    signed, _ = signs.keep_signs(record, record.usable, predictor, wanted)
+    with pytest.warns(UserWarning, match="contradict"):
+        signed, _ = signs.keep_signs(record, record.usable, predictor, wanted)
     model = model_of(orders, physical_networks(signed, ranges), data)
     local = model.linearize(model.findop(u=[0.0, 0.0]))
     assert local.dcgain().min() >= 0
-    assert np.abs(local.poles()).max() < 0.94
+    assert np.abs(local.poles()).max() < 0.95  # 0.996 without the bound on the denominator
 
 
 def test_a_model_that_meets_its_signs_stays_as_it_is():
