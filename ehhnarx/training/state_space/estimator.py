@@ -54,7 +54,7 @@ def train_state_space(
     used = len(choice.predictor.gain)
     notes = [f"order chosen from the data: nx={used}"] if nx is None else []
     nx = nx or used
-    notes += [f"only {used} states are used, since more did no better"] * (used < nx)
+    notes += [f"only {used} of the {nx} states in use, since more did no better"] * (used < nx)
     if nx <= delay_states(family):
         warn(
             f"a dead time of about {family.delays.max()} samples takes a state for each, and "

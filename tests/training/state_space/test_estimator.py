@@ -54,7 +54,7 @@ def test_several_inputs_outputs_and_experiments_in_any_units():
 def test_states_that_do_not_pay_are_left_idle():
     training, test = records(lambda u: lag(0.6, np.abs(lag(0.7, u) + 0.2)), 2100)
     model = estimate(training, 4, max_neurons=2)
-    assert "only 2 states are used, since more did no better" in model.report.notes
+    assert "only 2 of the 4 states in use, since more did no better" in model.report.notes
     assert model.nx == len(model.findstates(test)) == 4
     assert error(model, test) < 0.003
     poles = model.linearize(model.findop(u=1.0)).poles()
