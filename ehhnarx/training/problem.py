@@ -12,6 +12,7 @@ from .._workers import Workers
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..diagnostics.statistics import FEWEST_ROWS
 from ..formulas.formula import Formula
 from .growth.budget import Budget
 from .options import Growth
@@ -56,6 +57,15 @@ class Problem:
     def rows(self, structure: Structure) -> int:
         """The estimation samples on which such a model can be scored."""
         return int(np.count_nonzero(structure.scored_rows(self.data) & self.estimation))
+
+    def can_hold_out(self, structure: Structure) -> bool:
+        """Whether there are enough samples to train such a model on, and some to score it on."""
+        widest = max(len(lags) for _, lags in structure.regressors)
+        validation = structure.scored_rows(self.data)[~self.estimation]
+        has_validation = validation.any() or not len(validation)
+        return has_validation and self.rows(structure) >= max(
+            FEWEST_ROWS, ROWS_PER_PARAMETER * widest
+        )
 
     def budget(self, rows: int, regressors: int, networks: int) -> Budget:
         """For each of so many networks, which are refined together."""

@@ -104,3 +104,10 @@ def test_a_nonlinear_plant_in_closed_loop_is_learned_and_not_its_controller():
     assert model.nk.item() >= 1
     assert model.report.n_neurons > 0
     assert log.model_error(model) < 0.75 * log.arx_error()
+
+
+def test_validation_data_that_are_shorter_than_the_longest_candidate_still_serve():
+    data = valve_with_an_idle_input(1)
+    model = ehh_narx(data[:200], validation=data[300:312], n_jobs=1)
+    assert model.max_lag < 12
+    assert model.report.fit_free_run > 75

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from ...data.orders import Orders
-from ...diagnostics.statistics import FEWEST_ROWS
 from ...dynamics.system import NarxSystem
 from ..notes import chosen_orders, described, drifting, rmse
 from ..pem.least_squares import least_squares
@@ -19,7 +18,6 @@ from ..problem import Problem
 from ..selection.choice import Choice, choose
 from ..selection.search import Search
 from ..trained import Trained, summed_histories
-from ..tuning import ROWS_PER_PARAMETER
 from ..units import physical_networks, physical_noise
 from .candidates import candidates, simulates
 from .groups import MOST_JOINT_COEFFICIENTS, Group, joined, joined_orders, split
@@ -99,7 +97,7 @@ def choose_orders(problem: Problem, neutral: OrderFamily, dead_times: Ints) -> O
 def _choice(problem: Problem, orders: Orders) -> Choice:
     structure = problem.structure(orders)
     wants_arx = problem.options.max_neurons == 0 and not simulates(problem, orders)
-    if not _can_hold_out(problem, orders) or wants_arx or _is_exactly_linear(problem, orders):
+    if not problem.can_hold_out(structure) or wants_arx or _is_exactly_linear(problem, orders):
         return _arx(problem, orders)
     if problem.is_step_test and (choice := fit_step_test(problem, orders)):
         return choice
@@ -119,16 +117,16 @@ def _searches(
     data, delayed = problem.data, neutral.with_dead_times(dead_times)
     for order in neutral.supported(data):
         for family in (delayed, delayed.coupled(), neutral.coupled()):
-            if order in family.supported(data) and _is_exactly_linear(
-                problem, family.orders(order)
-            ):
-                return family.orders(order)
+            orders = family.orders(order)
+            if order in family.supported(data) and _is_exactly_linear(problem, orders):
+                return orders
     if problem.is_step_test:
         return step_test_orders(problem, delayed)
     first = delayed.orders(delayed.neutral_order(data))
     groups = split(first, problem.physics)
     has_split_outputs = any(len(g.columns) > len(g.outputs) + data.nu for g in groups)
-    if has_split_outputs or not _can_hold_out(problem, delayed.orders(delayed.arx_order(data))):
+    widest = problem.structure(delayed.orders(delayed.arx_order(data)))
+    if has_split_outputs or not problem.can_hold_out(widest):
         return first
 
     coupled = neutral.coupled()
@@ -143,11 +141,6 @@ def _searches(
         )
         for group in groups
     }
-
-
-def _can_hold_out(problem: Problem, orders: Orders) -> bool:
-    needed = max(FEWEST_ROWS, ROWS_PER_PARAMETER * int(orders.counts.max()))
-    return problem.rows(problem.structure(orders)) >= needed
 
 
 def _is_exactly_linear(problem: Problem, orders: Orders) -> bool:

@@ -154,7 +154,9 @@ def _long_lags(problem: Problem, family: OrderFamily) -> LongLags:
     orders, (na, nb, _) = family.orders(1), family.given
     own = np.eye(orders.ny, dtype=bool) & (na is None)
     searched = np.hstack([own, np.full(orders.nb.shape, nb is None)])
-    return long_lags(problem.record(problem.structure(orders)), orders, searched)
+    found = long_lags(problem.record(problem.structure(orders)), orders, searched)
+    longer = replace(family, long_lags=found).orders(1)
+    return found if problem.can_hold_out(problem.structure(longer)) else ()
 
 
 def _without(predictor: Predictor, output: int, channel: int) -> Predictor:
