@@ -47,3 +47,4 @@ DISAGREEMENT = 4.0  # twice the RMS, since synthetic inputs are harder than thos
 # Distances from the ensemble are mean squares, as shares of the held-out error.
 NEAR = 0.03  # a distance that held-out data could not show
 DOUBLING = 0.015  # the fall in the distance that is worth twice the neurons
+SPREAD_AS_ERROR = 10.0  # the error counts as at most so many times the members' own distance

@@ -22,7 +22,7 @@ from ..units import physical_networks, physical_noise
 from .candidates import candidates, simulates
 from .groups import MOST_JOINT_COEFFICIENTS, Group, joined, joined_orders, split
 from .order_family import OrderFamily
-from .proposals import OrderSearch
+from .proposals import OrderSearch, can_search
 from .step_test import fit_step_test, step_test_orders
 
 _EXACT_ROWS = 20_000  # enough to see that data are exactly linear
@@ -125,8 +125,7 @@ def _searches(
     first = delayed.orders(delayed.neutral_order(data))
     groups = split(first, problem.physics)
     has_split_outputs = any(len(g.columns) > len(g.outputs) + data.nu for g in groups)
-    widest = problem.structure(delayed.orders(delayed.arx_order(data)))
-    if has_split_outputs or not problem.can_hold_out(widest):
+    if has_split_outputs or not can_search(problem, delayed):
         return first
 
     coupled = neutral.coupled()

@@ -149,6 +149,20 @@ class OrderSearch:
         return Candidate(NarxStructure.of(family.orders(order)), settings or self._settings)
 
 
+def can_search(problem: Problem, family: OrderFamily) -> bool:
+    """Whether the data can score the longest candidate."""
+    return problem.can_hold_out(problem.structure(family.orders(family.arx_order(problem.data))))
+
+
+def with_best_dead_times(problem: Problem, neutral: OrderFamily, dead_times: Ints) -> OrderFamily:
+    """Those proposed dead times that held-out data accept, or all if none can be held out."""
+    if not can_search(problem, delayed := neutral.with_dead_times(dead_times)):
+        return delayed
+    search = OrderSearch(problem, neutral, dead_times)
+    search.try_dead_times()
+    return search.family
+
+
 def _long_lags(problem: Problem, family: OrderFamily) -> LongLags:
     """Of each output's own past and of the inputs, where the user left their orders open."""
     orders, (na, nb, _) = family.orders(1), family.given

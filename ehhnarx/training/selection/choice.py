@@ -44,11 +44,13 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
     if not (everything := search.ranking()):
         return None
     criterion, linear = search.criterion, [result for result in everything if result.is_linear]
-    ranking = _simplest_kind(search, everything)
-    ensemble = Ensemble.of(search, ranking)
-    if linear and not ranking[0].is_linear and _is_undetermined(search, ensemble, linear[0]):
-        ranking = _simplest_kind(search, linear)
+    remaining = everything
+    while True:
+        ranking = _simplest_kind(search, remaining)
         ensemble = Ensemble.of(search, ranking)
+        if not linear or ranking[0].is_linear or not _is_undetermined(search, ensemble, linear[0]):
+            break
+        remaining = [result for result in remaining if result.is_linear or result not in ranking]
     best = ranking[0]
 
     def options() -> Iterator[Path]:

@@ -12,7 +12,7 @@ from ..growth.path import Path
 from ..growth.settings import Hinges
 from ..pem.predictor import Predictor
 from ..pem.record import EXACT
-from ..tuning import CLEAR, NEAR, READABLE
+from ..tuning import CLEAR, NEAR, READABLE, SPREAD_AS_ERROR
 from .candidate import Candidate
 from .distillation import Distillation
 from .ensemble import Ensemble
@@ -26,6 +26,10 @@ _AXES_TIED = 3.0  # times NEAR, for the axes where held-out data find them no wo
 def distilled(search: Search, ranking: list[Result], ensemble: Ensemble) -> Iterator[Path]:
     """Models that can stand in for the ensemble, in the order of preference."""
     problem, errors = search.problem, search.criterion.mean_squares(ranking[0].score) + EXACT
+    if not (ranking[0].is_linear or ensemble.by_steps):
+        # Where noise makes up most of the held-out error, the members' spread is the finer measure.
+        spread = SPREAD_AS_ERROR * ensemble.disagreement(search.record, problem.rng())
+        errors = np.clip(spread, errors / SPREAD_AS_ERROR, errors)
     if (distillation := Distillation.of(problem, search.record, ensemble, errors)) is None:
         return
     paths, distances, axes = [], [], _tied_on_axes(search, ranking)
@@ -63,7 +67,11 @@ def _forms(
     for result in dict.fromkeys([_tied_on_axes(search, ranking) or best, best]):
         nearest = min((model.predictor for model in result.snapshots), key=distillation.distance)
         own = replace(settings, hinges=result.candidate.settings.hinges, joins=True)
-        yield Candidate(result.candidate.structure, own), result.trials[0].path.budget, nearest
+        budget = result.trials[0].path.budget
+        if result is not best:  # more neurons would be no easier to read than learned directions
+            budget = replace(budget, neurons=min(budget.neurons, READABLE))
+        if max(network.n_neurons for network in nearest.networks) <= budget.neurons:
+            yield Candidate(result.candidate.structure, own), budget, nearest
 
 
 def _tied_on_axes(search: Search, ranking: list[Result]) -> Result | None:

@@ -14,7 +14,7 @@ from ...dynamics.noise import NoiseModel
 from ...dynamics.state_space import StateSpaceSystem
 from ..limits import most_states
 from ..narx.order_family import OrderFamily
-from ..narx.proposals import OrderSearch
+from ..narx.proposals import with_best_dead_times
 from ..notes import described, drifting, rmse
 from ..pem.noise_model import fit_noise_model
 from ..pem.predictor import Structure
@@ -42,9 +42,7 @@ def train_state_space(
     problem: Problem, neutral: OrderFamily, dead_times: Ints, nx: int | None, signs: Ints | None
 ) -> Trained[StateSpaceSystem]:
     """Settle the dead times and the order, choose a model, and fit its filter."""
-    data, orders = problem.data, OrderSearch(problem, neutral, dead_times)
-    orders.try_dead_times()
-    family = orders.family.coupled()
+    data, family = problem.data, with_best_dead_times(problem, neutral, dead_times).coupled()
     present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
     record = problem.record(Structure.narx(present))
     search = Search(problem, record, simulates=data.nu > 0)
