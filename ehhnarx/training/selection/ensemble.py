@@ -33,7 +33,16 @@ class Ensemble:
                 fits = refitted(search, result) if result.is_linear else result.snapshots
                 members += [fit.predictor for fit in fits]
                 weights += [math.exp(-lead) / len(fits)] * len(fits)
-        return cls(members, np.array(weights), search.criterion is ONE_STEP)
+        ensemble = cls(members, np.array(weights), search.criterion is ONE_STEP)
+        if ensemble.by_steps:
+            return ensemble
+        # Among few members, one that runs away would carry the others with it.
+        record = varied_inputs(search.record, ensemble.max_lag, search.problem.rng())
+        runs = ensemble._runs(record, record.stretches(record.usable))
+        kept = np.flatnonzero((np.abs(runs) < FAR).all(axis=(1, 2)))
+        if len(kept) == 0:
+            return ensemble
+        return cls([members[number] for number in kept], ensemble.weights[kept], False)
 
     @property
     def max_lag(self) -> int:

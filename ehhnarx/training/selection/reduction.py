@@ -39,11 +39,11 @@ def distilled(search: Search, ranking: list[Result], ensemble: Ensemble) -> Iter
         path.predictor = without_outer_hinges(path.predictor, search.record)
         if distance < NEAR * (_AXES_TIED if axes and job[0].settings.hinges is Hinges.AXES else 1):
             yield path
-        else:
-            paths.append(path)
-            distances.append(distance)
-    far = np.where(np.array(distances) < _SIMPLER * min(distances, default=0), 0, distances)
-    yield from (paths[number] for number in np.argsort(far, kind="stable"))
+            return  # should it prove unsound, a member is a better bet than a distant model
+        paths.append(path)
+        distances.append(distance)
+    limit = _SIMPLER * min(distances, default=0)
+    yield from (path for path, distance in zip(paths, distances, strict=True) if distance < limit)
 
 
 def _forms(
