@@ -130,12 +130,6 @@ class Objective:
         return float(2 * np.log(levels[experiments]).mean())
 
     @property
-    def gained(self) -> float:
-        """Twice the rise in log-likelihood since the objective was set up, were errors white."""
-        fall = np.log((self.history[0] + EXACT) / (self.history[-1] + EXACT))
-        return float(np.count_nonzero(self.run_data.weights) * fall)
-
-    @property
     def scales(self) -> Scales:
         if self._scales is None:
             self._scales = scales_of(self.run)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
@@ -16,7 +15,6 @@ from ...data.iddata import IdData
 from ...data.orders import Orders
 from ...data.ranges import Ranges
 from ...dynamics.equations import Wiring
-from ...network.average import average
 from ...network.network import EHHNetwork
 from .formulas import ScaledFormulas
 
@@ -146,12 +144,6 @@ class Predictor:
     @property
     def n_parameters(self) -> int:
         return sum(network.n_parameters for network in self.networks)
-
-    @classmethod
-    def mean(cls, members: Sequence[Predictor]) -> Predictor:
-        """The mean of their equations, as one network each."""
-        networks = tuple(map(average, zip(*(member.networks for member in members), strict=True)))
-        return cls.free(members[0].structure, networks)
 
     def running_free(self) -> Predictor:
         return Predictor.free(self.structure, self.networks)
