@@ -19,7 +19,7 @@ def calls(monkeypatch):
     """The estimator's arguments. It answers at once, with a random model of those orders."""
     made = []
 
-    def estimate(data, validation, orders, method, seed, workers, gain_signs=None, start=None):
+    def estimate(data, validation, orders, method, seed, workers, gain_signs=None, start=None, **_):
         made.append({"data": data, "method": method, "gain_signs": gain_signs, "start": start})
         orders = orders if isinstance(orders, Orders) else EARLIER._system.orders
         networks = [random_network(np.random.default_rng(0), n) for n in orders.counts]

@@ -58,9 +58,7 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
         is_full = len(search.folds) == 1 and best.trials[0].path.is_full
         if distil and not is_full and not (best.is_linear and len(ensemble.members) == 1):
             yield from distilled(search, ranking, ensemble)
-        for result in dict.fromkeys(
-            [search.smallest(ranking, TIE), *ranking[:ENSEMBLE], *linear[:1]]
-        ):
+        for result in dict.fromkeys([search.smallest(ranking), *ranking[:ENSEMBLE], *linear[:1]]):
             yield from sorted(refitted(search, result), key=lambda p: _loss(search, p.predictor))
 
     path = next(filter(_soundness_test(search, best, linear), options()), None)

@@ -50,7 +50,7 @@ def _forms(
     search: Search, ranking: list[Result], distillation: Distillation
 ) -> Iterator[tuple[Candidate, Budget, Predictor | None]]:
     """What to distil into, the simplest first: a candidate, its budget and its first model."""
-    best, smallest = ranking[0], search.smallest(ranking, CLEAR)
+    best, smallest = ranking[0], search.smallest(ranking)
     settings, budget = best.candidate.settings, best.trials[0].path.budget
     if best.is_linear:
         settings = replace(settings, hinges=Hinges.NONE)

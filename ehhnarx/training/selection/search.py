@@ -11,7 +11,7 @@ import numpy as np
 
 from ..pem.record import EXACT, Record
 from ..problem import Problem
-from ..tuning import FIRST_ROUNDS, FOLDS, HOPELESS
+from ..tuning import CLEAR, FIRST_ROUNDS, FOLDS, HOPELESS
 from .candidate import Candidate
 from .compare import FILTERED, FREE_RUN, LONG, ONE_STEP, Criterion, Score
 from .cross_validation import Fold, make_folds
@@ -93,10 +93,10 @@ class Search:
         ]
         return sorted(results, key=lambda result: criterion.loss(result.score))
 
-    def smallest(self, ranking: list[Result], errors: float) -> Result:
-        """The one with the smallest structure, within so many standard errors of the first."""
+    def smallest(self, ranking: list[Result]) -> Result:
+        """The one with the smallest structure, of those that the first does not clearly beat."""
         criterion = self.criterion
-        tied = [r for r in ranking if criterion.lead(ranking[0].score, r.score) < errors]
+        tied = [r for r in ranking if criterion.lead(ranking[0].score, r.score) < CLEAR]
         return min(tied, key=lambda result: result.candidate.structure.size)
 
     def lead(
