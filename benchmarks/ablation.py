@@ -16,7 +16,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ehhnarx import ehh_narx, iddata
-from ehhnarx.training.narx import candidates, estimator, proposals
+from ehhnarx.training.narx import candidates, estimator
 from ehhnarx.training.narx.order_family import OrderFamily
 from ehhnarx.training.selection import choice, compare, search
 from examples.plants import narendra_li_data
@@ -45,7 +45,7 @@ RULES = {
         ["steering_mirror"],
     ),
     "proposals": (
-        patch.object(proposals.OrderSearch, "_try", return_value=False),
+        patch.object(search.Search, "lead", return_value=-math.inf),
         ["dead time", "decoys"],
     ),
     "high observer gain": (
