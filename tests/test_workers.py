@@ -193,7 +193,7 @@ except KeyboardInterrupt:
 
 @posix_only
 def test_an_interrupt_ends_an_estimate_and_its_threads():
-    command, root = [sys.executable, "-c", ENDLESS_ESTIMATE], Path(__file__).parents[2]
+    command, root = [sys.executable, "-c", ENDLESS_ESTIMATE], Path(__file__).parents[1]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, cwd=root, **pipes) as process:
         try:
