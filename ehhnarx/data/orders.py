@@ -231,6 +231,13 @@ class Orders:
                 usable &= ~np.roll(missing[:, channel], lag)
         return np.flatnonzero(usable)
 
+    def count_complete_rows(self, data: IdData) -> int:
+        """The samples that are complete for every output."""
+        outputs_served = np.zeros(len(data), dtype=int)
+        for output in range(self.ny):
+            outputs_served[self.complete_rows(data, output)] += 1
+        return int(np.count_nonzero(outputs_served == self.ny))
+
     def regression(self, data: IdData, output: int) -> tuple[Floats, Floats]:
         """The regressors of one output's network and its targets, on the complete rows.
 

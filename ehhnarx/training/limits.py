@@ -16,6 +16,11 @@ MAX_REGRESSORS = 1000  # per output
 MAX_STATES = 30  # a training step costs their fourth power
 
 
+def state_step_orders(data: IdData) -> Orders:
+    """NARX orders that need the same samples as one step of a state-space model does."""
+    return Orders.broadcast(1, 1, 0, data.ny, data.nu)
+
+
 def most_states(rows: int, data: IdData) -> int:
     return max(n for n in range(1, MAX_STATES + 1) if n == 1 or _rows_needed(n, data) <= rows)
 
@@ -31,15 +36,15 @@ def check_states(data: IdData, validation: IdData | None, nx: int) -> None:
             f"nx={nx} is past the limit of {MAX_STATES}; lower it, resample more coarsely, or use "
             "ehh_narx, whose nk holds a long dead time at no cost"
         )
-    present = Orders.broadcast(1, 1, 0, data.ny, data.nu)
+    present = state_step_orders(data)
     needed = max(FEWEST_ROWS, _rows_needed(nx, data))
-    if (rows := _scored_rows(data, present)) < needed:
+    if (rows := _scored_rows(present, data)) < needed:
         raise ValueError(
             f"{len(data)} samples give {rows} usable rows, too few for a state-space model with "
             f"nx={nx}, which needs {needed}; give more samples, in rows, or use ehh_narx"
             + data.layout_hint()
         )
-    if validation is not None and _scored_rows(validation, present) == 0:
+    if validation is not None and _scored_rows(present, validation) == 0:
         raise ValueError("validation has no usable row; it needs more than 1 sample in a row")
 
 
@@ -65,26 +70,19 @@ def check_size(
             "lower na and nb, use nk for a dead time, or resample more coarsely"
         )
     # Runs bridge missing outputs; the paper's estimator needs every regressor measured.
-    count = _complete_rows if isinstance(method, Descent) else _scored_rows
-    if (rows := count(data, orders) if orders.max_lag < len(data) else 0) <= widest + 1:
+    count = Orders.count_complete_rows if isinstance(method, Descent) else _scored_rows
+    if (rows := count(orders, data) if orders.max_lag < len(data) else 0) <= widest + 1:
         raise ValueError(
             f"{len(data)} samples give {rows} complete rows, too few for {widest} regressors, "
             f"which need {widest + 2}; give more samples, in rows, or lower the orders"
             + data.layout_hint()
         )
-    if validation is not None and count(validation, orders) == 0:
+    if validation is not None and count(orders, validation) == 0:
         raise ValueError(
             f"validation has no complete row; it needs more than {orders.max_lag} samples in a row"
         )
 
 
-def _scored_rows(data: IdData, orders: Orders) -> int:
+def _scored_rows(orders: Orders, data: IdData) -> int:
     usable = Structure.narx(orders).scored_rows(data)
     return int((~np.isnan(data.signals[usable, : data.ny])).sum(axis=0).min())
-
-
-def _complete_rows(data: IdData, orders: Orders) -> int:
-    outputs_served = np.zeros(len(data), dtype=int)
-    for output in range(data.ny):
-        outputs_served[orders.complete_rows(data, output)] += 1
-    return int(np.count_nonzero(outputs_served == data.ny))

@@ -179,26 +179,19 @@ def _one_step(system: System, data: IdData, warmup: int | None) -> Floats:
     return predicted
 
 
-def _complete_rows(system: NarxSystem, data: IdData) -> int:
-    served = np.zeros(len(data), dtype=int)
-    for output in range(system.ny):
-        served[system.orders.complete_rows(data, output)] += 1
-    return int(np.count_nonzero(served == system.ny))
-
-
 def _needed_warmup(system: System, data: IdData) -> int | None:
     """None, unless missing samples leave too few complete rows to judge a NARX model by."""
     if not isinstance(system, NarxSystem) or not np.isnan(data.signals).any():
         return None
     shortest = int(np.diff(data.bounds).min())
-    is_enough = _complete_rows(system, data) >= _COMPLETE_SHARE * len(data)
+    is_enough = system.orders.count_complete_rows(data) >= _COMPLETE_SHARE * len(data)
     return None if is_enough else min(_WARMUP, shortest // 4)
 
 
 def _usable_rows(system: System, data: IdData, warmup: int | None) -> int:
     """Complete rows; for a filter, the samples with a measured output and all inputs."""
     if isinstance(system, NarxSystem) and warmup is None:
-        return _complete_rows(system, data)
+        return system.orders.count_complete_rows(data)
     known = ~np.isnan(data.signals)
     usable: Any = known[:, : system.ny].any(axis=1) & known[:, system.read_inputs].all(axis=1)
     return sum(

@@ -20,7 +20,8 @@ from .refitting import jackknife_members, refitted
 from .search import Result, Search
 from .stability import StabilityTest
 
-_ASTRAY = math.log(2)  # by which a sound model's loss on the data may exceed its members'
+# On the data, the final model may have up to twice the mean squared error of the fold models.
+_ALLOWED_EXCESS = math.log(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def _soundness_test(search: Search, best: Result, linear: list[Result]) -> Calla
         return _loss(search, replace(predictor, offset_gain=none, drift=none))
 
     typical = float(np.median([loss(snapshot.predictor) for snapshot in best.snapshots]))
-    limit = max(typical, search.criterion.loss(best.score), math.log(EXACT) / 2) + _ASTRAY
+    limit = max(typical, search.criterion.loss(best.score), math.log(EXACT) / 2) + _ALLOWED_EXCESS
 
     def is_sound(path: Path) -> bool:
         comes_back = not path.diverged and (stability is None or stability.stabilised(path))

@@ -39,7 +39,7 @@ def distilled(search: Search, ranking: list[Result], ensemble: Ensemble) -> Iter
         path.predictor = without_outer_hinges(path.predictor, search.record)
         if distance < NEAR * (_AXES_TIED if axes and job[0].settings.hinges is Hinges.AXES else 1):
             yield path
-            return  # should it prove unsound, a member is a better bet than a distant model
+            return  # if it fails the caller's checks, a refitted member is used next
         paths.append(path)
         distances.append(distance)
     limit = _SIMPLER * min(distances, default=0)

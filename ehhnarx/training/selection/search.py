@@ -13,13 +13,13 @@ from ..pem.record import EXACT, Record
 from ..problem import Problem
 from ..tuning import CLEAR, FIRST_ROUNDS, FOLDS, HOPELESS
 from .candidate import Candidate
-from .compare import FILTERED, FREE_RUN, LONG, ONE_STEP, Criterion, Score
+from .compare import FILTERED, FREE_RUN, LONG, ONE_STEP, Score
 from .cross_validation import Fold, make_folds
 from .trial import Snapshot, Trial
 
-_SWAPS = 3
+_SWAPS = 3  # rounds in which a network at full size exchanges its weakest terms
 _LOST = math.log(0.4)  # of the outputs' variance, left unexplained by the best long run
-_CLEAR_GAIN = -math.log(0.7)
+_CLEAR_GAIN = -math.log(0.7)  # hinges lower the mean squared one-step error by 30 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Search:
         self.problem, self.record, self._simulates = problem, record, simulates
         self.folds = make_folds(problem, record)
         self._table: dict[Candidate, list[Trial]] = {}  # no trials if one diverged at its start
+        self.criterion = FREE_RUN if simulates else ONE_STEP  # each `run` decides it anew
 
     def run(
         self, candidates: Sequence[Candidate], label: str, rounds: float = FIRST_ROUNDS
@@ -53,7 +54,7 @@ class Search:
         """Enter the candidates that are new, and grow all for so many rounds in all."""
         candidates = list(dict.fromkeys(candidates))
         jobs: list[tuple[Candidate, Trial | _Entry]] = []
-        swaps = _SWAPS * (len(self.folds) == 1)  # elsewhere averaging gains more, and sooner
+        swaps = _SWAPS * (len(self.folds) == 1)  # several folds are averaged instead
         for candidate in candidates:
             if candidate not in self._table:
                 # Seeds come from the place in the table.
@@ -69,6 +70,7 @@ class Search:
         for candidate in candidates:
             own = [trial for (of, _), trial in zip(jobs, trials, strict=True) if of == candidate]
             self._table[candidate] = own if all(trial.snapshots for trial in own) else []
+        self.criterion = FREE_RUN if self._simulates and not self._loses_track() else ONE_STEP
 
     def halve(self) -> None:
         """Grow the better half for twice the rounds, and then the best few to their end."""
@@ -120,15 +122,11 @@ class Search:
             return -math.inf if best is None else math.inf
         return criterion.lead(best, rival)
 
-    @property
-    def criterion(self) -> Criterion:
-        return FREE_RUN if self._simulates and not self._loses_track() else ONE_STEP
-
     def _loses_track(self) -> bool:
         """Whether models predict well although their long runs part from the data.
 
         So it is on a chaotic plant, on one with several basins, and on an unstable one under
-        control. Free runs would reward a dull model there.
+        control. Free runs would then favour a model that predicts the mean.
         """
         tried = [trials for trials in self._table.values() if trials]
         if not tried:

@@ -57,15 +57,16 @@ class Trial:
         if path.settings.hinges is Hinges.NONE or path.diverged:
             return True
         losses = np.array([snapshot.score.losses for snapshot in self.snapshots])
-        if (path.is_full and path.rounds_at_full_size >= self.swaps) or losses[-1].max() < np.log(
-            4 * EXACT
-        ):
+        is_complete = path.is_full and path.rounds_at_full_size >= self.swaps
+        is_exact = losses[-1].max() < np.log(4 * EXACT)
+        if is_complete or is_exact:
             return True
         recent, earlier = losses[-PATIENCE:], losses[:-PATIENCE]
         return len(earlier) > 1 and (recent.min(0) > earlier.min(0) - 2 * NEGLIGIBLE).all()
 
     def best(self, criterion: Criterion, rounds: int | None = None) -> Snapshot:
-        """Within so many rounds. A larger one must be better by a little."""
-        grown = self.snapshots[_LEAST_ROUNDS : rounds and rounds + 1] or self.snapshots[-1:]
+        """The best model of all rounds, or of the first `rounds`. A tie goes to the smaller."""
+        stop = None if rounds is None else rounds + 1
+        grown = self.snapshots[_LEAST_ROUNDS:stop] or self.snapshots[-1:]
         losses = [criterion.loss(snapshot.score) for snapshot in grown]
         return grown[int(np.argmin(losses + NEGLIGIBLE / 5 * np.arange(len(grown))))]

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..._checks import warn
 from ..._types import Floats, Ints, Mask
-from ...data.orders import Orders
 from ...dynamics.noise import NoiseModel
 from ...dynamics.state_space import StateSpaceSystem
-from ..limits import most_states
+from ..limits import most_states, state_step_orders
 from ..narx.order_family import OrderFamily
 from ..narx.proposals import with_best_dead_times
 from ..notes import described, drifting, rmse
@@ -43,8 +42,7 @@ def train_state_space(
 ) -> Trained[StateSpaceSystem]:
     """Settle the dead times and the order, choose a model, and fit its filter."""
     data, family = problem.data, with_best_dead_times(problem, neutral, dead_times).coupled()
-    present = Orders.broadcast(1, 1, 0, data.ny, data.nu)  # a step reads the state and each input
-    record = problem.record(Structure.narx(present))
+    record = problem.record(Structure.narx(state_step_orders(data)))
     search = Search(problem, record, simulates=data.nu > 0)
     search.run(_table(search, family, nx), "Trying candidates")
     if (choice := choose(search, distil=False)) is None:

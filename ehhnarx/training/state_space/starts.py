@@ -11,6 +11,7 @@ from ..._types import Floats, Ints, Mask
 from ...data.orders import Orders
 from ..growth.path import FIRST_OFFSET_GAIN, Path
 from ..growth.settings import ObserverGain, Settings
+from ..limits import state_step_orders
 from ..narx.order_family import OrderFamily
 from ..narx.starts import armax, start_path
 from ..pem.predictor import Predictor, Structure
@@ -58,8 +59,7 @@ class StateStructure:
         return self.nx
 
     def usable_rows(self, problem: Problem) -> Mask:
-        present = Orders.broadcast(1, 1, 0, problem.data.ny, problem.data.nu)
-        return Structure.narx(present).usable_rows(problem.data)
+        return Structure.narx(state_step_orders(problem.data)).usable_rows(problem.data)
 
     def start(
         self,
