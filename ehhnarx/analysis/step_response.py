@@ -146,7 +146,7 @@ def step_response(
     gain = own.gain * per_time
     gain_lower, gain_upper = confidence_bounds(gain, np.array(gains), level)
     return StepResponse(
-        time=system.ts * np.arange(steps),
+        time=system.ts * np.arange(steps, dtype=float),
         y=y,
         lower=lower,
         upper=upper,

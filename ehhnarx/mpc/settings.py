@@ -142,7 +142,7 @@ def _check(settings: ControllerSettings, moved: Sequence[str], outputs: Sequence
     has_target = settings.input_weights[~np.isnan(target)].any()
     if not (settings.output_weights.any() or has_limit or has_target):
         raise ValueError("output_weights are all 0 and no output has a limit: nothing to control")
-    for j in np.flatnonzero(settings.is_stepped):
+    for j in np.flatnonzero(settings.is_stepped).tolist():
         levels, lower, upper = settings.u_levels[j], settings.u_min[:, [j]], settings.u_max[:, [j]]
         if not ((lower <= levels) & (levels <= upper)).any(axis=1).all():
             raise ValueError(f"u_min and u_max leave {moved[j]!r} none of its u_levels")

@@ -35,7 +35,7 @@ def warn_if_outside_limits(
     settings: ControllerSettings, last: Floats, names: Sequence[str]
 ) -> None:
     within = np.clip(last, settings.u_min[0], settings.u_max[0])
-    for j in np.flatnonzero(np.abs(within - last) > settings.du_max[0]):
+    for j in np.flatnonzero(np.abs(within - last) > settings.du_max[0]).tolist():
         warn(
             f"{names[j]!r} starts at {last[j]:g}, more than du_max outside its limits; its first "
             f"move goes to {within[j]:g}"

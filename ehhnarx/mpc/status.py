@@ -119,4 +119,4 @@ def active_limits(
 
 
 def _named(names: Sequence[str], chosen: ArrayLike) -> tuple[str, ...]:
-    return tuple(names[place] for place in np.flatnonzero(chosen))
+    return tuple(names[place] for place in np.flatnonzero(chosen).tolist())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -34,14 +35,14 @@ def described(choice: Choice) -> str:
 
 
 def chosen_orders(orders: Orders, input_names: Sequence[str], physics: Physics) -> list[str]:
-    is_read = physics.as_lags(orders).nb.any(axis=0)
-    unused = [repr(input_names[column]) for column in np.flatnonzero(~is_read)]
+    lags = physics.as_lags(orders).nb.sum(axis=0)
+    unused = [repr(name) for name in compress(input_names, lags == 0)]
     note = f"unused inputs, with no effect on held-out data: {', '.join(unused)}"
     return [f"orders chosen from the data: {orders}", *[note] * bool(unused)]
 
 
 def drifting(output_names: Sequence[str], has_offset: Mask) -> list[str]:
-    return [f"drift: {output_names[i]!r} has a slow offset" for i in np.flatnonzero(has_offset)]
+    return [f"drift: {name!r} has a slow offset" for name in compress(output_names, has_offset)]
 
 
 def rmse(mean_squares: Floats | None, ranges: Ranges) -> Floats | None:

@@ -73,8 +73,8 @@ def _posterior_mean(regression: Regression, channels: Ints) -> Floats:
         cost = rows * np.log(squares) + 2 * np.log(factor[0].diagonal()).sum()
         by_log_variance = 1 - covariance.diagonal() - rows * mean**2 / squares
         by_decay = by_log_variance * (place * (1 - decay) - decay * ~is_last)
-        gradient = np.append(np.bincount(group, by_log_variance), np.bincount(group, by_decay))
-        return float(cost), gradient, spreads * mean
+        gradient = [np.bincount(group, slopes) for slopes in (by_log_variance, by_decay)]
+        return float(cost), np.concatenate(gradient, dtype=float), spreads * mean
 
     # At first a coefficient is about 1, and σ a tenth of the output's spread.
     first_size = np.clip(-np.log(0.01 * regression.target @ regression.target + 1e-300), 0, 20)

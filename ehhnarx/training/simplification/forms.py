@@ -174,7 +174,7 @@ class _Elimination:
             lower=network.lower[kept],
             span=network.span[kept],
             linear=network.linear @ mapping,
-            bias=network.bias + network.linear @ origin,
+            bias=network.bias + float(network.linear @ origin),
         )
 
 
@@ -246,7 +246,7 @@ class StateSpaceForm:
             stretch, origin = spans / network.span, network.normalise(means)
             networks.append(reading(network, np.diag(stretch), origin))
             linear += np.outer(entry, network.linear * stretch)
-            bias += entry * (network.bias + network.linear @ origin)
+            bias += entry * (network.bias + float(network.linear @ origin))
             direct |= is_seen & np.vstack([network.directions, network.linear])[:, nx:].any(axis=0)
         rows, gain = results[:, None], SPREAD * system.noise_model.gain * ranges.span[:ny]
         parts = (linear / rows, bias / results, system.entries / rows, tuple(networks))
