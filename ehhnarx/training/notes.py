@@ -13,25 +13,29 @@ from ..data.ranges import Ranges
 from .physics import Physics
 from .selection.choice import Choice
 
+_NO_GAIN = 0.995  # a ratio of errors that is printed as 1
+
 
 def described(choice: Choice) -> str:
     """The kind of model, and how its held-out error compares with the best linear model's."""
     predictor, neurons = choice.predictor, choice.predictor.n_neurons
-    is_linear = all(formula.is_linear for formula in predictor.structure.formulas)
+    structure = predictor.structure
+    is_linear = all(formula.is_linear for formula in structure.formulas)
+    integrator = " with an integrator" * bool(structure.integrating)
     if not neurons:
+        kind = "a linear model" if is_linear else "lags and custom regressors alone"
         reason = ", since no network was clearly better on held-out data"
-        return (
-            "a linear model" if is_linear else "lags and custom regressors alone"
-        ) + reason * choice.tied_with_linear
-    has_states = len(predictor.structure.targets) > predictor.structure.ny
+        return kind + integrator + reason * choice.tied_with_linear
+    has_states = len(structure.targets) > structure.ny
     is_learned = any((network.axes < 0).any() for network in predictor.networks)
     place = "the states" if has_states else "learned directions" if is_learned else "the axes"
-    note = f"{neurons} neuron{'s' * (neurons > 1)} on {place}"
+    note = f"{neurons} neuron{'s' * (neurons > 1)} on {place}{integrator}"
     if choice.errors is None or choice.linear_errors is None:
         return note
     ratio = np.exp(np.log((choice.errors + 1e-300) / (choice.linear_errors + 1e-300)).mean() / 2)
     peer = "the linear model's" if is_linear else "that without neurons"
-    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of {peer}"
+    verdict = ", so the neurons gain nothing there" * bool(ratio > _NO_GAIN)
+    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of {peer}{verdict}"
 
 
 def chosen_orders(orders: Orders, input_names: Sequence[str], physics: Physics) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._workers import Workers
 from ..data.iddata import IdData
 from ..data.orders import Orders
 from ..data.ranges import Ranges
+from ..diagnostics.integrators import integrating_outputs
 from ..diagnostics.statistics import FEWEST_ROWS
 from ..formulas.formula import Formula
 from .growth.budget import Budget
@@ -47,6 +49,11 @@ class Problem:
         values = values_of(formula, self.data, self.estimation)[1]
         values = values[~np.isnan(values)]
         return (values.min(), values.max(), values.mean()) if len(values) else (0.0, 1.0, 0.0)
+
+    @cached_property
+    def seems_to_integrate(self) -> Mask:
+        """(ny,)"""
+        return integrating_outputs(self.data[: int(self.estimation.sum())])
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *key])

@@ -23,7 +23,8 @@ STATES = (1, 2, 3, 4, 6, 8, 12, 16)  # beside those that hold dead times
 FOLDS = 4
 # A fold of a long record tells as much as several of a short one, and costs more.
 ROWS_FOR_TWO_FOLDS, ROWS_FOR_ONE_FOLD = 3000, 16_000
-SHORT_RUN = 64  # samples; short free runs still tell models apart where drift swamps long ones
+# Short free runs still tell models apart where drift swamps long ones.
+SHORT_RUN = 64  # samples, or the time scale if that is longer
 
 # Comparison
 
@@ -41,10 +42,11 @@ PATIENCE = 3  # rounds without a better held-out score, after which growth stops
 
 # Ensemble
 
-ENSEMBLE = 4  # candidates at most, of those within FAR_BEHIND standard errors of the best
-FAR_BEHIND = 3.0  # the weight is then a twentieth
+ENSEMBLE = 8  # candidates at most, of those within FAR_BEHIND standard errors of the best
+FAR_BEHIND = 3.0  # the weight is then a tenth
+SIZES = 3  # models from each fold of a candidate
 DISAGREEMENT = 4.0  # twice the RMS, since synthetic inputs are harder than those met in use
-# Distances from the ensemble are mean squares, as shares of the held-out error.
-NEAR = 0.03  # a distance that held-out data could not show
-DOUBLING = 0.015  # the fall in the distance that is worth twice the neurons
-SPREAD_AS_ERROR = 10.0  # the error counts as at most so many times the members' own distance
+# A distance from the ensemble is a mean square, in units of a typical member's.
+LEAST_SPREAD = 0.02  # of the held-out error, added to that unit: less could not show on data
+NEAR = 0.25  # what a simpler kind of model may cost: about the uncertainty of the ensemble itself
+DOUBLING = 0.03  # the fall in the distance that is worth twice the neurons

@@ -1,4 +1,4 @@
-"""Between the units of training and those of the data."""
+"""Changes of variables, above all between the units of training and those of the data."""
 
 from __future__ import annotations
 
@@ -10,7 +10,23 @@ from .._types import Floats
 from ..data.ranges import Ranges
 from ..dynamics.noise import NoiseModel
 from ..dynamics.system import NarxSystem
+from ..network.network import EHHNetwork
 from .pem.predictor import Networks, Predictor, Structure
+
+
+def reading(network: EHHNetwork, matrix: Floats, origin: Floats | None = None) -> EHHNetwork:
+    """The network's neurons as a function of v, where its regressors are origin + matrix @ v."""
+    none = np.zeros(matrix.shape[1])
+    moves = 0.0 if origin is None else (network.directions @ origin)[network.source_directions]
+    return replace(
+        network,
+        lower=none,
+        span=none + 1,
+        linear=none,
+        bias=0.0,
+        directions=network.directions @ matrix,
+        knots=network.knots - moves,
+    )
 
 
 def physical_networks(predictor: Predictor, ranges: Ranges) -> Networks:

@@ -8,6 +8,7 @@ from ...data.orders import Orders
 from ..growth.settings import Hinges, ObserverGain, Settings
 from ..problem import Problem
 from ..selection.candidate import Candidate
+from .integrators import proposed_integrators
 from .starts import REGULARISED_ARX, NarxStructure
 
 ZERO, LOW, HIGH, KALMAN, DEADBEAT = ObserverGain
@@ -62,4 +63,9 @@ def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
         table = [replace(settings, offset=False) for settings in table]
     if options.max_order == 1:
         table = [replace(settings, joins=False) for settings in table]
-    return [Candidate(NarxStructure.of(orders), settings) for settings in dict.fromkeys(table)]
+    found = [Candidate(NarxStructure.of(orders), settings) for settings in table]
+    if simulates(problem, orders) and (outputs := proposed_integrators(problem, orders)):
+        structure = replace(NarxStructure.of(orders), integrating=outputs)
+        plain = (replace(s, offset=False, hinges=min(s.hinges, AXES)) for s in table)
+        found += [Candidate(structure, settings) for settings in plain]
+    return list(dict.fromkeys(found))

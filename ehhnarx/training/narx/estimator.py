@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ..trained import Trained, summed_histories
 from ..units import physical_networks, physical_noise
 from .candidates import candidates, simulates
 from .groups import MOST_JOINT_COEFFICIENTS, Group, joined, joined_orders, split
+from .integrators import on_plain_lags
 from .order_family import OrderFamily
 from .proposals import OrderSearch, can_search
 from .step_test import fit_step_test, step_test_orders
@@ -40,6 +42,9 @@ def train_narx(
     else:
         groups = list(found)
         choices = [_chosen(orders.settled(), orders.best) for orders in found.values()]
+    descriptions = _descriptions(data.output_names, groups, choices)
+    if not problem.physics:
+        choices = [_with_plain_lags(choice) for choice in choices]
     orders, networks = joined(groups, [choice.predictor for choice in choices], data.nu)
     orders = given if isinstance(given, Orders) else orders
     has_offset = _by_output(groups, [choice.has_offset for choice in choices]).astype(bool)
@@ -48,8 +53,7 @@ def train_narx(
         if isinstance(given, Orders)
         else chosen_orders(orders, data.input_names, problem.physics)
     )
-    notes += _descriptions(data.output_names, groups, choices)
-    notes += drifting(data.output_names, has_offset)
+    notes += descriptions + drifting(data.output_names, has_offset)
 
     structure = problem.structure(orders)
     predictor, record = Predictor.free(structure, networks), problem.record(structure)
@@ -108,6 +112,11 @@ def _choice(problem: Problem, orders: Orders) -> Choice:
 
 def _chosen(search: Search, orders: Orders) -> Choice:
     return choose(search, distil=True) or _arx(search.problem, orders)
+
+
+def _with_plain_lags(choice: Choice) -> Choice:
+    members = tuple(map(on_plain_lags, choice.members))
+    return replace(choice, predictor=on_plain_lags(choice.predictor), members=members)
 
 
 def _searches(

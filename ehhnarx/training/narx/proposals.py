@@ -1,7 +1,7 @@
 """Finding NARX orders. Tests on the data propose a change, and held-out data decide on it.
 
 A change that makes the model simpler is taken unless it clearly loses; any other must gain.
-Each structure that was tried stays in the table, the neutral one too, so no decision here is final.
+What was tried stays in the table, the neutral structure too, so no decision here is final.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..problem import Problem
 from ..selection.candidate import Candidate
 from ..selection.compare import Score
 from ..selection.search import Search
-from ..tuning import CLEAR, FIRST_ROUNDS, NEGLIGIBLE
+from ..tuning import ARX_ORDERS, CLEAR, FIRST_ROUNDS, NEGLIGIBLE
 from .candidates import OUTPUT_ERROR, candidates, simulates
 from .long_lags import LongLags, long_lags
 from .order_family import OrderFamily
@@ -80,18 +80,10 @@ class OrderSearch:
             delays[:, column] = self._dead_times[:, column]
             delayed = replace(self.family, delays=delays)
             # Spare lags stand in for a dead time, and slow a network's growth once it is known.
-            if not any([self._try(delayed, order, 0) for order in range(1, neutral + 1)]):
-                self._try_other_settings(delayed, neutral)
+            for order in range(1, neutral + 1):
+                self._try(delayed, order, 0)
         short = np.where(self._dead_times > neutral, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
-
-    def _try_other_settings(self, family: OrderFamily, order: int) -> None:
-        """The way of training that did best without the right lags may stall with them."""
-        orders = family.orders(order)
-        challengers, label = candidates(self._problem, orders)[:_FIRST_TRIED], f"Trying {orders}"
-        if self.search.lead(challengers, [self._candidate(self.family, self.order)], label) > 0:
-            self.family, self.order = family, order
-            self._settings = self.search.ranking(challengers)[0].candidate.settings
 
     def _try_without_idle_inputs(self) -> None:
         """Each time that some go, the model gets better, and so does the test of the rest."""
@@ -131,11 +123,17 @@ class OrderSearch:
         label = f"Trying {family.orders(order)}"
         if challenger == holder:
             return False
+        # Among hundreds of lags some gain by chance, and such a model needs a long past to start.
+        reach = max(self.family.orders(self._highest).max_lag, ARX_ORDERS[0])
+        if reaches_far := family.orders(order).max_lag > reach:
+            least_lead = CLEAR
         lead = self.search.lead([challenger], [holder], label)
         # A strong nonlinearity can hide a gain until the networks have grown further.
         if least_lead >= 0 and least_lead - CLEAR < lead <= least_lead:
             lead = self.search.lead([challenger], [holder], label, 2 * FIRST_ROUNDS)
         if lead <= least_lead:
+            if reaches_far:
+                self.search.withdraw(challenger)
             return False
         self.family, self.order = family, order
         return True

@@ -17,6 +17,7 @@ from ..pem.objective import Freedom
 from ..pem.predictor import Predictor, Structure
 from ..pem.record import Record
 from ..pem.regularised_arx import regularised_arx
+from ..physics import Physics
 from ..problem import Problem
 
 # The best linear model by one-step error, under a prior.
@@ -28,6 +29,7 @@ _HIGH_GAIN = 0.1  # of the Kalman gain
 class NarxStructure:
     lags: Lags
     orders: Orders = field(compare=False)
+    integrating: tuple[int, ...] = ()  # outputs that the data, and not the user, propose
 
     @classmethod
     def of(cls, orders: Orders) -> NarxStructure:
@@ -48,9 +50,13 @@ class NarxStructure:
         settings: Settings,
         rng: np.random.Generator,
     ) -> Path:
+        if self.integrating:
+            problem = replace(problem, physics=Physics(integrating=self.integrating))
         structure = problem.structure(self.orders)
         regressors = max(len(lags) for _, lags in structure.regressors)
         budget = problem.budget(problem.rows(structure), regressors, self.orders.ny)
+        if self.integrating:  # each difference will be a direction, of two parameters
+            budget = replace(budget, parameters=budget.parameters - 2 * regressors)
         return start_path(record, structure, chosen, settings, budget, rng)
 
 

@@ -50,7 +50,7 @@ class Fold:
         scored = held_out.copy()
         scored[opening] = False
         blocks = record.stretches(scored if (scored & record.scored).any() else held_out)
-        short = blocks.cut(SHORT_RUN)
+        short = blocks.cut(max(SHORT_RUN, record.time_scale))
         short = short[:: -(-len(short) // _MOST_SHORT_RUNS)]
 
         # A long run starts a block early, as what drifts off slowly does harm in use.

@@ -1,4 +1,8 @@
-"""The models that held-out data can hardly tell from the best, and their common answer."""
+"""The models that held-out data can hardly tell from the best, and their common answer.
+
+Their answer generalises better than any one of them, and depends less on the seed. It is free of
+noise and can be had for any input, so it is the target against which a single model is measured.
+"""
 
 from __future__ import annotations
 
@@ -8,67 +12,148 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Floats
+from ..growth.settings import Hinges
 from ..pem.predictor import Predictor
-from ..pem.record import Record, Segments
-from ..tuning import ENSEMBLE, FAR_BEHIND
+from ..pem.record import EXACT, Record, Segments
+from ..tuning import (
+    CLEAR,
+    DISAGREEMENT,
+    DOUBLING,
+    ENSEMBLE,
+    FAR_BEHIND,
+    LEAST_SPREAD,
+    NEAR,
+    SIZES,
+    TIE,
+)
 from .compare import ONE_STEP
-from .refitting import refitted
 from .search import Result, Search
-from .synthetic import FAR, outputs_on, varied_inputs
+from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
+
+_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    members: list[Predictor]  # those of the best candidate first
-    weights: Floats
+    results: list[Result]  # those that gave members, the best first
+    record: Record  # synthetic inputs, with the members' common answer as the target
+    spread: Floats  # (ny,): a typical member's mean squared distance from that answer
+    unit: Floats  # (ny,): of distances; the spread, but never more than the held-out error
     by_steps: bool  # whether it predicts one step ahead; else it runs free
+    has_offset: bool
+    tied: set[Hinges]  # the simple kinds of candidate that the best one does not beat
 
     @classmethod
-    def of(cls, search: Search, ranking: list[Result]) -> Ensemble:
-        """A candidate that is z standard errors behind the first has the weight exp(−z)."""
-        members, weights = [], []
-        for result in ranking[:ENSEMBLE]:
-            if (lead := search.criterion.lead(ranking[0].score, result.score)) < FAR_BEHIND:
-                # A fold may lack an input's only moves, and a linear model is soon fitted to all.
-                fits = refitted(search, result) if result.is_linear else result.snapshots
-                members += [fit.predictor for fit in fits]
-                weights += [math.exp(-lead) / len(fits)] * len(fits)
-        ensemble = cls(members, np.array(weights), search.criterion is ONE_STEP)
-        if ensemble.by_steps:
-            return ensemble
-        # Among few members, one that runs away would carry the others with it.
-        record = varied_inputs(search.record, ensemble.max_lag, search.problem.rng())
-        runs = ensemble._runs(record, record.stretches(record.usable))
-        kept = np.flatnonzero((np.abs(runs) < FAR).all(axis=(1, 2)))
-        if len(kept) == 0:
-            return ensemble
-        return cls([members[number] for number in kept], ensemble.weights[kept], False)
+    def of(cls, search: Search, ranking: list[Result]) -> Ensemble | None:
+        """None if the runs leave the range at once."""
+        shares = _shares(search, ranking[:ENSEMBLE])
+        by_steps, ny = search.criterion == ONE_STEP, search.record.ny
+        members, weights = [], np.zeros(0)
+        for result, share in shares.items():
+            own = [m for trial in result.trials for m in trial.ranked(search.criterion)[:SIZES]]
+            members += [model.predictor for model in own]
+            weights = np.append(weights, np.full(len(own), share / len(own)))
+        lag = max(member.structure.max_lag for member in members)
+        record = _synthetic_record(search, members[0], lag)
+        runs = record.stretches(record.usable)
+        outputs = np.array([_outputs(record, member, runs, by_steps) for member in members])
+        # A member that runs away is left out, unless all do.
+        if (stays := (np.abs(outputs) < FAR).all(axis=(1, 2))).any():
+            outputs, weights = outputs[stays], weights[stays]
+        targets = record.signals[:, :ny].copy()
+        targets[runs.rows] = interquartile_mean(outputs, weights)
+        if not by_steps:
+            record.signals[:, :ny] = targets
 
-    @property
-    def max_lag(self) -> int:
-        return max(member.structure.max_lag for member in self.members)
+        # Far outside the measured range no member knows anything worth learning.
+        outside = np.abs(record.signals[:, :ny]).max(axis=1) > 1
+        usable = record.usable & (np.convolve(outside, np.ones(lag + 1))[: len(outside)] == 0)
+        if not usable.any():
+            return None
+        squares = ((outputs - targets[runs.rows])[:, usable[runs.rows]] ** 2).mean(axis=1)
+        errors = search.criterion.mean_squares(ranking[0].score)
+        spread = interquartile_mean(squares, weights)
+        unit = np.minimum(spread + LEAST_SPREAD * errors, errors) + EXACT
+        shown = record.signals[:, :ny].copy()
+        record = replace(record, shown=shown, targets=targets, usable=usable)
+        has_offset = sum(share for result, share in shares.items() if result.has_offset) > 0.5
+        tied = {
+            hinges
+            for hinges, lead in ((Hinges.NONE, TIE), (Hinges.AXES, CLEAR))
+            for result in search.tied(ranking, lead)
+            if result.candidate.settings.hinges is hinges
+        }
+        return cls(list(shares), record, spread, unit, by_steps, has_offset, tied)
 
-    def runner(self, predictor: Predictor) -> Predictor:
-        """A model with the gain under which the members run."""
-        gain = predictor.structure.copying_gain * self.by_steps
-        return replace(predictor.running_free(), gain=gain)
+    def distance(self, predictor: Predictor) -> float:
+        """Its mean squared distance from their answer; about 1 for a member."""
+        runs = self.record.stretches(self.record.usable)
+        outputs = _outputs(self.record, predictor, runs, self.by_steps)
+        return float(np.mean((outputs - self.record.targets[runs.rows]) ** 2 / self.unit))
 
-    def outputs(self, record: Record, segments: Segments) -> Floats:
-        """(rows, ny)"""
-        return interquartile_mean(self._runs(record, segments), self.weights)
+    def excess(self, model: Predictor) -> float:
+        """Its distance, less an allowance for each tied kind: linear; a sum of curves."""
+        is_additive = all((n.axes >= 0).all() and not len(n.parents) for n in model.networks)
+        kinds = {Hinges.NONE: not model.n_neurons, Hinges.AXES: is_additive}
+        return self.distance(model) - NEAR * sum(kinds[kind] for kind in self.tied)
 
-    def disagreement(self, data: Record, rng: np.random.Generator) -> Floats:
-        """(ny,): a typical member's mean squared distance from the others, on new inputs."""
-        record = varied_inputs(data, self.max_lag, rng)
-        runs = self._runs(record, record.stretches(record.usable))
-        middle = interquartile_mean(runs, self.weights)
-        is_near = (np.abs(middle) < 1).all(axis=1)  # an integrating plant wanders off
-        squares = ((runs - middle)[:, is_near] ** 2).sum(axis=1) / max(is_near.sum(), 1)
-        return interquartile_mean(squares, self.weights)
+    def cost(self, model: Predictor) -> float:
+        return self.excess(model) + DOUBLING * math.log2(1 + model.n_parameters)
 
-    def _runs(self, record: Record, segments: Segments) -> Floats:
-        runs = [outputs_on(record, self.runner(member), segments) for member in self.members]
-        return np.nan_to_num(np.array(runs), nan=FAR).clip(-FAR, FAR)
+    def by_cost(self) -> list[Result]:
+        return sorted(self.results, key=lambda r: min(self.cost(s.predictor) for s in r.snapshots))
+
+
+def best_ensemble(search: Search) -> Ensemble | None:
+    """Of linear models alone if one leads, or if the data have not determined the networks.
+
+    An input that repeats itself makes the held-out blocks copies of the training ones. Networks
+    can then score well, and yet differ far more on new inputs than linear models err.
+    """
+    ranking = search.ranking()
+    linear = [result for result in ranking if result.is_linear]
+    ensemble = Ensemble.of(search, linear if ranking[0].is_linear else ranking)
+    if ensemble is None or ensemble.by_steps or not linear or ranking[0].is_linear:
+        return ensemble
+    errors = search.criterion.mean_squares(linear[0].score) + EXACT
+    if np.mean(ensemble.spread / errors) > DISAGREEMENT and (plain := Ensemble.of(search, linear)):
+        is_undetermined = np.mean(ensemble.spread / (errors + plain.spread)) > DISAGREEMENT
+        return plain if is_undetermined else ensemble
+    return ensemble
+
+
+def _shares(search: Search, ranking: list[Result]) -> dict[Result, float]:
+    """A candidate that is z standard errors behind the first has the weight exp(−z²/4)."""
+    leads = {result: search.criterion.lead(ranking[0].score, result.score) for result in ranking}
+    weights = {result: math.exp(-(z**2) / 4) for result, z in leads.items() if z < FAR_BEHIND}
+    return {result: weight / sum(weights.values()) for result, weight in weights.items()}
+
+
+def _outputs(record: Record, predictor: Predictor, runs: Segments, by_steps: bool) -> Floats:
+    """(rows, ny)"""
+    runner = replace(predictor.running_free(), gain=predictor.structure.copying_gain * by_steps)
+    return np.nan_to_num(outputs_on(record, runner, runs), nan=FAR).clip(-FAR, FAR)
+
+
+def _synthetic_record(search: Search, best: Predictor, lag: int) -> Record:
+    data, rng = search.record, search.problem.rng()
+    if search.criterion != ONE_STEP:
+        return varied_inputs(data, lag, _FREE_RUN, rng)
+
+    # Single steps are taken from the measured states, and from those that the best model visits.
+    pieces = data.stretches(search.problem.estimation)
+    pieces = pieces.cut(pieces.size / RUNS + 1).openings(_BY_STEPS)
+    parts = [
+        np.nan_to_num(data.signals[first - lag : first + count])
+        for first, count in zip(pieces.firsts, pieces.lengths, strict=True)
+    ]
+    if search.problem.data.nu:  # without an input, a run only comes to rest
+        record = varied_inputs(data, lag, _BY_STEPS, rng)
+        runs = record.stretches(record.usable)
+        record.signals[runs.rows, : data.ny] = _outputs(record, best, runs, False)
+        parts += np.split(record.signals, RUNS)
+    record = synthetic_record(data, lag, parts)
+    return replace(record, shown=record.signals[:, : data.ny].copy())
 
 
 def interquartile_mean(values: Floats, weights: Floats) -> Floats:
@@ -76,8 +161,7 @@ def interquartile_mean(values: Floats, weights: Floats) -> Floats:
 
     Unlike the mean, it ignores a member that goes astray.
     """
-    order = np.argsort(values, axis=0, kind="stable")
-    shares = (weights / weights.sum())[order]
-    ends = np.cumsum(shares, axis=0)
-    kept = ends.clip(0.25, 0.75) - (ends - shares).clip(0.25, 0.75)
-    return 2 * np.sum(kept * np.take_along_axis(values, order, axis=0), axis=0)
+    values = np.ascontiguousarray(np.moveaxis(values, 0, -1))
+    order = np.argsort(values)
+    ends = np.cumsum((weights / weights.sum())[order], axis=-1).clip(0.25, 0.75)
+    return 2 * np.sum(np.diff(ends, prepend=0.25) * np.take_along_axis(values, order, -1), axis=-1)

@@ -38,6 +38,11 @@ class Result:
     def is_linear(self) -> bool:
         return not any(snapshot.predictor.n_neurons for snapshot in self.snapshots)
 
+    @property
+    def has_offset(self) -> bool:
+        """An offset counts if, once found, it lasts through a long run."""
+        return self.candidate.settings.offset and bool(self.score.prefers_lead_in[LONG - 1])
+
 
 class Search:
     """The table of candidates so far. All are scored on the samples that `record` can use."""
@@ -45,7 +50,7 @@ class Search:
     def __init__(self, problem: Problem, record: Record, *, simulates: bool) -> None:
         self.problem, self.record, self._simulates = problem, record, simulates
         self.folds = make_folds(problem, record)
-        self._table: dict[Candidate, list[Trial]] = {}  # no trials if one diverged at its start
+        self._table: dict[Candidate, list[Trial]] = {}  # none if withdrawn or diverged at once
         self.criterion = FREE_RUN if simulates else ONE_STEP  # each `run` decides it anew
 
     def run(
@@ -89,17 +94,18 @@ class Search:
         """The best first, without those that diverged."""
         criterion = self.criterion
         results = [
-            Result(candidate, trials, [trial.best(criterion) for trial in trials])
+            Result(candidate, trials, [trial.ranked(criterion)[0] for trial in trials])
             for candidate, trials in self._table.items()
             if trials and (among is None or candidate in among)
         ]
         return sorted(results, key=lambda result: criterion.loss(result.score))
 
-    def smallest(self, ranking: list[Result]) -> Result:
-        """The one with the smallest structure, of those that the first does not clearly beat."""
-        criterion = self.criterion
-        tied = [r for r in ranking if criterion.lead(ranking[0].score, r.score) < CLEAR]
-        return min(tied, key=lambda result: result.candidate.structure.size)
+    def tied(self, ranking: list[Result], lead: float = CLEAR) -> list[Result]:
+        """Those that the first leads by less than so many standard errors."""
+        return [r for r in ranking if self.criterion.lead(ranking[0].score, r.score) < lead]
+
+    def withdraw(self, candidate: Candidate) -> None:
+        self._table[candidate] = []
 
     def lead(
         self,
@@ -114,7 +120,7 @@ class Search:
 
         def scores(among: Sequence[Candidate]) -> Iterator[Score]:
             for result in self.ranking(among):
-                yield Score.pooled(trial.best(criterion, rounds).score for trial in result.trials)
+                yield Score.pooled(t.ranked(criterion, rounds)[0].score for t in result.trials)
                 yield _pooled(result.trials, 0)  # hinges that fit noise would blur the comparison
 
         best, rival = (min(scores(c), key=criterion.loss, default=None) for c in (ours, rivals))

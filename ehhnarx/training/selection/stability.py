@@ -67,7 +67,7 @@ class StabilityTest:
 
     def stabilised(self, path: Path) -> bool:
         """Train the path's model on returns from outside until it comes back. Whether it does."""
-        if not self.escapes(path.predictor).any():
+        if path.predictor.structure.integrating or not self.escapes(path.predictor).any():
             return True
         record, returns = self._with_returns(path.record)
         path.record, path.stretches = record, path.stretches + returns

@@ -10,18 +10,25 @@ from ..pem.record import Record, Segments
 from ..pem.runs import Run, RunData
 
 FAR = 3.0  # a distance, in ranges, beyond which a run is simply lost
-RUNS, _TIME_SCALES_PER_RUN, _RUN_LENGTHS = 32, 12, (200, 800)
+RUNS = 32
 # Speed and amplitude. Slow inputs and wide ones are rare in experiments, and common in use.
 _VARIATIONS = ((1.0, 1.0), (0.3, 1.0), (1.0, 1.0), (1.0, 1.2), (1.0, 1.0))
 _TURNS = 3  # on average, in one record
 _STEP = 0.1  # of an input's range
 
 
-def varied_inputs(data: Record, lag: int, rng: np.random.Generator) -> Record:
-    """Equally long runs on the training inputs, in a new order and at other speeds and sizes."""
-    length = int(np.clip(_TIME_SCALES_PER_RUN * data.time_scale, *_RUN_LENGTHS))
-    variations = np.resize(_VARIATIONS, (RUNS, 2))
-    parts = [size * replayed(data, lag, length, rng, speed) for speed, size in variations]
+def varied_inputs(data: Record, lag: int, length: int, rng: np.random.Generator) -> Record:
+    """Equally long runs on the training inputs, in a new order and at other speeds and sizes.
+
+    In a third of them each input is shifted, as a record may never show one's level change alone.
+    """
+    parts = []
+    for number, (speed, size) in enumerate(np.resize(_VARIATIONS, (RUNS, 2))):
+        if number % 3:
+            parts.append(size * replayed(data, lag, length, rng, speed))
+        else:
+            parts.append(shuffled(data, lag, length, rng))
+            parts[-1][:, data.ny :] += rng.normal(0, _STEP, data.signals.shape[1] - data.ny)
     return synthetic_record(data, lag, parts)
 
 
@@ -61,10 +68,8 @@ def _start(record: Record, lag: int, rng: np.random.Generator) -> int:
 
 
 def _after(record: Record, start: int, lag: int, played: Floats) -> Floats:
-    history = record.signals[start - lag : start].copy()
-    history[:, : record.ny] = record.signals[start - 1, : record.ny]  # level, as noise has no place
-    # A missing sample becomes the channel's mean.
-    return np.nan_to_num(np.vstack([history, played]))
+    """A missing sample becomes the channel's mean."""
+    return np.nan_to_num(np.vstack([record.signals[start - lag : start], played]))
 
 
 def synthetic_record(record: Record, lag: int, parts: Sequence[Floats]) -> Record:

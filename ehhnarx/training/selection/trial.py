@@ -64,9 +64,10 @@ class Trial:
         recent, earlier = losses[-PATIENCE:], losses[:-PATIENCE]
         return len(earlier) > 1 and (recent.min(0) > earlier.min(0) - 2 * NEGLIGIBLE).all()
 
-    def best(self, criterion: Criterion, rounds: int | None = None) -> Snapshot:
-        """The best model of all rounds, or of the first `rounds`. A tie goes to the smaller."""
+    def ranked(self, criterion: Criterion, rounds: int | None = None) -> list[Snapshot]:
+        """The models of all rounds, or of the first `rounds`, the best first."""
         stop = None if rounds is None else rounds + 1
         grown = self.snapshots[_LEAST_ROUNDS:stop] or self.snapshots[-1:]
         losses = [criterion.loss(snapshot.score) for snapshot in grown]
-        return grown[int(np.argmin(losses + NEGLIGIBLE / 5 * np.arange(len(grown))))]
+        for_size = NEGLIGIBLE / 5 * np.arange(len(grown))  # a tie goes to the smaller
+        return [grown[place] for place in np.argsort(losses + for_size, kind="stable")]

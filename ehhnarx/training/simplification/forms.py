@@ -19,9 +19,16 @@ from ...dynamics.system import NarxSystem, System
 from ...network.network import EHHNetwork
 from ..pem.predictor import Predictor
 from ..state_space.balancing import balanced
-from ..state_space.realisation import Realisation, reading
+from ..state_space.realisation import Realisation
 from ..state_space.units import physical_system
-from ..units import physical_networks, physical_noise, structure_of, training_networks, units_of
+from ..units import (
+    physical_networks,
+    physical_noise,
+    reading,
+    structure_of,
+    training_networks,
+    units_of,
+)
 
 _SAMPLE_ROWS = 4000
 _BALANCING_HORIZON = 200

@@ -10,6 +10,7 @@ from ..._types import Floats, Mask
 from ...dynamics.local_models import kalman_gain
 from ...network.network import EHHNetwork
 from ..pem.predictor import Networks, Predictor, Structure
+from ..units import reading
 
 _SLOPE_SAMPLES, _SLOPE_STEP = 400, 1e-7
 
@@ -181,21 +182,6 @@ def narx_states(structure: Structure) -> list[tuple[int, int]]:
 
 def affine(linear: Floats, bias: float = 0.0) -> EHHNetwork:
     return EHHNetwork.affine(np.zeros(len(linear)), np.ones(len(linear)), linear, bias)
-
-
-def reading(network: EHHNetwork, matrix: Floats, origin: Floats | None = None) -> EHHNetwork:
-    """The network's neurons as a function of v, where its regressors are origin + matrix @ v."""
-    none = np.zeros(matrix.shape[1])
-    moves = 0.0 if origin is None else (network.directions @ origin)[network.source_directions]
-    return replace(
-        network,
-        lower=none,
-        span=none + 1,
-        linear=none,
-        bias=0.0,
-        directions=network.directions @ matrix,
-        knots=network.knots - moves,
-    )
 
 
 def _with_identity(matrix: Floats, size: int) -> Floats:

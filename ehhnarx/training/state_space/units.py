@@ -12,8 +12,8 @@ from ...diagnostics.statistics import SPREAD
 from ...dynamics.noise import NoiseModel
 from ...dynamics.state_space import StateSpaceSystem
 from ..pem.record import LEAD_IN
-from ..units import physical_noise
-from .realisation import Realisation, reading
+from ..units import physical_noise, reading
+from .realisation import Realisation
 
 _SAMPLES_PER_STATE, _FEWEST_SAMPLES = 4, 10  # that find a start
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ehhnarx.training.selection.distillation import Distillation
+from ehhnarx.training.selection import distillation
 from ehhnarx.training.selection.ensemble import interquartile_mean
 from tests.training.plants import error, estimate, oblique
 
@@ -13,14 +13,14 @@ def test_the_interquartile_mean_by_hand():
 
 
 def test_a_distilled_model_that_fails_on_the_data_is_not_chosen(monkeypatch):
-    fitted, spoilt = Distillation.fitted, []
+    fitted, spoilt = distillation._distilled, []
 
-    def astray(distillation, *job):
-        spoilt.append(path := fitted(distillation, *job))
+    def astray(*job):
+        spoilt.append(path := fitted(*job))
         path.predictor = path.predictor.shifted([0.2])
         return path
 
-    monkeypatch.setattr(Distillation, "fitted", astray)
+    monkeypatch.setattr(distillation, "_distilled", astray)
     model = estimate(oblique())
     assert spoilt
     assert error(model, oblique(seed=1, noise=0.0)) < 0.05
