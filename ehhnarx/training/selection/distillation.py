@@ -21,7 +21,7 @@ from .readability import with_fewer_bent_regressors, without_outer_hinges
 from .refitting import refitted
 from .search import Result, Search
 
-_RIDGE, _STEPS = 0.003, 6  # there is no noise to overfit
+_RIDGE = 0.003  # there is no noise to overfit
 _PATIENCE = 2  # rounds without a gain
 
 
@@ -35,7 +35,7 @@ class Form:
     first: Predictor | None = None  # by default a linear model
 
 
-def distilled_models(search: Search, ensemble: Ensemble) -> list[tuple[Path, Result]]:
+def distilled_models(search: Search, ensemble: Ensemble) -> Iterator[tuple[Path, Result]]:
     """Each with the candidate that it stands for, the cheapest first.
 
     Forms are tried until one comes near. A linear model that was fitted to the data goes first.
@@ -43,14 +43,21 @@ def distilled_models(search: Search, ensemble: Ensemble) -> list[tuple[Path, Res
     problem, best = search.problem, ensemble.results[0]
     options = [(path, best) for path in refitted(search, best)] if best.is_linear else []
     for group in _forms(search, ensemble):
-        if any(ensemble.excess(path.predictor) < DOUBLING for path, _ in options):
+        if any(ensemble.excess(path.predictor) < NEAR / 2 for path, _ in options):
             break
         jobs = [(problem, ensemble, f, result.trials[0].path.budget) for f, result in group.items()]
         paths = problem.workers.map(_distilled, jobs, "Averaging")
-        for path in paths:
-            path.predictor = without_outer_hinges(path.predictor, search.record)
         options += zip(paths, group.values(), strict=True)
-    return sorted(options, key=lambda option: ensemble.cost(option[0].predictor))
+    for path, result in sorted(options, key=lambda option: ensemble.cost(option[0].predictor)):
+        yield _readable(search, ensemble, path), result
+
+
+def _readable(search: Search, ensemble: Ensemble, path: Path) -> Path:
+    if path.settings.hinges is Hinges.LEARNED and not path.diverged:
+        limit = ensemble.distance(path.predictor) + NEAR / 2
+        path = with_fewer_bent_regressors(path, lambda model: ensemble.distance(model) < limit)
+    path.predictor = without_outer_hinges(path.predictor, search.record)
+    return path
 
 
 def _forms(search: Search, ensemble: Ensemble) -> Iterator[dict[Form, Result]]:
@@ -77,7 +84,7 @@ def _distilled(problem: Problem, ensemble: Ensemble, form: Form, budget: Budget)
     """Grow until the distance stops falling, and then shed terms."""
     # A correction steadies training, at the cost of the slowest responses.
     gain = ObserverGain.DEADBEAT if ensemble.by_steps else ObserverGain.LOW
-    settings = Settings(gain, form.hinges, form.joins, ridge=_RIDGE, steps=_STEPS)
+    settings = Settings(gain, form.hinges, form.joins, ridge=_RIDGE)
     record = ensemble.record
     path = form.structure.start(problem, record, record.usable, settings, problem.rng())
     if not form.joins:
@@ -115,7 +122,4 @@ def _distilled(problem: Problem, ensemble: Ensemble, form: Form, budget: Budget)
         note()
     _, path.predictor, path.history = tried[-1 - rounds_since_best()]
     path.diverged = False
-    if form.hinges is Hinges.AXES:
-        return path
-    limit = ensemble.distance(path.predictor) + NEAR / 2
-    return with_fewer_bent_regressors(path, lambda model: ensemble.distance(model) < limit)
+    return path

@@ -12,6 +12,7 @@ from ..growth.settings import Hinges
 from ..pem.predictor import PackedPredictor, Predictor
 from ..pem.record import Record
 from ..pem.runs import Run, RunData
+from ..pem.scales import Scales
 
 _ROWS = 20_000
 
@@ -30,28 +31,38 @@ def with_fewer_bent_regressors(path: Path, is_close: Callable[[Predictor], bool]
         shares = weights[: network.n_sources] @ sizes[network.source_directions]
         weakest = np.argsort(shares)[:-1].tolist() * bool(shares.any())
         uses += [(shares[column] / shares.max(), equation, column) for column in weakest]
-    for _, equation, column in sorted(uses):
-        networks = list(path.predictor.networks)
+    left = [(equation, column) for _, equation, column in sorted(uses)]
+    while left:  # by bisection
+        count = (len(left) + 1) // 2
+        fewer = _without_bends(path, left[:count], scales)
+        if not fewer.diverged and is_close(fewer.predictor):
+            path, left = fewer, left[count:]
+        else:
+            left = left[: count - 1]
+    return path
+
+
+def _without_bends(path: Path, regressors: list[tuple[int, int]], scales: Scales) -> Path:
+    """`regressors` are pairs of an equation and a column of its directions."""
+    networks = list(path.predictor.networks)
+    for equation, column in regressors:
         directions = networks[equation].directions.copy()
         directions[:, column] = 0.0
         networks[equation] = replace(networks[equation], directions=directions)
-        fewer = path.restarted(path.stretches, replace(path.predictor, networks=tuple(networks)))
-        # First the linear term takes over, with the directions held. Then those adapt, as if the
-        # regressors that have left them were constant.
-        fewer.settings, fewer.scales = replace(path.settings, hinges=Hinges.AXES), scales
-        fewer.refine()
-        fewer.settings = path.settings
-        fewer.scales = tuple(
-            replace(scale, factor=scale.factor * network.directions.any(axis=0))
-            if network.n_neurons
-            else scale
-            for scale, network in zip(scales, networks, strict=True)
-        )
-        fewer.refine()
-        if fewer.diverged or not is_close(fewer.predictor):
-            break
-        path = fewer
-    return path
+    fewer = path.restarted(path.stretches, replace(path.predictor, networks=tuple(networks)))
+    # First the linear term takes over, with the directions held. Then those adapt, as if the
+    # regressors that have left them were constant.
+    fewer.settings, fewer.scales = replace(path.settings, hinges=Hinges.AXES), scales
+    fewer.refine()
+    fewer.settings = path.settings
+    fewer.scales = tuple(
+        replace(scale, factor=scale.factor * network.directions.any(axis=0))
+        if network.n_neurons
+        else scale
+        for scale, network in zip(scales, networks, strict=True)
+    )
+    fewer.refine()
+    return fewer
 
 
 def without_outer_hinges(predictor: Predictor, data: Record) -> Predictor:
