@@ -80,8 +80,9 @@ class OrderSearch:
             delays[:, column] = self._dead_times[:, column]
             delayed = replace(self.family, delays=delays)
             # Spare lags stand in for a dead time, and slow a network's growth once it is known.
-            for order in range(1, neutral + 1):
-                self._try(delayed, order, 0)
+            if not any([self._try(delayed, order, 0) for order in range(1, neutral + 1)]):
+                # The way of training that did best without the right lags may stall with them.
+                self._try(delayed, neutral, 0, every_way=True)
         short = np.where(self._dead_times > neutral, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
 
@@ -117,26 +118,28 @@ class OrderSearch:
         for order in [order for order in reversed(supported) if order < first == self.order]:
             self._try(self.family, order)
 
-    def _try(self, family: OrderFamily, order: int, least_lead: float = -CLEAR) -> bool:
-        challenger = self._candidate(family, order)
-        holder = self._candidate(self.family, self.order)
-        label = f"Trying {family.orders(order)}"
-        if challenger == holder:
+    def _try(
+        self, family: OrderFamily, order: int, least_lead: float = -CLEAR, every_way: bool = False
+    ) -> bool:
+        search, orders = self.search, family.orders(order)
+        ours, holder = [self._candidate(family, order)], [self._candidate(self.family, self.order)]
+        if ours == holder:
             return False
+        ours = candidates(self._problem, orders)[:_FIRST_TRIED] if every_way else ours
         # Among hundreds of lags some gain by chance, and such a model needs a long past to start.
         reach = max(self.family.orders(self._highest).max_lag, ARX_ORDERS[0])
-        if reaches_far := family.orders(order).max_lag > reach:
+        if reaches_far := orders.max_lag > reach:
             least_lead = CLEAR
-        lead = self.search.lead([challenger], [holder], label)
+        lead = search.lead(ours, holder, f"Trying {orders}")
         # A strong nonlinearity can hide a gain until the networks have grown further.
         if least_lead >= 0 and least_lead - CLEAR < lead <= least_lead:
-            lead = self.search.lead([challenger], [holder], label, 2 * FIRST_ROUNDS)
-        if lead <= least_lead:
-            if reaches_far:
-                self.search.withdraw(challenger)
-            return False
-        self.family, self.order = family, order
-        return True
+            lead = search.lead(ours, holder, f"Trying {orders}", 2 * FIRST_ROUNDS)
+        if lead > least_lead:
+            self.family, self.order = family, order
+            self._settings = search.ranking(ours)[0].candidate.settings
+        elif reaches_far:
+            search.withdraw(ours)
+        return lead > least_lead
 
     def _table(self) -> list[Candidate]:
         return candidates(self._problem, self.best)

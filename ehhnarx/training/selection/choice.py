@@ -12,7 +12,7 @@ from ..._types import Floats
 from ..growth.path import Path
 from ..pem.predictor import Predictor
 from ..pem.record import EXACT
-from ..tuning import ENSEMBLE
+from ..tuning import TIE
 from .compare import FREE_RUN, Score
 from .distillation import distilled_models
 from .ensemble import best_ensemble
@@ -22,6 +22,7 @@ from .stability import StabilityTest
 
 # On the data, the final model may have up to twice the mean squared error of the fold models.
 _ALLOWED_EXCESS = math.log(2)
+_REFITTED = 4  # candidates at most, before a linear one
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
     is_full = len(search.folds) == 1 and ranking[0].trials[0].path.is_full
     ensemble = None if is_full else best_ensemble(search)
     target = ensemble if distil else None
-    results = ensemble.by_cost() if ensemble else ranking[:ENSEMBLE]
+    results = _by_preference(search, linear if ensemble and ensemble.is_linear else ranking)
     options = chain(
         distilled_models(search, target) if target else (),
         (option for result in [*results, *linear[:1]] for option in _refitted(search, result)),
@@ -72,6 +73,17 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
         criterion.name,
         not model.n_neurons and len(linear) < len(ranking),
     )
+
+
+def _by_preference(search: Search, ranking: list[Result]) -> list[Result]:
+    """A tie goes to those with no offset, then with no hinge, and then to a small structure."""
+
+    def kind(result: Result) -> tuple[bool, bool]:
+        return result.candidate.settings.offset, not result.is_linear
+
+    simplest = min(map(kind, search.tied(ranking, TIE)))
+    alike = [result for result in ranking if kind(result) == simplest]
+    return list(dict.fromkeys([search.smallest(alike), *alike[:_REFITTED]]))
 
 
 def _refitted(search: Search, result: Result) -> list[tuple[Path, Result]]:

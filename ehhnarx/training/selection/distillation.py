@@ -36,18 +36,12 @@ class Form:
 
 
 def distilled_models(search: Search, ensemble: Ensemble) -> Iterator[tuple[Path, Result]]:
-    """Each with the candidate that it stands for, the cheapest first.
-
-    Forms are tried until one comes near. A linear model that was fitted to the data goes first.
-    """
-    problem, best = search.problem, ensemble.results[0]
-    options = [(path, best) for path in refitted(search, best)] if best.is_linear else []
-    for group in _forms(search, ensemble):
-        if any(ensemble.excess(path.predictor) < NEAR / 2 for path, _ in options):
+    """Each with the candidate that it stands for, the cheapest first."""
+    options = []
+    for group in _from_the_simplest(search, ensemble):
+        options += group
+        if any(ensemble.excess(path.predictor) < NEAR / 2 for path, _ in group):
             break
-        jobs = [(problem, ensemble, f, result.trials[0].path.budget) for f, result in group.items()]
-        paths = problem.workers.map(_distilled, jobs, "Averaging")
-        options += zip(paths, group.values(), strict=True)
     for path, result in sorted(options, key=lambda option: ensemble.cost(option[0].predictor)):
         yield _readable(search, ensemble, path), result
 
@@ -60,24 +54,33 @@ def _readable(search: Search, ensemble: Ensemble, path: Path) -> Path:
     return path
 
 
-def _forms(search: Search, ensemble: Ensemble) -> Iterator[dict[Form, Result]]:
-    """In groups, from the simplest kind of model."""
+def _from_the_simplest(search: Search, ensemble: Ensemble) -> Iterator[list[tuple[Path, Result]]]:
+    """Groups of models, each made only when it is asked for."""
+    problem, ranking = search.problem, search.ranking()
 
-    def smallest(is_linear: bool) -> Result:
-        of_kind = [result for result in search.ranking() if result.is_linear == is_linear]
-        return min(search.tied(of_kind), key=lambda result: result.candidate.structure.size)
+    def distilled(forms: dict[Form, Result]) -> list[tuple[Path, Result]]:
+        jobs = [(problem, ensemble, form, of.trials[0].path.budget) for form, of in forms.items()]
+        paths = problem.workers.map(_distilled, jobs, "Averaging")
+        return list(zip(paths, forms.values(), strict=True))
 
-    if any(result.is_linear for result in ensemble.results):
-        yield {Form(smallest(True).candidate.structure, Hinges.NONE): smallest(True)}
-    if (best := next((r for r in ensemble.results if not r.is_linear), None)) is None:
-        return
-    structure, directions = best.candidate.structure, search.problem.options.directions
+    if linear := [result for result in ensemble.results if result.is_linear]:
+        smallest = search.smallest([result for result in ranking if result.is_linear])
+        if ensemble.is_linear:  # fitted to the data themselves, it is the most precise
+            yield [(path, smallest) for path in refitted(search, smallest)]
+        yield distilled({Form(smallest.candidate.structure, Hinges.NONE): smallest})
+        if ensemble.is_linear:
+            yield [(path, linear[0]) for path in refitted(search, linear[0])]
+            return
+    best = next(result for result in ensemble.results if not result.is_linear)
+    structure, directions = best.candidate.structure, problem.options.directions
     if directions != "learned":
-        yield {Form(r.candidate.structure, Hinges.AXES): r for r in (smallest(False), best)}
+        smallest = search.smallest([result for result in ranking if not result.is_linear])
+        yield distilled({Form(r.candidate.structure, Hinges.AXES): r for r in (smallest, best)})
     nearest = min((model.predictor for model in best.snapshots), key=ensemble.distance)
-    yield {Form(structure, best.candidate.settings.hinges, True, nearest): best}
+    yield distilled({Form(structure, best.candidate.settings.hinges, True, nearest): best})
     # That member may lie in a poor local minimum.
-    yield {Form(structure, Hinges.AXES if directions == "axes" else Hinges.LEARNED, True): best}
+    hinges = Hinges.AXES if directions == "axes" else Hinges.LEARNED
+    yield distilled({Form(structure, hinges, True): best})
 
 
 def _distilled(problem: Problem, ensemble: Ensemble, form: Form, budget: Budget) -> Path:

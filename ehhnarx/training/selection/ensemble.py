@@ -85,6 +85,10 @@ class Ensemble:
         }
         return cls(list(shares), record, spread, unit, by_steps, has_offset, tied)
 
+    @property
+    def is_linear(self) -> bool:
+        return all(result.is_linear for result in self.results)
+
     def distance(self, predictor: Predictor) -> float:
         """Its mean squared distance from their answer; about 1 for a member."""
         runs = self.record.stretches(self.record.usable)
@@ -99,9 +103,6 @@ class Ensemble:
 
     def cost(self, model: Predictor) -> float:
         return self.excess(model) + DOUBLING * math.log2(1 + model.n_parameters)
-
-    def by_cost(self) -> list[Result]:
-        return sorted(self.results, key=lambda r: min(self.cost(s.predictor) for s in r.snapshots))
 
 
 def best_ensemble(search: Search) -> Ensemble | None:

@@ -104,8 +104,12 @@ class Search:
         """Those that the first leads by less than so many standard errors."""
         return [r for r in ranking if self.criterion.lead(ranking[0].score, r.score) < lead]
 
-    def withdraw(self, candidate: Candidate) -> None:
-        self._table[candidate] = []
+    def smallest(self, ranking: list[Result]) -> Result:
+        """The one with the smallest structure, of those that tie with the first."""
+        return min(self.tied(ranking), key=lambda result: result.candidate.structure.size)
+
+    def withdraw(self, candidates: Sequence[Candidate]) -> None:
+        self._table |= {candidate: [] for candidate in candidates}
 
     def lead(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._types import Floats
 from ..pem.predictor import PackedPredictor, Predictor
-from ..pem.record import Record, Segments
+from ..pem.record import EXACT, Record, Segments
 from ..pem.runs import Run, RunData
 
 FAR = 3.0  # a distance, in ranges, beyond which a run is simply lost
@@ -22,13 +22,13 @@ def varied_inputs(data: Record, lag: int, length: int, rng: np.random.Generator)
 
     In a third of them each input is shifted, as a record may never show one's level change alone.
     """
-    parts = []
+    parts, varies = [], np.nanstd(data.signals[:, data.ny :], axis=0) ** 2 > EXACT
     for number, (speed, size) in enumerate(np.resize(_VARIATIONS, (RUNS, 2))):
         if number % 3:
             parts.append(size * replayed(data, lag, length, rng, speed))
         else:
             parts.append(shuffled(data, lag, length, rng))
-            parts[-1][:, data.ny :] += rng.normal(0, _STEP, data.signals.shape[1] - data.ny)
+            parts[-1][:, data.ny :] += rng.normal(0, _STEP * varies)
     return synthetic_record(data, lag, parts)
 
 
