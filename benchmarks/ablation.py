@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from ehhnarx import ehh_narx, iddata
 from ehhnarx.training.narx import candidates, estimator
 from ehhnarx.training.narx.order_family import OrderFamily
-from ehhnarx.training.selection import choice, compare, search
+from ehhnarx.training.selection import choice, compare, ensemble, search
 from examples.plants import narendra_li_data
 
 from . import datasets
@@ -62,15 +62,20 @@ RULES = {
         ["Narendra-Li"],
     ),
     "fourth root": (patch.object(compare, "ROOT", 1), ["Cascaded Tanks", "river_flow"]),
-    "ties go to linear and to no offset": (
-        patch.object(choice, "TIE", -math.inf),
-        ["office_co2", "radiator_room"],
+    "proposed integrators": (
+        patch.object(candidates, "proposed_integrators", return_value=()),
+        ["EMPS"],
     ),
-    "disagreement on new inputs": (
-        patch.object(choice, "_is_undetermined", return_value=False),
+    "networks that disagree are dropped": (
+        patch.object(ensemble, "DISAGREEMENT", math.inf),
         ["ship"],
     ),
     "ensemble": (patch.object(estimator, "choose", _best_alone), ["clean", "buck", "actuator"]),
+    "three sizes from each fold": (
+        patch.object(ensemble, "SIZES", 1),
+        ["Narendra-Li", "battery"],
+    ),
+    "allowance for a simple kind": (patch.object(ensemble, "NEAR", 0), ["clean", "actuator"]),
     "stability": (
         patch.object(choice, "_stability_test", return_value=None),
         ["river_flow", "two_tanks"],
@@ -87,8 +92,9 @@ def logs_by_name(folder: Path) -> dict[str, tuple[Log, tuple[int, ...]]]:
     noisy = y + np.random.default_rng(1).normal(0, 0.02, len(y))
     logs.append(Log.apart("dead time", iddata(noisy, u)[:1000], iddata(y, u)[1000:]))
     found = {log.name: (log, ()) for log in logs}
-    tanks, (train, test) = datasets.cascaded_tanks(folder), narendra_li_data(0)
-    found[tanks.name] = Log.apart(tanks.name, tanks.train, tanks.tests["test"]), tanks.orders
+    for case in (datasets.cascaded_tanks(folder), datasets.emps(folder)):
+        found[case.name] = Log.apart(case.name, case.train, case.tests["test"]), case.orders
+    train, test = narendra_li_data(0)
     found["Narendra-Li"] = Log("Narendra-Li", train, test[:3], test[3:]), (3, 3, 1)
     return found
 

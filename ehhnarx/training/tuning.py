@@ -45,9 +45,7 @@ PATIENCE = 3  # rounds without a better held-out score, after which growth stops
 ENSEMBLE = 8  # candidates at most, of those within FAR_BEHIND standard errors of the best
 FAR_BEHIND = 3.0  # the weight is then a tenth
 SIZES = 3  # models from each fold of a candidate
-DISAGREEMENT = (
-    2.0  # times the linear error, since synthetic inputs are harder than those met in use
-)
+DISAGREEMENT = 2.0  # of the networks, over the linear error: synthetic inputs are harder than most
 # A distance from the ensemble is a mean square, in units of a typical member's.
 LEAST_SPREAD = 0.02  # of the held-out error, added to that unit: less could not show on data
 NEAR = 0.25  # what a simpler kind of model may cost: about the uncertainty of the ensemble itself

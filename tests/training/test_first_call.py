@@ -9,7 +9,12 @@ from scipy.signal import lfilter
 
 from benchmarks.heater import troubled
 from benchmarks.structure_plants import has_true_structure, structure_record
-from ehhnarx import ehh_narx, iddata, idinput
+from ehhnarx import Growth, ehh_narx, iddata, idinput
+from ehhnarx.data.orders import Orders
+from ehhnarx.training import preparation
+from ehhnarx.training.notes import described
+from ehhnarx.training.pem.predictor import Predictor, Structure
+from ehhnarx.training.selection.choice import Choice
 
 
 def valve_with_an_idle_input(seed, noise=0.02):
@@ -111,3 +116,26 @@ def test_validation_data_that_are_shorter_than_the_longest_candidate_still_serve
     model = ehh_narx(data[:200], validation=data[300:312], n_jobs=1)
     assert model.max_lag < 12
     assert model.report.fit_free_run > 75
+
+
+def test_a_far_dead_time_that_gains_nothing_is_not_kept(monkeypatch):
+    """The second input is weak and periodic, so a lag of five periods fits as well as the true."""
+    rng = np.random.default_rng(0)
+    u = np.column_stack([rng.normal(size=1500), np.resize(rng.normal(size=40), 1500)])
+    y = lfilter([0, 1], [1, -0.7], u @ [1, 0.1]) + 0.1 * rng.normal(size=1500)
+    monkeypatch.setattr(preparation, "find_dead_times", lambda _: np.array([[1, 201]]))
+    model = ehh_narx(iddata(y, u), method=Growth(max_neurons=0), n_jobs=1)
+    assert model.nk.max() <= 1
+
+
+@pytest.mark.parametrize(("trouble", "percent"), [("wander", 9), ("heavy noise", 6)])
+def test_a_tie_among_unlike_candidates_does_not_decide_alone(trouble, percent):
+    log = troubled(trouble, 4)
+    assert log.model_error(ehh_narx(log.train, n_jobs=1)) < percent / 100 * log.future.y.std()
+
+
+@pytest.mark.parametrize(("squares", "says_so"), [(0.8, False), (1.0, True), (1.4, True)])
+def test_the_note_says_where_neurons_gain_nothing(squares, says_so):
+    model = Predictor.free(Structure.narx(Orders.broadcast(1, 1, 1, 1, 1)), valve_model().networks)
+    choice = Choice(model, [], errors=np.array([squares]), linear_errors=np.ones(1))
+    assert ("the neurons gain nothing" in described(choice)) == says_so

@@ -57,8 +57,8 @@ class Ensemble:
         record = _synthetic_record(search, members[0], lag)
         runs = record.stretches(record.usable)
         outputs = np.array([_outputs(record, member, runs, by_steps) for member in members])
-        # A member that runs away is left out, unless all do.
-        if (stays := (np.abs(outputs) < FAR).all(axis=(1, 2))).any():
+        # A member that runs away is left out, unless nearly all do, as on an integrating plant.
+        if weights[stays := (np.abs(outputs) < FAR).all(axis=(1, 2))].sum() >= 0.25:
             outputs, weights = outputs[stays], weights[stays]
         targets = record.signals[:, :ny].copy()
         targets[runs.rows] = interquartile_mean(outputs, weights)
@@ -114,7 +114,7 @@ def best_ensemble(search: Search) -> Ensemble | None:
     ranking = search.ranking()
     linear = [result for result in ranking if result.is_linear]
     ensemble = Ensemble.of(search, linear if ranking[0].is_linear else ranking)
-    if ensemble is None or ensemble.by_steps or not linear or ranking[0].is_linear:
+    if ensemble is None or ensemble.by_steps or ensemble.is_linear or not linear:
         return ensemble
     errors = search.criterion.mean_squares(linear[0].score) + EXACT
     if np.mean(ensemble.spread / errors) > DISAGREEMENT and (plain := Ensemble.of(search, linear)):
