@@ -63,15 +63,14 @@ def _from_the_simplest(search: Search, ensemble: Ensemble) -> Iterator[list[tupl
         paths = problem.workers.map(_distilled, jobs, "Averaging")
         return list(zip(paths, forms.values(), strict=True))
 
-    if linear := [result for result in ensemble.results if result.is_linear]:
-        smallest = search.smallest([result for result in ranking if result.is_linear])
-        if ensemble.is_linear:  # fitted to the data themselves, it is the most precise
-            yield [(path, smallest) for path in refitted(search, smallest)]
+    if ensemble.is_linear:
+        linear = [result for result in ranking if result.is_linear]
+        smallest = search.smallest(linear)
+        yield [(path, smallest) for path in refitted(search, smallest)]
         yield distilled({Form(smallest.candidate.structure, Hinges.NONE): smallest})
-        if ensemble.is_linear:
-            yield [(path, linear[0]) for path in refitted(search, linear[0])]
-            return
-    best = next(result for result in ensemble.results if not result.is_linear)
+        yield [(path, linear[0]) for path in refitted(search, linear[0])]
+        return
+    best = ranking[0]
     structure, directions = best.candidate.structure, problem.options.directions
     if directions != "learned":
         smallest = search.smallest([result for result in ranking if not result.is_linear])

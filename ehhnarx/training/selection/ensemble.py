@@ -16,7 +16,6 @@ from ..growth.settings import Hinges
 from ..pem.predictor import Predictor
 from ..pem.record import EXACT, Record, Segments
 from ..tuning import (
-    CLEAR,
     DISAGREEMENT,
     DOUBLING,
     ENSEMBLE,
@@ -35,13 +34,13 @@ _FREE_RUN, _BY_STEPS = 700, 300  # samples in each run
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    results: list[Result]  # those that gave members, the best first
     record: Record  # synthetic inputs, with the members' common answer as the target
     spread: Floats  # (ny,): a typical member's mean squared distance from that answer
     unit: Floats  # (ny,): of distances; the spread, but never more than the held-out error
     by_steps: bool  # whether it predicts one step ahead; else it runs free
     has_offset: bool
-    tied: set[Hinges]  # the simple kinds of candidate that the best one does not beat
+    is_linear: bool  # whether a linear candidate ties with the best
+    axes_tie: bool
 
     @classmethod
     def of(cls, search: Search, ranking: list[Result]) -> Ensemble | None:
@@ -77,17 +76,9 @@ class Ensemble:
         shown = record.signals[:, :ny].copy()
         record = replace(record, shown=shown, targets=targets, usable=usable)
         has_offset = sum(share for result, share in shares.items() if result.has_offset) > 0.5
-        tied = {
-            hinges
-            for hinges, lead in ((Hinges.NONE, TIE), (Hinges.AXES, CLEAR))
-            for result in search.tied(ranking, lead)
-            if result.candidate.settings.hinges is hinges
-        }
-        return cls(list(shares), record, spread, unit, by_steps, has_offset, tied)
-
-    @property
-    def is_linear(self) -> bool:
-        return all(result.is_linear for result in self.results)
+        is_linear = any(result.is_linear for result in search.tied(ranking, TIE))
+        axes_tie = any(r.candidate.settings.hinges is Hinges.AXES for r in search.tied(ranking))
+        return cls(record, spread, unit, by_steps, has_offset, is_linear, axes_tie)
 
     def distance(self, predictor: Predictor) -> float:
         """Its mean squared distance from their answer; about 1 for a member."""
@@ -96,10 +87,9 @@ class Ensemble:
         return float(np.mean((outputs - self.record.targets[runs.rows]) ** 2 / self.unit))
 
     def excess(self, model: Predictor) -> float:
-        """Its distance, less an allowance for each tied kind: linear; a sum of curves."""
+        """Its distance, less an allowance for a sum of curves on the axes, if those tie."""
         is_additive = all((n.axes >= 0).all() and not len(n.parents) for n in model.networks)
-        kinds = {Hinges.NONE: not model.n_neurons, Hinges.AXES: is_additive}
-        return self.distance(model) - NEAR * sum(kinds[kind] for kind in self.tied)
+        return self.distance(model) - NEAR * (is_additive and (self.axes_tie or self.is_linear))
 
     def cost(self, model: Predictor) -> float:
         return self.excess(model) + DOUBLING * math.log2(1 + model.n_parameters)
@@ -114,7 +104,7 @@ def best_ensemble(search: Search) -> Ensemble | None:
     ranking = search.ranking()
     linear = [result for result in ranking if result.is_linear]
     ensemble = Ensemble.of(search, linear if ranking[0].is_linear else ranking)
-    if ensemble is None or ensemble.by_steps or ensemble.is_linear or not linear:
+    if ensemble is None or ensemble.by_steps or not linear or ranking[0].is_linear:
         return ensemble
     errors = search.criterion.mean_squares(linear[0].score) + EXACT
     if np.mean(ensemble.spread / errors) > DISAGREEMENT and (plain := Ensemble.of(search, linear)):
