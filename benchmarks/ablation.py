@@ -34,8 +34,9 @@ def _table_without(unwanted: Callable):
     return patch.object(candidates, "_FOR_SIMULATION", kept)
 
 
-def _best_alone(found, *, distil):
-    return choice.choose(found, distil=False)
+def _best_alone(found):
+    found.averages = False
+    return choice.choose(found)
 
 
 # rule: what switches it off, and the records that it is meant for

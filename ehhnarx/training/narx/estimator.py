@@ -111,7 +111,7 @@ def _choice(problem: Problem, orders: Orders) -> Choice:
 
 
 def _chosen(search: Search, orders: Orders) -> Choice:
-    return choose(search, distil=True) or _arx(search.problem, orders)
+    return choose(search) or _arx(search.problem, orders)
 
 
 def _with_plain_lags(choice: Choice) -> Choice:

@@ -40,8 +40,8 @@ class Choice:
     tied_with_linear: bool = False  # whether networks were tried, and none was clearly better
 
 
-def choose(search: Search, *, distil: bool) -> Choice | None:
-    """None if every candidate diverges. Only NARX models can be distilled."""
+def choose(search: Search) -> Choice | None:
+    """None if every candidate diverges."""
     search.halve()
     if not (ranking := search.ranking()):
         return None
@@ -49,7 +49,7 @@ def choose(search: Search, *, distil: bool) -> Choice | None:
     # On a long record, size limits the error of a full model, and averaging cannot help it.
     is_full = len(search.folds) == 1 and ranking[0].trials[0].path.is_full
     ensemble = None if is_full else best_ensemble(search)
-    target = ensemble if distil else None
+    target = ensemble if search.averages else None
     results = _by_preference(search, linear if ensemble and ensemble.is_linear else ranking)
     options = chain(
         distilled_models(search, target) if target else (),

@@ -113,8 +113,8 @@ def _sums(values: Floats, cells: Ints, batches: int) -> Floats:
     return np.column_stack(sums).astype(float).reshape(5, batches, -1)
 
 
-def make_folds(problem: Problem, record: Record) -> dict[int, Fold]:
-    """By the number of the part that each holds out. A long record has folds for only some.
+def make_folds(problem: Problem, record: Record, averages: bool = True) -> dict[int, Fold]:
+    """By the number of the part that each holds out. Only averaging on a short record needs all.
 
     Validation data, if there are any, are held out instead, and the folds differ only by chance.
     """
@@ -122,7 +122,7 @@ def make_folds(problem: Problem, record: Record) -> dict[int, Fold]:
     rows = np.count_nonzero(record.scored & estimation) * record.ny
     # The first part holds the plant's start-up, and so is the least typical.
     numbers = [1] if rows >= ROWS_FOR_ONE_FOLD else [1, 3]
-    numbers = list(range(FOLDS)) if rows < ROWS_FOR_TWO_FOLDS else numbers
+    numbers = list(range(FOLDS)) if averages and rows < ROWS_FOR_TWO_FOLDS else numbers
     if not estimation.all():
         fold = Fold.of(record, estimation, ~estimation, problem.levels, _BATCHES // len(numbers))
         return dict.fromkeys(numbers, fold)

@@ -47,9 +47,12 @@ class Result:
 class Search:
     """The table of candidates so far. All are scored on the samples that `record` can use."""
 
-    def __init__(self, problem: Problem, record: Record, *, simulates: bool) -> None:
+    def __init__(
+        self, problem: Problem, record: Record, *, simulates: bool, averages: bool = True
+    ) -> None:
         self.problem, self.record, self._simulates = problem, record, simulates
-        self.folds = make_folds(problem, record)
+        self.averages = averages  # only NARX models can be distilled from an ensemble
+        self.folds = make_folds(problem, record, averages)
         self._table: dict[Candidate, list[Trial]] = {}  # none if withdrawn or diverged at once
         self.criterion = FREE_RUN if simulates else ONE_STEP  # each `run` decides it anew
 
@@ -78,9 +81,12 @@ class Search:
         self.criterion = FREE_RUN if self._simulates and not self._loses_track() else ONE_STEP
 
     def halve(self) -> None:
-        """Grow the better half for twice the rounds, and then the best few to their end."""
-        finalists = 2 + (len(self.folds) == FOLDS)
-        for count, rounds in ((2 * finalists, 2 * FIRST_ROUNDS), (finalists, math.inf)):
+        """Grow ever fewer for ever more rounds. With one fold, only the best goes to its end."""
+        few = 2 + (len(self.folds) == FOLDS)
+        counts = 2 * few, few, min(few, len(self.folds))
+        for count, rounds in zip(
+            counts, (2 * FIRST_ROUNDS, 3 * FIRST_ROUNDS, math.inf), strict=True
+        ):
             ranking, loss = self.ranking(), self.criterion.loss
             growing = [
                 result.candidate

@@ -43,9 +43,9 @@ def train_state_space(
     """Settle the dead times and the order, choose a model, and fit its filter."""
     data, family = problem.data, with_best_dead_times(problem, neutral, dead_times).coupled()
     record = problem.record(Structure.narx(state_step_orders(data)))
-    search = Search(problem, record, simulates=data.nu > 0)
+    search = Search(problem, record, simulates=data.nu > 0, averages=False)
     search.run(_table(search, family, nx), "Trying candidates")
-    if (choice := choose(search, distil=False)) is None:
+    if (choice := choose(search)) is None:
         raise ValueError("every state-space model diverges on these data; try ehh_narx")
     used = len(choice.predictor.gain)
     notes = [f"order chosen from the data: nx={used}"] if nx is None else []
