@@ -139,3 +139,8 @@ def test_the_note_says_where_neurons_gain_nothing(squares, says_so):
     model = Predictor.free(Structure.narx(Orders.broadcast(1, 1, 1, 1, 1)), valve_model().networks)
     choice = Choice(model, [], errors=np.array([squares]), linear_errors=np.ones(1))
     assert ("the neurons gain nothing" in described(choice)) == says_so
+
+
+def test_noise_in_the_starts_of_an_oversampled_record_does_not_spoil_the_average():
+    log = troubled("oversampled", 1)
+    assert log.model_error(ehh_narx(log.train, n_jobs=1)) < 0.015 * log.future.y.std()

@@ -29,7 +29,7 @@ from .compare import ONE_STEP
 from .search import Result, Search
 from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
 
-_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run
+_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run; a slow plant gets longer free runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ def _outputs(record: Record, predictor: Predictor, runs: Segments, by_steps: boo
 def _synthetic_record(search: Search, best: Predictor, lag: int) -> Record:
     data, rng = search.record, search.problem.rng()
     if search.criterion != ONE_STEP:
-        return varied_inputs(data, lag, _FREE_RUN, rng)
+        return varied_inputs(data, lag, max(_FREE_RUN, data.segment_length), rng)
 
     # Single steps are taken from the measured states, and from those that the best model visits.
     pieces = data.stretches(search.problem.estimation)

@@ -8,6 +8,7 @@ from ..._types import Floats
 from ..pem.predictor import PackedPredictor, Predictor
 from ..pem.record import EXACT, Record, Segments
 from ..pem.runs import Run, RunData
+from ..tuning import SHORT_RUN
 
 FAR = 3.0  # a distance, in ranges, beyond which a run is simply lost
 RUNS = 32
@@ -68,8 +69,11 @@ def _start(record: Record, lag: int, rng: np.random.Generator) -> int:
 
 
 def _after(record: Record, start: int, lag: int, played: Floats) -> Floats:
-    """A missing sample becomes the channel's mean."""
-    return np.nan_to_num(np.vstack([record.signals[start - lag : start], played]))
+    history = record.signals[start - lag : start].copy()
+    if record.time_scale > SHORT_RUN:  # the outputs hardly move, and noise would pass for a speed
+        history[:, : record.ny] = record.signals[start - 1, : record.ny]
+    # A missing sample becomes the channel's mean.
+    return np.nan_to_num(np.vstack([history, played]))
 
 
 def synthetic_record(record: Record, lag: int, parts: Sequence[Floats]) -> Record:
