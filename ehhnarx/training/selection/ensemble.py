@@ -29,14 +29,15 @@ from .compare import ONE_STEP
 from .search import Result, Search
 from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
 
-_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run; a slow plant gets longer free runs
+_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
     record: Record  # synthetic inputs, with the members' common answer as the target
-    spread: Floats  # (ny,): a typical member's mean squared distance from that answer
-    unit: Floats  # (ny,): of distances; the spread, but never more than the held-out error
+    # (ny,) mean squared distances of a typical member from that answer
+    disagreement: Floats  # in a typical run, since a few runs may be unlike any real input
+    unit: Floats  # in all runs, and never more than the held-out error
     by_steps: bool  # whether it predicts one step ahead; else it runs free
     has_offset: bool
     is_linear: bool  # whether a linear candidate ties with the best
@@ -69,16 +70,18 @@ class Ensemble:
         usable = record.usable & (np.convolve(outside, np.ones(lag + 1))[: len(outside)] == 0)
         if not usable.any():
             return None
-        squares = ((outputs - targets[runs.rows])[:, usable[runs.rows]] ** 2).mean(axis=1)
+        squares = (outputs - targets[runs.rows])[:, usable[runs.rows]] ** 2
         errors = search.criterion.mean_squares(ranking[0].score)
-        spread = interquartile_mean(squares, weights)
+        spread = interquartile_mean(squares.mean(axis=1), weights)
         unit = np.minimum(spread + LEAST_SPREAD * errors, errors) + EXACT
+        by_run = [part.mean(axis=1) for part in np.array_split(squares, min(RUNS, usable.sum()), 1)]
+        disagreement = interquartile_mean(np.median(by_run, axis=0), weights)
         shown = record.signals[:, :ny].copy()
         record = replace(record, shown=shown, targets=targets, usable=usable)
         has_offset = sum(share for result, share in shares.items() if result.has_offset) > 0.5
         is_linear = any(result.is_linear for result in search.tied(ranking, TIE))
         axes_tie = any(r.candidate.settings.hinges is Hinges.AXES for r in search.tied(ranking))
-        return cls(record, spread, unit, by_steps, has_offset, is_linear, axes_tie)
+        return cls(record, disagreement, unit, by_steps, has_offset, is_linear, axes_tie)
 
     def distance(self, predictor: Predictor) -> float:
         """Its mean squared distance from their answer; about 1 for a member."""
@@ -107,9 +110,11 @@ def best_ensemble(search: Search) -> Ensemble | None:
     if ensemble is None or ensemble.by_steps or not linear or ranking[0].is_linear:
         return ensemble
     errors = search.criterion.mean_squares(linear[0].score) + EXACT
-    if np.mean(ensemble.spread / errors) > DISAGREEMENT and (plain := Ensemble.of(search, linear)):
-        is_undetermined = np.mean(ensemble.spread / (errors + plain.spread)) > DISAGREEMENT
-        return plain if is_undetermined else ensemble
+    if np.mean(ensemble.disagreement / errors) < DISAGREEMENT:
+        return ensemble
+    plain = Ensemble.of(search, linear)
+    if plain and np.mean(ensemble.disagreement / (errors + plain.disagreement)) > DISAGREEMENT:
+        return plain
     return ensemble
 
 
@@ -129,7 +134,7 @@ def _outputs(record: Record, predictor: Predictor, runs: Segments, by_steps: boo
 def _synthetic_record(search: Search, best: Predictor, lag: int) -> Record:
     data, rng = search.record, search.problem.rng()
     if search.criterion != ONE_STEP:
-        return varied_inputs(data, lag, max(_FREE_RUN, data.segment_length), rng)
+        return varied_inputs(data, lag, _FREE_RUN, rng)
 
     # Single steps are taken from the measured states, and from those that the best model visits.
     pieces = data.stretches(search.problem.estimation)
