@@ -20,8 +20,8 @@ from .refitting import jackknife_members, refitted
 from .search import Result, Search
 from .stability import StabilityTest
 
-# On the data, the final model may have up to twice the mean squared error of the fold models.
-_ALLOWED_EXCESS = math.log(2)
+# On the data, the final model may have up to 1.5 times the mean squared error of the fold models.
+_ALLOWED_EXCESS = math.log(1.5)
 _REFITTED = 4  # candidates at most, before a linear one
 
 
