@@ -8,6 +8,8 @@ from ...data.orders import Orders
 from ..growth.settings import Hinges, ObserverGain, Settings
 from ..problem import Problem
 from ..selection.candidate import Candidate
+from ..selection.search import Search
+from ..tuning import TIE
 from .integrators import proposed_integrators
 from .starts import REGULARISED_ARX, NarxStructure
 
@@ -63,9 +65,22 @@ def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
         table = [replace(settings, offset=False) for settings in table]
     if options.max_order == 1:
         table = [replace(settings, joins=False) for settings in table]
-    found = [Candidate(NarxStructure.of(orders), settings) for settings in table]
-    if simulates(problem, orders) and (outputs := proposed_integrators(problem, orders)):
-        structure = replace(NarxStructure.of(orders), integrating=outputs)
-        plain = (replace(s, offset=False, hinges=min(s.hinges, AXES)) for s in table)
-        found += [Candidate(structure, settings) for settings in plain]
-    return list(dict.fromkeys(found))
+    return [Candidate(NarxStructure.of(orders), settings) for settings in dict.fromkeys(table)]
+
+
+def with_integrators(search: Search, orders: Orders) -> list[Candidate]:
+    """The table again, where the data propose integrators.
+
+    These add up the error of a hinge that fits noise, so hinges come only once they have won.
+    """
+    problem, ranking = search.problem, search.ranking()
+    if not (ranking and simulates(problem, orders)):
+        return []
+    outputs = proposed_integrators(problem, orders)
+    may_bend = not any(result.is_linear for result in search.tied(ranking, TIE))
+    structure = replace(NarxStructure.of(orders), integrating=outputs)
+    return [
+        Candidate(structure, replace(settings, offset=False, hinges=min(settings.hinges, AXES)))
+        for settings in (candidate.settings for candidate in candidates(problem, orders))
+        if outputs and (may_bend or not settings.hinges)
+    ]

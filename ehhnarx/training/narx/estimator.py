@@ -20,7 +20,7 @@ from ..selection.choice import Choice, choose
 from ..selection.search import Search
 from ..trained import Trained, summed_histories
 from ..units import physical_networks, physical_noise
-from .candidates import candidates, simulates
+from .candidates import candidates, simulates, with_integrators
 from .groups import MOST_JOINT_COEFFICIENTS, Group, joined, joined_orders, split
 from .integrators import on_plain_lags
 from .order_family import OrderFamily
@@ -111,6 +111,7 @@ def _choice(problem: Problem, orders: Orders) -> Choice:
 
 
 def _chosen(search: Search, orders: Orders) -> Choice:
+    search.run(with_integrators(search, orders), "Trying integrators")
     return choose(search) or _arx(search.problem, orders)
 
 

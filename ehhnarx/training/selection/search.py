@@ -60,7 +60,8 @@ class Search:
         self, candidates: Sequence[Candidate], label: str, rounds: float = FIRST_ROUNDS
     ) -> None:
         """Enter the candidates that are new, and grow all for so many rounds in all."""
-        candidates = list(dict.fromkeys(candidates))
+        if not (candidates := list(dict.fromkeys(candidates))):
+            return
         jobs: list[tuple[Candidate, Trial | _Entry]] = []
         swaps = _SWAPS * (len(self.folds) == 1)  # several folds are averaged instead
         for candidate in candidates:
