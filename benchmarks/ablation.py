@@ -76,7 +76,7 @@ RULES = {
         patch.object(ensemble, "SIZES", 1),
         ["Narendra-Li", "battery"],
     ),
-    "allowance for a simple kind": (patch.object(ensemble, "NEAR", 0), ["clean", "actuator"]),
+    "allowance for the axes": (patch.object(ensemble, "NEAR", 0), ["clean", "actuator"]),
     "stability": (
         patch.object(choice, "_stability_test", return_value=None),
         ["river_flow", "two_tanks"],

@@ -34,8 +34,8 @@ def described(choice: Choice) -> str:
         return note
     ratio = np.exp(np.log((choice.errors + 1e-300) / (choice.linear_errors + 1e-300)).mean() / 2)
     peer = "the linear model's" if is_linear else "that without neurons"
-    verdict = ", so the neurons gain nothing there" * bool(ratio > _NO_GAIN)
-    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of {peer}{verdict}"
+    no_gain = ", so the neurons gain nothing there" * bool(ratio > _NO_GAIN)
+    return f"{note}; held-out {choice.criterion} error {ratio:.2g} of {peer}{no_gain}"
 
 
 def chosen_orders(orders: Orders, input_names: Sequence[str], physics: Physics) -> list[str]:

@@ -48,5 +48,7 @@ SIZES = 3  # models from each fold of a candidate
 DISAGREEMENT = 2.0  # of the networks, over the linear error: synthetic inputs are harder than most
 # A distance from the ensemble is a mean square, in units of a typical member's.
 LEAST_SPREAD = 0.02  # of the held-out error, added to that unit: less could not show on data
-NEAR = 0.25  # what a simpler kind of model may cost: about the uncertainty of the ensemble itself
+# About the ensemble's own uncertainty. A sum of curves on the axes may be so much further from it,
+# and half of this counts as near enough.
+NEAR = 0.25
 DOUBLING = 0.03  # the fall in the distance that is worth twice the neurons

@@ -14,7 +14,9 @@ from ..network.network import EHHNetwork
 from .pem.predictor import Networks, Predictor, Structure
 
 
-def reading(network: EHHNetwork, matrix: Floats, origin: Floats | None = None) -> EHHNetwork:
+def with_new_variables(
+    network: EHHNetwork, matrix: Floats, origin: Floats | None = None
+) -> EHHNetwork:
     """The network's neurons as a function of v, where its regressors are origin + matrix @ v."""
     none = np.zeros(matrix.shape[1])
     moves = 0.0 if origin is None else (network.directions @ origin)[network.source_directions]

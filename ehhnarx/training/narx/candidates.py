@@ -9,7 +9,6 @@ from ..growth.settings import Hinges, ObserverGain, Settings
 from ..problem import Problem
 from ..selection.candidate import Candidate
 from ..selection.search import Search
-from ..tuning import TIE
 from .integrators import proposed_integrators
 from .starts import REGULARISED_ARX, NarxStructure
 
@@ -69,18 +68,21 @@ def candidates(problem: Problem, orders: Orders) -> list[Candidate]:
 
 
 def with_integrators(search: Search, orders: Orders) -> list[Candidate]:
-    """The table again, where the data propose integrators.
+    """The table again with exact integrators, for the outputs that seem to integrate.
 
-    These add up the error of a hinge that fits noise, so hinges come only once they have won.
+    An integrator adds up the error of a hinge that has fitted noise. So it gets hinges only if
+    networks without an integrator have beaten the linear models.
     """
     problem, ranking = search.problem, search.ranking()
     if not (ranking and simulates(problem, orders)):
         return []
-    outputs = proposed_integrators(problem, orders)
-    may_bend = not any(result.is_linear for result in search.tied(ranking, TIE))
+    if not (outputs := proposed_integrators(problem, orders)):
+        return []
+    table = [candidate.settings for candidate in candidates(problem, orders)]
+    if search.linear_ties(ranking):
+        table = [settings for settings in table if settings.hinges is NONE]
     structure = replace(NarxStructure.of(orders), integrating=outputs)
     return [
         Candidate(structure, replace(settings, offset=False, hinges=min(settings.hinges, AXES)))
-        for settings in (candidate.settings for candidate in candidates(problem, orders))
-        if outputs and (may_bend or not settings.hinges)
+        for settings in table
     ]

@@ -16,11 +16,11 @@ from ...network.network import EHHNetwork
 from ..pem.predictor import Predictor, Structure
 from ..physics import Physics
 from ..problem import Problem
-from ..units import reading
+from ..units import with_new_variables
 
 
 def proposed_integrators(problem: Problem, orders: Orders) -> tuple[int, ...]:
-    """None where the user gave physics or directions, or where these lags cannot hold one."""
+    """The outputs to try as integrators, unless the user's options or lags rule that out."""
     if problem.physics or problem.options.directions != "auto":
         return ()
     outputs = tuple(np.flatnonzero(problem.seems_to_integrate).tolist())
@@ -41,11 +41,8 @@ def on_plain_lags(model: Predictor) -> Predictor:
 
 def _on_plain_lags(model: Predictor, plain: Structure, output: int) -> EHHNetwork:
     """Regressors are affine in the lags, so the origin and the unit vectors give the map."""
-    structure, network, (channels, lags) = (
-        model.structure,
-        model.networks[output],
-        plain.regressors[output],
-    )
+    structure, network = model.structure, model.networks[output]
+    channels, lags = plain.regressors[output]
 
     def read(channel: int, lag: int) -> Floats:
         return np.append(0.0, (channels == channel) & (lags == lag))
@@ -55,7 +52,7 @@ def _on_plain_lags(model: Predictor, plain: Structure, output: int) -> EHHNetwor
     values = np.array([formulas.get(channel, read(channel, lag)) for channel, lag in terms])
     origin, matrix = values[:, 0], values[:, 1:] - values[:, :1]
     return replace(
-        reading(network, matrix, origin),
+        with_new_variables(network, matrix, origin),
         linear=network.linear @ matrix + read(output, 1)[1:] * (output in structure.integrating),
         bias=network.bias + float(network.linear @ origin),
     )

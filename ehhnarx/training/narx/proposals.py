@@ -2,6 +2,7 @@
 
 A change that makes the model simpler is taken unless it clearly loses; any other must gain.
 What was tried stays in the table, the neutral structure too, so no decision here is final.
+Only a rejected proposal that reads further back than the regularised ARX is withdrawn.
 """
 
 from __future__ import annotations
@@ -82,7 +83,7 @@ class OrderSearch:
             # Spare lags stand in for a dead time, and slow a network's growth once it is known.
             if not any([self._try(delayed, order, 0) for order in range(1, neutral + 1)]):
                 # The way of training that did best without the right lags may stall with them.
-                self._try(delayed, neutral, 0, every_way=True)
+                self._try(delayed, neutral, 0, all_settings=True)
         short = np.where(self._dead_times > neutral, 1, self._dead_times)
         self._try(self.family.with_dead_times(short), self.order)
 
@@ -119,13 +120,17 @@ class OrderSearch:
             self._try(self.family, order)
 
     def _try(
-        self, family: OrderFamily, order: int, least_lead: float = -CLEAR, every_way: bool = False
+        self,
+        family: OrderFamily,
+        order: int,
+        least_lead: float = -CLEAR,
+        all_settings: bool = False,
     ) -> bool:
         search, orders = self.search, family.orders(order)
         ours, holder = [self._candidate(family, order)], [self._candidate(self.family, self.order)]
         if ours == holder:
             return False
-        ours = candidates(self._problem, orders)[:_FIRST_TRIED] if every_way else ours
+        ours = candidates(self._problem, orders)[:_FIRST_TRIED] if all_settings else ours
         # Among hundreds of lags some gain by chance, and such a model needs a long past to start.
         reach = max(self.family.orders(self._highest).max_lag, ARX_ORDERS[0])
         if reaches_far := orders.max_lag > reach:

@@ -50,10 +50,11 @@ def choose(search: Search) -> Choice | None:
     is_full = len(search.folds) == 1 and ranking[0].trials[0].path.is_full
     ensemble = None if is_full else best_ensemble(search)
     target = ensemble if search.averages else None
-    results = _by_preference(search, linear if ensemble and ensemble.is_linear else ranking)
+    results = _by_preference(search, linear if ensemble and ensemble.linear_ties else ranking)
+    results = list(dict.fromkeys([*results, *linear[:1]]))
     options = chain(
         distilled_models(search, target) if target else (),
-        (option for result in [*results, *linear[:1]] for option in _refitted(search, result)),
+        (option for result in results for option in _refitted(search, result)),
     )
     stability = _stability_test(search, linear)
 
@@ -83,7 +84,7 @@ def _by_preference(search: Search, ranking: list[Result]) -> list[Result]:
 
     simplest = min(map(kind, search.tied(ranking, TIE)))
     alike = [result for result in ranking if kind(result) == simplest]
-    return list(dict.fromkeys([search.smallest(alike), *alike[:_REFITTED]]))
+    return [search.smallest(alike), *alike[:_REFITTED]]
 
 
 def _refitted(search: Search, result: Result) -> list[tuple[Path, Result]]:

@@ -36,11 +36,11 @@ class Form:
 
 
 def distilled_models(search: Search, ensemble: Ensemble) -> Iterator[tuple[Path, Result]]:
-    """Each with the candidate that it stands for, the cheapest first."""
+    """Each with the candidate that it stands for, in the order of `Ensemble.cost`."""
     options = []
     for group in _from_the_simplest(search, ensemble):
         options += group
-        if any(ensemble.excess(path.predictor) < NEAR / 2 for path, _ in group):
+        if any(ensemble.credited_distance(path.predictor) < NEAR / 2 for path, _ in group):
             break
     for path, result in sorted(options, key=lambda option: ensemble.cost(option[0].predictor)):
         yield _readable(search, ensemble, path), result
@@ -63,12 +63,13 @@ def _from_the_simplest(search: Search, ensemble: Ensemble) -> Iterator[list[tupl
         paths = problem.workers.map(_distilled, jobs, "Averaging")
         return list(zip(paths, forms.values(), strict=True))
 
-    if ensemble.is_linear:
+    if ensemble.linear_ties:
         linear = [result for result in ranking if result.is_linear]
         smallest = search.smallest(linear)
         yield [(path, smallest) for path in refitted(search, smallest)]
         yield distilled({Form(smallest.candidate.structure, Hinges.NONE): smallest})
-        yield [(path, linear[0]) for path in refitted(search, linear[0])]
+        if linear[0] is not smallest:
+            yield [(path, linear[0]) for path in refitted(search, linear[0])]
         return
     best = ranking[0]
     structure, directions = best.candidate.structure, problem.options.directions

@@ -1,6 +1,6 @@
-"""The models that held-out data can hardly tell from the best, and their common answer.
+"""The models that held-out data can hardly tell from the best, and their average output.
 
-Their answer generalises better than any one of them, and depends less on the seed. It is free of
+That average generalises better than any one of them, and depends less on the seed. It is free of
 noise and can be had for any input, so it is the target against which a single model is measured.
 """
 
@@ -23,25 +23,24 @@ from ..tuning import (
     LEAST_SPREAD,
     NEAR,
     SIZES,
-    TIE,
 )
 from .compare import ONE_STEP
 from .search import Result, Search
 from .synthetic import FAR, RUNS, outputs_on, synthetic_record, varied_inputs
 
-_FREE_RUN, _BY_STEPS = 700, 300  # samples in each run
+_FREE_RUN_LENGTH, _ONE_STEP_LENGTH = 700, 300  # samples in each synthetic run
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    record: Record  # synthetic inputs, with the members' common answer as the target
-    # (ny,) mean squared distances of a typical member from that answer
+    record: Record  # synthetic inputs, with the members' average output as the target
+    # (ny,) mean squared distances of a typical member from that average
     disagreement: Floats  # in a typical run, since a few runs may be unlike any real input
     unit: Floats  # in all runs, and never more than the held-out error
     by_steps: bool  # whether it predicts one step ahead; else it runs free
     has_offset: bool
-    is_linear: bool  # whether a linear candidate ties with the best
-    axes_tie: bool
+    linear_ties: bool  # whether a linear candidate is about as good as the best
+    axes_tie: bool  # and whether one with hinges on the axes is
 
     @classmethod
     def of(cls, search: Search, ranking: list[Result]) -> Ensemble | None:
@@ -79,23 +78,23 @@ class Ensemble:
         shown = record.signals[:, :ny].copy()
         record = replace(record, shown=shown, targets=targets, usable=usable)
         has_offset = sum(share for result, share in shares.items() if result.has_offset) > 0.5
-        is_linear = any(result.is_linear for result in search.tied(ranking, TIE))
+        linear_ties = search.linear_ties(ranking)
         axes_tie = any(r.candidate.settings.hinges is Hinges.AXES for r in search.tied(ranking))
-        return cls(record, disagreement, unit, by_steps, has_offset, is_linear, axes_tie)
+        return cls(record, disagreement, unit, by_steps, has_offset, linear_ties, axes_tie)
 
     def distance(self, predictor: Predictor) -> float:
-        """Its mean squared distance from their answer; about 1 for a member."""
+        """Its mean squared distance from the average; about 1 for a member."""
         runs = self.record.stretches(self.record.usable)
         outputs = _outputs(self.record, predictor, runs, self.by_steps)
         return float(np.mean((outputs - self.record.targets[runs.rows]) ** 2 / self.unit))
 
-    def excess(self, model: Predictor) -> float:
+    def credited_distance(self, model: Predictor) -> float:
         """Its distance, less an allowance for a sum of curves on the axes, if those tie."""
         is_additive = all((n.axes >= 0).all() and not len(n.parents) for n in model.networks)
-        return self.distance(model) - NEAR * (is_additive and (self.axes_tie or self.is_linear))
+        return self.distance(model) - NEAR * (is_additive and (self.axes_tie or self.linear_ties))
 
     def cost(self, model: Predictor) -> float:
-        return self.excess(model) + DOUBLING * math.log2(1 + model.n_parameters)
+        return self.credited_distance(model) + DOUBLING * math.log2(1 + model.n_parameters)
 
 
 def best_ensemble(search: Search) -> Ensemble | None:
@@ -134,17 +133,17 @@ def _outputs(record: Record, predictor: Predictor, runs: Segments, by_steps: boo
 def _synthetic_record(search: Search, best: Predictor, lag: int) -> Record:
     data, rng = search.record, search.problem.rng()
     if search.criterion != ONE_STEP:
-        return varied_inputs(data, lag, _FREE_RUN, rng)
+        return varied_inputs(data, lag, _FREE_RUN_LENGTH, rng)
 
     # Single steps are taken from the measured states, and from those that the best model visits.
     pieces = data.stretches(search.problem.estimation)
-    pieces = pieces.cut(pieces.size / RUNS + 1).openings(_BY_STEPS)
+    pieces = pieces.cut(pieces.size / RUNS + 1).openings(_ONE_STEP_LENGTH)
     parts = [
         np.nan_to_num(data.signals[first - lag : first + count])
         for first, count in zip(pieces.firsts, pieces.lengths, strict=True)
     ]
     if search.problem.data.nu:  # without an input, a run only comes to rest
-        record = varied_inputs(data, lag, _BY_STEPS, rng)
+        record = varied_inputs(data, lag, _ONE_STEP_LENGTH, rng)
         runs = record.stretches(record.usable)
         record.signals[runs.rows, : data.ny] = _outputs(record, best, runs, False)
         parts += np.split(record.signals, RUNS)

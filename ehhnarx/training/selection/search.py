@@ -11,7 +11,7 @@ import numpy as np
 
 from ..pem.record import EXACT, Record
 from ..problem import Problem
-from ..tuning import CLEAR, FIRST_ROUNDS, FOLDS, HOPELESS
+from ..tuning import CLEAR, FIRST_ROUNDS, FOLDS, HOPELESS, TIE
 from .candidate import Candidate
 from .compare import FILTERED, FREE_RUN, LONG, ONE_STEP, Score
 from .cross_validation import Fold, make_folds
@@ -110,6 +110,10 @@ class Search:
     def tied(self, ranking: list[Result], lead: float = CLEAR) -> list[Result]:
         """Those that the first leads by less than so many standard errors."""
         return [r for r in ranking if self.criterion.lead(ranking[0].score, r.score) < lead]
+
+    def linear_ties(self, ranking: list[Result]) -> bool:
+        """Whether a linear candidate is within one standard error of the first."""
+        return any(result.is_linear for result in self.tied(ranking, TIE))
 
     def smallest(self, ranking: list[Result]) -> Result:
         """The one with the smallest structure, of those that tie with the first."""

@@ -24,10 +24,10 @@ from ..state_space.units import physical_system
 from ..units import (
     physical_networks,
     physical_noise,
-    reading,
     structure_of,
     training_networks,
     units_of,
+    with_new_variables,
 )
 
 _SAMPLE_ROWS = 4000
@@ -177,7 +177,7 @@ class _Elimination:
         ].T
         origin = np.where(kept, 0.0, mean - mapping @ mean[kept])
         return replace(
-            reading(network, mapping, origin),
+            with_new_variables(network, mapping, origin),
             lower=network.lower[kept],
             span=network.span[kept],
             linear=network.linear @ mapping,
@@ -251,7 +251,7 @@ class StateSpaceForm:
         direct = np.asarray(system.linear[nx:, nx:-1].any(axis=0))
         for network, entry, is_seen in zip(system.networks, system.entries.T, reaches, strict=True):
             stretch, origin = spans / network.span, network.normalise(means)
-            networks.append(reading(network, np.diag(stretch), origin))
+            networks.append(with_new_variables(network, np.diag(stretch), origin))
             linear += np.outer(entry, network.linear * stretch)
             bias += entry * (network.bias + float(network.linear @ origin))
             direct |= is_seen & np.vstack([network.directions, network.linear])[:, nx:].any(axis=0)

@@ -10,7 +10,7 @@ from ..._types import Floats, Mask
 from ...dynamics.local_models import kalman_gain
 from ...network.network import EHHNetwork
 from ..pem.predictor import Networks, Predictor, Structure
-from ..units import reading
+from ..units import with_new_variables
 
 _SLOPE_SAMPLES, _SLOPE_STEP = 400, 1e-7
 
@@ -58,7 +58,7 @@ class Realisation:
             rows[count:, : nx + nu] + entries @ rows[:count, : nx + nu],
             biases[count:] + entries @ biases[:count],
             entries[:, kept],
-            tuple(reading(predictor.networks[k], picks[k][:, : nx + nu]) for k in kept),
+            tuple(with_new_variables(predictor.networks[k], picks[k][:, : nx + nu]) for k in kept),
             seen[nx + nu :][kept],
             seen[nx : nx + nu],
             predictor.gain,
@@ -90,7 +90,7 @@ class Realisation:
             shifts + enters @ [n.linear @ p for n, p in zip(networks, picks, strict=True)],
             enters @ [network.bias for network in networks],
             enters[:, kept],
-            tuple(reading(networks[output], picks[output]) for output in kept),
+            tuple(with_new_variables(networks[output], picks[output]) for output in kept),
             np.ones(len(kept), dtype=bool),
             direct,
             np.pad(predictor.gain, [(0, nx - len(predictor.gain)), (0, 0)]),
@@ -107,7 +107,7 @@ class Realisation:
         lags = np.repeat([1, 0], [nx, nu + count])
         reads = [np.flatnonzero(self.seen_by_outputs | ~seen) for seen in self.reaches_outputs]
         networks = [
-            reading(network, np.eye(nx + nu)[:, read])
+            with_new_variables(network, np.eye(nx + nu)[:, read])
             for network, read in zip(self.networks, reads, strict=True)
         ]
         of_outputs = np.flatnonzero(np.append(self.seen_by_outputs, self.reaches_outputs))
@@ -128,7 +128,7 @@ class Realisation:
         entries = results @ self.entries
         sizes = np.linalg.norm(entries, axis=0) + 1e-300
         networks = [
-            replace(reading(network, variables, origin), weights=network.weights * size)
+            replace(with_new_variables(network, variables, origin), weights=network.weights * size)
             for network, size in zip(self.networks, sizes, strict=True)
         ]
         return replace(

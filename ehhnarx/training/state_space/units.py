@@ -12,7 +12,7 @@ from ...diagnostics.statistics import SPREAD
 from ...dynamics.noise import NoiseModel
 from ...dynamics.state_space import StateSpaceSystem
 from ..pem.record import LEAD_IN
-from ..units import physical_noise, reading
+from ..units import physical_noise, with_new_variables
 from .realisation import Realisation
 
 _SAMPLES_PER_STATE, _FEWEST_SAMPLES = 4, 10  # that find a start
@@ -31,7 +31,7 @@ def physical_system(
     constants = np.append(none, ranges.mean[:ny]) + results[:, 0] * model.bias - slopes @ means
     networks = [
         replace(
-            reading(network.pruned(), np.diag(span / spans), (lower - means) / spans),
+            with_new_variables(network.pruned(), np.diag(span / spans), (lower - means) / spans),
             lower=lower,
             span=span,
         )
